@@ -7,7 +7,7 @@ import sys
 
 def main() -> None:
     # Garbage collection would take a third of the time to import the libraries and to exit.
-    gc.set_threshold(100_000)
+    gc.set_threshold(300_000)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
     try:

@@ -174,6 +174,8 @@ def absorb(connection: Connection, spool: Spool, most: int) -> set[str]:
     if files:
         ids = [file.file_id for file in files]
         connection.execute("SET preserve_insertion_order = false")
+        # Several threads leave half-filled row groups, which the checkpoint must write again.
+        connection.execute("SET threads = 1")
         connection.begin()
         for table, scan in scans(files).items():
             connection.execute(f"INSERT INTO {sql.identifier(table)} BY NAME {scan}")

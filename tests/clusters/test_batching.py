@@ -37,11 +37,11 @@ def durations(batcher, slots=2):
     return [finish(batcher, batch) for batch in iter(lambda: batcher.next_batch(slots), None)]
 
 
-def test_cheap_and_dear_scenarios_both_come_in_batches_of_about_half_a_second():
+def test_cheap_and_dear_scenarios_both_come_in_batches_of_about_a_second():
     sizes = [1, 2000, 10, 500]
-    seconds = durations(batcher_of(*(work(i, 200_000 // x, x) for i, x in enumerate(sizes))))
-    assert max(seconds) <= 0.501
-    assert len(seconds) < 1.3 * sum(seconds) / 0.5
+    seconds = durations(batcher_of(*(work(i, 400_000 // x, x) for i, x in enumerate(sizes))))
+    assert max(seconds) <= 1.001
+    assert len(seconds) < 1.3 * sum(seconds)
 
 
 def test_many_tiny_scenarios_share_a_batch():

@@ -85,7 +85,8 @@ def test_resume_needs_only_the_database_and_fills_any_gaps(cli, tmp_path):
 
 def test_nothing_to_do_starts_no_cluster(cli, monkeypatch):
     cli(SMALL)
-    monkeypatch.delattr("reservesweep.sweep.execution.session.open_executor")
+    monkeypatch.delattr("reservesweep.sweep.execution.clusters.Launcher.executor")
+    monkeypatch.delattr("reservesweep.sweep.execution.processes.children.start")
     assert "Nothing to compute" in cli("resume").stderr
     assert "Nothing to compute" in cli(SMALL).stderr
 

@@ -10,9 +10,9 @@ from reservesweep.sweep.tasks import Batch, Crashed, Done, Slice, Toolkit
 
 T = TypeVar("T", range, tuple[Slice, ...])
 
-# Dask spends milliseconds on a task, so tasks last a good part of a second, and longer on a large
-# cluster, where the one scheduler is the limit.
-_SHORTEST, _USUAL, _LONGEST = 0.05, 0.5, 5.0
+# Dask spends milliseconds on a task, so tasks last a second, and longer on a large cluster,
+# where the one scheduler is the limit.
+_SHORTEST, _USUAL, _LONGEST = 0.05, 1.0, 5.0
 _TASKS_PER_SECOND = 50
 _MOST_ESTIMATES = 100_000
 _MOST_SLICES = 500

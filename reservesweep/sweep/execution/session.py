@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import cache
 from importlib.metadata import version
 
 import pyarrow as pa
@@ -20,14 +21,14 @@ from reservesweep.stalls import watching
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader
 from reservesweep.store.writer import Writer, writing
-from reservesweep.sweep.execution.clusters import check_cluster, open_executor
+from reservesweep.sweep.execution.clusters import Launcher, check_cluster
 from reservesweep.sweep.execution.hints import how_to_resume, this_command
 from reservesweep.sweep.execution.loop import Tally, compute_pending
 from reservesweep.sweep.execution.processes import interrupts
 from reservesweep.sweep.planning.pending import Pending
 from reservesweep.sweep.planning.plan import Plan
 from reservesweep.sweep.planning.versions import load_toolkit
-from reservesweep.sweep.tasks import Executor, Toolkit
+from reservesweep.sweep.tasks import Toolkit
 from reservesweep.version import __version__
 
 _RECORDED_PACKAGES = ("numpy", "scipy", "statsmodels", "duckdb", "distributed")
@@ -35,11 +36,10 @@ _RECORDED_PACKAGES = ("numpy", "scipy", "statsmodels", "duckdb", "distributed")
 
 class Session:
     def __init__(
-        self, settings: SessionSettings, study: str, writer: Writer, stack: ExitStack
+        self, settings: SessionSettings, study: str, writer: Writer, launcher: Launcher
     ) -> None:
         self.study, self.writer, self.tally = study, writer, Tally()
-        self._settings, self._stack = settings, stack
-        self._executor: Executor | None = None
+        self._settings, self._launcher = settings, launcher
         self._run_id: str | None = None
 
     @property
@@ -65,12 +65,10 @@ class Session:
                     return
                 toolkit, _ = self.toolkit(reader, pending.ingredients)
                 datasets = reader.encoded_datasets(pending.dataset_ids)
-            if self._executor is None:
+            if not self.has_started:
                 self.record("started")
-                with watching("still waiting for Dask's scheduler"):
-                    opening = open_executor(self._settings.compute)
-                    self._executor = self._stack.enter_context(opening)
-            compute_pending(toolkit, pending, datasets, self._executor, self.writer, self.tally)
+            executor = self._launcher.executor
+            compute_pending(toolkit, pending, datasets, executor, self.writer, self.tally)
 
     def toolkit(
         self, reader: Reader, ingredients: set[tuple[str, str]]
@@ -82,9 +80,7 @@ class Session:
     def record(self, event: str) -> None:
         self._run_id = self._run_id or uuid.uuid4().hex
         row = {"run_id": self._run_id, "study": self.study, "event": event, "happened_at": now()}
-        versions = {"reservesweep": __version__, "python": platform.python_version()}
-        versions |= {name: version(name) for name in _RECORDED_PACKAGES}
-        details = {"command": this_command(), "versions": json.dumps(versions)}
+        details = {"command": this_command(), "versions": _versions()}
         self.writer.add_run_event(row | details)
 
 
@@ -96,10 +92,13 @@ def coordinating(settings: SessionSettings, study: str) -> Iterator[Session]:
     try:
         with interrupts.interruptible(), ExitStack() as stack:
             try:
+                launcher = stack.enter_context(closing(Launcher(settings.compute)))
+                if not settings.db.exists():  # Then there is work for certain.
+                    launcher.give_head_start()
                 with watching(f"still opening {settings.db}"), interrupts.deferred():
                     writer = stack.enter_context(writing(settings.db))
-                workers = stack.enter_context(ExitStack())
-                session = Session(settings, study, writer, workers)
+                stack.callback(launcher.close)  # Before the last fold, which may take a while.
+                session = Session(settings, study, writer, launcher)
                 yield session
                 ending = "finished"
             except KeyboardInterrupt:
@@ -125,6 +124,12 @@ def coordinating(settings: SessionSettings, study: str) -> Iterator[Session]:
         note(f"Computed {count} in {seconds:,.1f} s{failed}.")
     else:
         note(f'Nothing to compute: study "{study}" already holds all of it.')
+
+
+@cache
+def _versions() -> str:
+    versions = {"reservesweep": __version__, "python": platform.python_version()}
+    return json.dumps(versions | {name: version(name) for name in _RECORDED_PACKAGES})
 
 
 def now() -> datetime:

@@ -3,16 +3,17 @@
 Dask is imported only once a cluster is wanted.
 """
 
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing
+from functools import cached_property
 
 from reservesweep.settings.compute import ComputeSettings
+from reservesweep.stalls import watching
 from reservesweep.sweep.execution.clusters.dispatch import Dispatcher
 from reservesweep.sweep.execution.clusters.existing import check_client, existing_pool
 from reservesweep.sweep.execution.clusters.in_process import InProcess
 from reservesweep.sweep.execution.clusters.jobqueue import queue_pool
-from reservesweep.sweep.execution.clusters.local import local_pool
-from reservesweep.sweep.execution.clusters.pool import announce_dashboard
+from reservesweep.sweep.execution.clusters.local import LocalWorkers, local_pool, usable_cores
+from reservesweep.sweep.execution.clusters.pool import Pool, announce_dashboard
 from reservesweep.sweep.execution.clusters.queue_systems import JobRecipe
 from reservesweep.sweep.tasks import Executor
 
@@ -25,16 +26,35 @@ def check_cluster(settings: ComputeSettings) -> None:
         JobRecipe(settings).warn_if_nothing_is_reserved()
 
 
-@contextmanager
-def open_executor(settings: ComputeSettings) -> Iterator[Executor]:
-    if settings.workers == 0:
-        with closing(InProcess()) as executor:
-            yield executor
-        return
-    opener = existing_pool if settings.runs_elsewhere else local_pool
-    opener = opener if settings.cluster is None else queue_pool
-    with opener(settings) as pool:
+class Launcher:
+    """Opens the executor when it is first asked for, and ends the workers as it closes."""
+
+    def __init__(self, settings: ComputeSettings) -> None:
+        self._settings, self._stack = settings, ExitStack()
+        self._local = self._stack.enter_context(closing(LocalWorkers(settings.workers)))
+
+    def give_head_start(self) -> None:
+        """Let local workers load on the idle cores, while this process still plans their work."""
+        if self._settings.workers != 0 and not self._settings.runs_elsewhere:
+            self._local.start(most=usable_cores() - 1)
+
+    @cached_property
+    def executor(self) -> Executor:
+        settings = self._settings
+        if settings.workers == 0:
+            return self._stack.enter_context(closing(InProcess()))
+        with watching("still waiting for Dask's scheduler"):
+            pool = self._stack.enter_context(self._pool())
         if settings.dashboard:
             announce_dashboard(pool)
-        with closing(Dispatcher(pool, settings.wait or pool.patience)) as dispatcher:
-            yield dispatcher
+        return self._stack.enter_context(closing(Dispatcher(pool, settings.wait or pool.patience)))
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def _pool(self) -> AbstractContextManager[Pool]:
+        if self._settings.cluster is not None:
+            return queue_pool(self._settings)
+        if self._settings.runs_elsewhere:
+            return existing_pool(self._settings)
+        return local_pool(self._settings, self._local)

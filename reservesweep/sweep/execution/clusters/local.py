@@ -4,6 +4,7 @@ The workers are started here rather than by Dask's nannies. They then load while
 does, do not import the user's script, get no Ctrl-C, and cannot outlive a killed coordinator.
 """
 
+import math
 import subprocess
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -22,11 +23,19 @@ from reservesweep.sweep.execution.processes import children, interrupts, local_w
 _FAILED_STARTS_EACH = 5
 
 
-class _Workers:
-    def __init__(self, count: int) -> None:
-        self._processes = [self._start() for _ in range(count)]
+class LocalWorkers:
+    """Their processes. Each loads its libraries, and then waits for the scheduler's address."""
+
+    def __init__(self, count: int | None) -> None:
+        self._count = count
+        self._processes: list[subprocess.Popen[bytes]] = []
         self._address = ""
         self._failed_starts = 0
+
+    def start(self, most: float = math.inf) -> None:
+        with interrupts.deferred():
+            while len(self._processes) < min(self._count or usable_cores(), most):
+                self._processes.append(self._start())
 
     def join(self, address: str) -> None:
         self._address = address
@@ -46,7 +55,7 @@ class _Workers:
                 self._processes[index] = self._start()
                 self._tell(self._processes[index])
 
-    def stop(self) -> None:
+    def close(self) -> None:
         for process in self._processes:
             children.stop(process)
 
@@ -61,11 +70,10 @@ class _Workers:
 
 
 @contextmanager
-def local_pool(settings: ComputeSettings) -> Iterator[Pool]:
+def local_pool(settings: ComputeSettings, workers: LocalWorkers) -> Iterator[Pool]:
     with ExitStack() as stack:
         with interrupts.deferred():
-            workers = _Workers(settings.workers or _usable_cores())
-            stack.callback(workers.stop)
+            workers.start()
             stack.enter_context(dask_silenced())
             import dask.config
 
@@ -79,13 +87,13 @@ def local_pool(settings: ComputeSettings) -> Iterator[Pool]:
             client = stack.enter_context(
                 Client(cluster, set_as_default=False, direct_to_workers=True)
             )
-            # Again, so that they go first: the scheduler would wait for them to finish.
-            stack.callback(workers.stop)
+            # They go first: the scheduler would wait for them to finish.
+            stack.callback(workers.close)
         advice = "check that this machine has memory to spare, or try --workers 0"
         yield Pool(client, lambda: advice, patience=120.0, maintain=workers.replace_dead)
 
 
-def _usable_cores() -> int:
+def usable_cores() -> int:
     """Dask's count respects a container's quota."""
     from dask.system import CPU_COUNT
 
