@@ -54,7 +54,7 @@ def works(world: str) -> tuple[Work, Work]:
 
 def measure() -> Iterator[tuple[str, str]]:
     for world in "stable", "shifting":
-        ours, draws = seconds_each(*works(world))
+        ours, draws = seconds_each(*works(world), rounds=25)
         yield (
             f"A replicate of 3,600 claims in the {world} world",
             f"**{ours / draws:.2f}× their time**: {duration(ours)} against {duration(draws)}",

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import statistics
 import subprocess
 import sys
 import time
@@ -11,6 +10,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from reservesweep import inputs
@@ -42,15 +42,20 @@ def replicates(models: str, theta: float, count: int, engine: Engine = "fast") -
     return work
 
 
-def seconds_each(*works: Work, rounds: int = 5) -> list[float]:
-    """Median CPU seconds a replicate. The works take turns, so that they meet the same machine."""
-    times: list[list[float]] = [[] for _ in works]
-    for _ in range(rounds + 1):
-        for work, found in zip(works, times, strict=True):
+def seconds_each(*works: Work, rounds: int = 9) -> list[float]:
+    """Median CPU seconds a replicate.
+
+    The works take turns. A shared machine's speed drifts, so each is timed against the first in
+    the same round.
+    """
+    times = np.zeros((1 + rounds, len(works)))
+    for found in times:
+        for place, work in enumerate(works):
             start = time.process_time()
             count = work()
-            found.append((time.process_time() - start) / count)
-    return [statistics.median(found[1:]) for found in times]
+            found[place] = (time.process_time() - start) / count
+    warm, first = times[1:], times[1:, :1]
+    return (np.median(first) * np.median(warm / first, axis=0)).tolist()
 
 
 @dataclass(frozen=True)
@@ -118,7 +123,8 @@ def duration(seconds: float) -> str:
 
 
 def times_faster(ours: float, theirs: float) -> str:
-    return f"**{theirs / ours:,.0f}×**: {duration(ours)} against {duration(theirs)}"
+    digits = 0 if theirs > 10 * ours else 1
+    return f"**{theirs / ours:,.{digits}f}×**: {duration(ours)} against {duration(theirs)}"
 
 
 NO_R = "not measured: install R and lme4 (Debian: r-base-core r-cran-lme4)"

@@ -1,12 +1,15 @@
-"""The twin simulator, against `lifecycle` at the same size."""
+"""The twin simulator, against the first release's `lifecycle` at the same size."""
 
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
+from benchmarks.first_release import NO_HISTORY, first_release
 from benchmarks.timing import Work, duration, seconds_each, times_faster
-from reservesweep.reserving.arrays import given
 from reservesweep.reserving.data import Payments
 from reservesweep.reserving.dataset import Dataset
+from reservesweep.reserving.features import CLAIMS, CLOSED, PAYMENTS, REPORTED, Features
+from reservesweep.reserving.named_arrays import CLAIM_CASE, CLAIM_OPEN
 from reservesweep.reserving.parameters import Params
 from reservesweep.reserving.simulators.base import Draw, Simulator
 from reservesweep.reserving.simulators.lifecycle import LIFECYCLE
@@ -17,15 +20,19 @@ from reservesweep.sweep.planning.identity import with_defaults
 
 _YEARS = 10
 _CLAIMS_A_BATCH = 70_000
+_CLAIMS = frozenset({PAYMENTS, CLAIMS, REPORTED, CLOSED})
+_WITH_CASES = _CLAIMS | {CLAIM_OPEN, CLAIM_CASE}
 
 
-def drawn(simulator: Simulator, dataset: Dataset | None, values: Params, count: int) -> Draw:
+def drawing(
+    simulator: Simulator, dataset: Dataset | None, values: Params, count: int, needs: Features
+) -> Callable[[], Draw]:
     params, streams = with_defaults(simulator, values), Streams.of(1, "benchmark", range(count))
-    return simulator.draw(dataset, params, streams, simulator.gives(dataset, params))
+    return partial(simulator.draw, dataset, params, streams, needs)
 
 
-def drawing(simulator: Simulator, dataset: Dataset | None, values: Params, count: int) -> Work:
-    return lambda: len(given(drawn(simulator, dataset, values, count).outcome))
+def counted(draw: Callable[[], Draw]) -> Work:
+    return lambda: len(draw().sample)
 
 
 def fitting(data: Payments) -> Work:
@@ -45,14 +52,30 @@ def peak_mib(*works: Work) -> float:
     return peak / 2**20
 
 
+def compare(first: Simulator, claims: int) -> Iterator[tuple[str, str]]:
+    """Both draw all that the first release could: payments, and claims with their dates."""
+    size, count = {"theta": claims / _YEARS}, max(_CLAIMS_A_BATCH // claims, 1)
+    plain, cased = (
+        drawing(LIFECYCLE, None, size | {"case_noise": 0.5}, 1, needs)().sample.replicate(0)
+        for needs in (_CLAIMS, _WITH_CASES)
+    )
+    assert isinstance(cased, Payments)
+    works = [
+        counted(drawing(TWIN, Dataset("file", plain), {"theta": 1}, count, _CLAIMS)),
+        counted(drawing(TWIN, Dataset("file", cased), {"theta": 1}, count, _WITH_CASES)),
+        counted(drawing(first, None, size, count, _CLAIMS)),
+    ]
+    ours, with_cases, theirs = seconds_each(*works, rounds=15)
+    yield f"{claims:,} claims: a replicate", times_faster(ours, theirs)
+    yield "with case reserves, which that release lacks", times_faster(with_cases, theirs)
+    (fit,), peak = seconds_each(fitting(cased)), peak_mib(fitting(cased), works[1])
+    yield "fitting a twin", f"{duration(fit)}, and {peak:.0f} MiB at most"
+
+
 def measure() -> Iterator[tuple[str, str]]:
-    for claims, case_noise in (3_600, None), (3_600, 0.5), (100_000, 0.5):
-        world = {"theta": claims / _YEARS, "case_noise": case_noise}
-        data = drawn(LIFECYCLE, None, world, 1).sample.replicate(0)
-        assert isinstance(data, Payments)
-        count = max(_CLAIMS_A_BATCH // claims, 1)
-        works = drawing(TWIN, Dataset("file", data), {"theta": 1}, count), fitting(data)
-        ours, fit, theirs = seconds_each(*works, drawing(LIFECYCLE, None, world, count))
-        label = f"{claims:,} claims" + (" with case reserves" if case_noise else "")
-        yield f"{label}: a replicate", times_faster(ours, theirs)
-        yield f"{label}: fitting a twin", f"{duration(fit)}, and {peak_mib(*works):.0f} MiB at most"
+    with first_release("reserving.simulators.lifecycle") as lifecycle:
+        if lifecycle is None:
+            yield "A replicate", NO_HISTORY
+            return
+        for claims in 3_600, 100_000:
+            yield from compare(lifecycle.LIFECYCLE, claims)

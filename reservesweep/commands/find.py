@@ -69,7 +69,7 @@ def find(settings: FindSettings) -> Answer:
     ]
     plan = Plan.of(grid)
     with coordinating(settings, grid.study) as session:
-        session.extend(plan, pa.Table.from_pylist(searches))
+        session.extend(plan, searches=pa.Table.from_pylist(searches))
         _search(session, contest, searches)
     with reading(settings.db, grid.study) as reader:
         found = results.crossovers(reader, [contest.micro], [contest.macro], measure)

@@ -28,8 +28,13 @@ def any_along(mask: Bools, axis: int | tuple[int, ...]) -> Bools:
 def starts_of(lengths: Ints) -> Ints:
     """Where each of some consecutive runs begins, followed by where the last one ends."""
     starts = np.zeros(lengths.size + 1, dtype=np.int64)
-    np.cumsum(lengths, out=starts[1:])
+    lengths.cumsum(out=starts[1:])
     return starts
+
+
+def run_numbers(starts: Ints) -> Ints:
+    """For the `starts_of` some runs, the run of each item. `np.repeat` is slow for short ones."""
+    return np.bincount(starts[1:], minlength=1)[:-1].cumsum()
 
 
 def run_sums(values: Floats, lengths: Ints) -> Floats:

@@ -19,7 +19,7 @@ import numpy as np
 from reservesweep.reserving.arrays import Bools, Column, Floats, Ints, given
 
 if TYPE_CHECKING:
-    from reservesweep.reserving.data import Payments
+    from reservesweep.reserving.data import Claims, Layout, Payments
 
 Arrays = Mapping[str, Column]
 Axis = Literal["origin", "cell", "claim", "claim_period"]
@@ -72,11 +72,15 @@ def _closed_count(data: Payments) -> Floats:
     return data.array(REPORTED_COUNT) - _sums_by_origin(data, data.array(CLAIM_OPEN))
 
 
-def _claim_open(data: Payments) -> Bools:
-    claims, lag = given(data.claims), np.arange(len(data.layout.lags))
-    ages, closed = data.layout.ages[claims.origin], given(claims.closed)
+def open_by_lag(layout: Layout, claims: Claims, reported: Ints) -> Bools:
+    """`(claims, lags)`: whether a claim that was `reported` then is open at the lag's end."""
+    ages, closed, lag = layout.ages[claims.origin], given(claims.closed), np.arange(layout.shape[1])
     end = np.where(closed < 0, ages, np.minimum(closed, ages))
-    return (report_lags(data)[:, np.newaxis] <= lag) & (lag < end[:, np.newaxis])
+    return (reported[:, np.newaxis] <= lag) & (lag < end[:, np.newaxis])
+
+
+def _claim_open(data: Payments) -> Bools:
+    return open_by_lag(data.layout, given(data.claims), report_lags(data))
 
 
 def _case(data: Payments) -> Floats:

@@ -12,6 +12,7 @@ import numpy as np
 from reservesweep.reserving import named_arrays
 from reservesweep.reserving.arrays import Column, Floats, Ints, run_sums, starts_of
 from reservesweep.reserving.arrays import given as given
+from reservesweep.reserving.by_cell import ByCell
 from reservesweep.reserving.covariates import claim_covariates
 from reservesweep.reserving.data import Claims, Layout, Payments, Triangle
 from reservesweep.reserving.named_arrays import Arrays
@@ -57,35 +58,31 @@ class Sample:
     @classmethod
     def stack(cls, replicates: Sequence[Payments]) -> Sample:
         """Join replicates that have the same layout and the same parts."""
-        first = replicates[0]
-        cells = first.layout.n_cells
-        # NumPy sorts small integers by counting, ten times faster than by comparing.
-        small = np.min_scalar_type(cells)
-        orders = [np.argsort(each.cell.astype(small), kind="stable") for each in replicates]
+        return cls.join(replicates[0].layout, list(map(ByCell.of, replicates)))
 
-        def joined(columns: Sequence[Column]) -> Column:
-            return np.concatenate([x[order] for x, order in zip(columns, orders, strict=True)])
-
-        counts = np.array([np.bincount(each.cell, minlength=cells) for each in replicates])
-        amount = joined([each.amount for each in replicates])
+    @classmethod
+    def join(cls, layout: Layout, replicates: Sequence[ByCell]) -> Sample:
+        first, counts = replicates[0], np.array([each.counts for each in replicates])
+        amount = np.concatenate([each.amount for each in replicates])
+        totals, squares = run_sums(amount, counts), run_sums(np.square(amount), counts)
         covariates = {
-            name: joined([each.covariates[name] for each in replicates])
+            name: np.concatenate([each.covariates[name] for each in replicates])
             for name in first.covariates
         }
         claim = claims = claim_counts = None
         if first.claims is not None:
             tables = [given(each.claims) for each in replicates]
             claim_counts = np.array([len(table) for table in tables])
-            offsets = starts_of(claim_counts)
-            claim = joined([given(each.claim) + offsets[r] for r, each in enumerate(replicates)])
+            claim, ends = np.empty(len(amount), np.int64), np.cumsum(counts.sum(axis=1))
+            for each, offset, end in zip(replicates, starts_of(claim_counts), ends, strict=False):
+                np.add(given(each.claim), offset, out=claim[end - len(each.amount) : end])
             claims = Claims(
                 np.concatenate([table.origin for table in tables]),
                 _concatenate([table.reported for table in tables]),
                 _concatenate([table.closed for table in tables]),
             )
-        totals, squares = run_sums(amount, counts), run_sums(amount * amount, counts)
         by_claim, arrays = (claim, claims, claim_counts), _joined_arrays(replicates)
-        return cls(first.layout, totals, counts, squares, amount, covariates, *by_claim, arrays)
+        return cls(layout, totals, counts, squares, amount, covariates, *by_claim, arrays)
 
     def __len__(self) -> int:
         return len(self.totals)
@@ -156,7 +153,7 @@ class Sample:
         return result
 
 
-def _joined_arrays(replicates: Sequence[Triangle | Payments]) -> Arrays:
+def _joined_arrays(replicates: Sequence[Triangle | ByCell]) -> Arrays:
     names = replicates[0].arrays
     return {name: _joined(name, [each.arrays[name] for each in replicates]) for name in names}
 

@@ -10,7 +10,7 @@ from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.features import PAYMENTS, SUMS, features_of
 from reservesweep.reserving.sample import Sample
 from reservesweep.reserving.simulators.lifecycle.histories import World, draw_histories
-from reservesweep.reserving.simulators.lifecycle.simulator import at_valuation, yearly_layout
+from tests.reserving.simulators.slow_lifecycle import cut
 from tests.reserving.true_future import (
     UK_MOTOR,
     draw,
@@ -131,9 +131,7 @@ def test_changing_what_happens_to_claims_after_the_valuation_changes_no_estimate
         paid=histories.paid + 4 * later,
         amount=histories.amount * (1 + later),
     )
-    (before, outcome), (after, doubled) = (
-        at_valuation(each, yearly_layout(5)) for each in (histories, changed)
-    )
+    (before, outcome), (after, doubled) = (cut(each, 5) for each in (histories, changed))
     assert doubled == 2 * outcome > 0
     np.testing.assert_equal(parts_of(after), parts_of(before))
     for model in models_for(features_of(before)):

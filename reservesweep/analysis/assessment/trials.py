@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,16 +37,19 @@ class Trial:
 
     @classmethod
     def read(
-        cls, reader: Reader, scenario: str, models: Collection[str], most: int | None = None
+        cls, reader: Reader, scenario: str, models: Mapping[str, str], most: int | None = None
     ) -> Trial:
-        """Of the first `most` replicates of each twin, or of all that every model has."""
+        """Of the first `most` replicates of each twin, or of all that every model has.
+
+        `models` gives the name under which each one's estimates are stored.
+        """
         query = query_named("twin_estimates")
-        rows = reader.table(query, scenario=scenario, models=list(models), most=most)
+        rows = reader.table(query, scenario=scenario, models=sorted({*models.values()}), most=most)
         names = np.array(rows["model"].to_pylist())
         columns = {name: rows[name].to_numpy() for name in rows.column_names[1:]}
         errors, strains, own = {}, {}, dict.fromkeys(columns, np.zeros(0))
-        for model in models:
-            own = {name: values[names == model] for name, values in columns.items()}
+        for model, stored in models.items():
+            own = {name: values[names == stored] for name, values in columns.items()}
             error = own["reserve"] - own["outcome"]
             if len(error) and np.isnan(error).mean() <= _MOST_FAILURES:
                 errors[model] = error

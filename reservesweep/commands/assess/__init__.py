@@ -20,6 +20,7 @@ from reservesweep.notes import counted, note
 from reservesweep.plugins.loading import PluginCatalogue, catalogue_for
 from reservesweep.reserving import features
 from reservesweep.reserving.dataset import Dataset
+from reservesweep.reserving.models.options import name_without_interval
 from reservesweep.settings.commands import AssessSettings, PluginSettings
 from reservesweep.store.additions import ASSESSMENTS, Additions
 from reservesweep.store.files import why_no_file
@@ -46,7 +47,7 @@ def assess(settings: AssessSettings) -> Assessed:
     portfolios = read_portfolios(settings.data, settings.reading)
     warn_of_skipped(portfolios.rejected)
     every = [_rounds(dataset, portfolios, settings, catalogue) for dataset in portfolios.datasets]
-    firsts = [Plan.of(rounds.first()) for rounds in every]
+    firsts = [Plan.of(rounds.first()[0]) for rounds in every]
     with coordinating(settings, settings.study_name) as session:
         # All requests come first, so that `resume` knows the whole of the work.
         for rounds, first in zip(every, firsts, strict=True):
@@ -101,31 +102,33 @@ def _rounds(
     if future is not None and not dataset.testable.layout.predicts_in_part:
         followed = float(np.nansum(future.increments))
     warnings = list(portfolios.warnings[dataset.digest])
-    request = Request(names, on_twins, settings.replicates, portfolios.notes, warnings, followed)
+    stand_ins = {name: name_without_interval(catalogue.model(name)) for name in on_twins}
+    request = Request(
+        names, on_twins, settings.replicates, portfolios.notes, warnings, followed, stand_ins
+    )
     return Rounds(settings.study_name, replace(dataset, future=None), request, catalogue)
 
 
 def _carry_out(session: Session, rounds: Rounds) -> Findings:
-    first, past, kept = Plan.of(rounds.first()), rounds.backtests(), []
+    first, past, kept = list(map(Plan.of, rounds.first())), rounds.backtests(), []
     if not rounds.why_no_twins:
         note(
-            f"Trying {counted(len(first.grid.models), 'model')} on twins of {rounds.dataset.name}."
+            f"Trying {counted(len(rounds.twin_models), 'model')} on twins of {rounds.dataset.name}."
         )
-    session.extend(first)
     tested = None if past is None else Plan.of(past)
     if tested:
         note(f"Backtesting at {counted(tested.scenarios.num_rows, 'earlier date')}.")
-        session.extend(tested)
+    session.extend(*first, *filter(None, [tested]))
     if not rounds.why_no_twins:
         with session.writer.reading(session.study) as reader:
             kept = evidence.finalists(reader, rounds)
     if kept:
         note(f"Measuring the best {len(kept)} on more portfolios, and under stress.")
-        session.extend(Plan.of(rounds.final(kept)))
+        session.extend(*map(Plan.of, rounds.final(kept)))
         with session.writer.reading(session.study) as reader:
             pair = evidence.best_pair(reader, rounds, kept)
         if pair:
-            session.extend(Plan.of(rounds.other_sizes(pair)))
+            session.extend(*map(Plan.of, rounds.other_sizes(pair)))
     with session.writer.reading(session.study) as reader:
         findings = evidence.findings_of(reader, rounds, kept, first, tested)
     session.writer.add_plan(Additions(assessments=_row(rounds, findings)))

@@ -45,7 +45,7 @@ def best_pair(reader: Reader, rounds: Rounds, kept: Sequence[str]) -> list[str]:
 
 
 def findings_of(
-    reader: Reader, rounds: Rounds, kept: Sequence[str], first: Plan, past: Plan | None
+    reader: Reader, rounds: Rounds, kept: Sequence[str], first: Sequence[Plan], past: Plan | None
 ) -> Findings:
     dataset, request = rounds.dataset, rounds.request
     fits = reserve_rows.fitted_rows(dataset, rounds.models, "fast", seed=1)
@@ -73,7 +73,7 @@ def findings_of(
     best = next((x for x in ranked if fitted.get(x, {}).get("reserve") is not None), None)
     named = [best, gain and gain.best_aggregate, gain and gain.best_claims]
     available = contenders.available_in(dataset)
-    curves = {row_id(rounds.study, curve.hash) for curve in first.grid.curves}
+    curves = {row_id(rounds.study, curve.hash) for plan in first for curve in plan.grid.curves}
     return Findings(
         dataset=dataset.name,
         valuation=dataset.valuation,
@@ -90,7 +90,7 @@ def findings_of(
         backtests=backtests,
         followed=request.followed,
         twins=twins,
-        crossover=_papers_crossover(reader, rounds, first) if rounds.why_no_twins else None,
+        crossover=_papers_crossover(reader, rounds, first[0]) if rounds.why_no_twins else None,
         caveats=caveats.stored(reader, rounds.study, curves, [x for x in named if x]),
     )
 
@@ -108,7 +108,7 @@ def _verdict(rounds: Rounds, gain: Gain | None, backtests: list[Row]) -> tuple[V
 
 
 def _first_round(reader: Reader, rounds: Rounds, world: str) -> Trial:
-    names = [model.name for model in rounds.twin_models]
+    names = rounds.stored_names([model.name for model in rounds.twin_models], world)
     return Trial.read(reader, rounds.scenario(world), names, first_replicates(world))
 
 
@@ -121,11 +121,13 @@ class _Trials:
 
     def unstable(self, models: Sequence[str], world: str, theta: float = 1) -> list[str]:
         scenario = self._rounds.scenario(world, theta)
-        return [x for x in models if {"scenario": scenario, "model": x} in self._marked]
+        names = self._rounds.stored_names(models, world, theta)
+        return [x for x in models if {"scenario": scenario, "model": names[x]} in self._marked]
 
     def of(self, models: Sequence[str], world: str, theta: float = 1) -> Trial:
         stable = [model for model in models if model not in self.unstable(models, world, theta)]
-        return Trial.read(self._reader, self._rounds.scenario(world, theta), stable)
+        names = self._rounds.stored_names(stable, world, theta)
+        return Trial.read(self._reader, self._rounds.scenario(world, theta), names)
 
 
 def _on_twins(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 
 from reservesweep.analysis.assessment.findings import AS_IT_IS
@@ -38,7 +38,10 @@ _PAPERS_REPLICATES = 100
 
 @dataclass(frozen=True)
 class Request:
-    """What was asked, and what was read. It is stored as JSON before the work begins."""
+    """What was asked, and what was read. It is stored as JSON before the work begins.
+
+    `stand_ins` give a model's reserve without its interval, where only its error is measured.
+    """
 
     models: list[str]
     on_twins: list[str]
@@ -46,6 +49,7 @@ class Request:
     reading: list[str]
     warnings: list[str]
     followed: float | None
+    stand_ins: dict[str, str] = field(default_factory=dict)
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))
@@ -103,34 +107,36 @@ class Rounds:
     def scenario(self, world: str, theta: float = 1) -> str:
         return scenario_hash(self.dataset.digest, TWIN, self.worlds[world].at(theta))
 
-    def first(self) -> Grid:
+    def stored_names(self, models: Sequence[str], world: str, theta: float = 1) -> dict[str, str]:
+        """What runs for each model. Intervals are tested only on twins like the file itself."""
+        stand_ins = {} if (world, theta) == (AS_IT_IS, 1) else self.request.stand_ins
+        return {model: stand_ins.get(model, model) for model in models}
+
+    def first(self) -> list[Grid]:
         """Every contender on a few replicates; or, with no twins, the paper's two models."""
         if self.why_no_twins:
             alpha = {} if fitted_alpha(self.dataset) is None else {"alpha": "fit"}
             SPLIT.check(self.dataset)
             curve = Curve(self.dataset, SPLIT, with_defaults(SPLIT, alpha))
             points = [Point(curve, theta, _PAPERS_REPLICATES) for theta in curve.default_thetas()]
-            return self._grid(points, self.catalogue.models(["B", "D"]), [1])
-        points = [Point(curve, 1, first_replicates(name)) for name, curve in self.worlds.items()]
-        return self._grid(points, self.twin_models, TWINS)
+            return [self._grid(points, self.catalogue.models(["B", "D"]), [1])]
+        counts = {(world, 1.0): first_replicates(world) for world in self.worlds}
+        return self._on_twins([model.name for model in self.twin_models], counts)
 
-    def final(self, finalists: Sequence[str]) -> Grid:
+    def final(self, finalists: Sequence[str]) -> list[Grid]:
         """The finalists at the file's size, as it is and under each stress."""
         count = self.request.replicates
-        points = [
-            Point(curve, 1, max(count if x == AS_IT_IS else count // 6, first_replicates(x)))
-            for x, curve in self.worlds.items()
-        ]
-        return self._grid(points, [x for x in self.models if x.name in finalists], TWINS)
+        counts = {
+            (x, 1.0): max(count if x == AS_IT_IS else count // 6, first_replicates(x))
+            for x in self.worlds
+        }
+        return self._on_twins(finalists, counts)
 
-    def other_sizes(self, pair: Sequence[str]) -> Grid:
+    def other_sizes(self, pair: Sequence[str]) -> list[Grid]:
         """Each side's best model. A larger portfolio costs more, so it gets fewer replicates."""
         count = self.request.replicates
-        points = [
-            Point(self._calm, theta, max(count // (2 if theta < 1 else 3), 4))
-            for theta in self.sizes
-        ]
-        return self._grid(points, [x for x in self.models if x.name in pair], TWINS)
+        counts = {(AS_IT_IS, x): max(count // (2 if x < 1 else 3), 4) for x in self.sizes}
+        return self._on_twins(pair, counts)
 
     def backtests(self) -> Grid | None:
         """A year apart where the history allows, and back to no fewer than four lags."""
@@ -147,6 +153,18 @@ class Rounds:
     @cached_property
     def _calm(self) -> Curve:
         return Curve(self.dataset, TWIN, with_defaults(TWIN, {}))
+
+    def _on_twins(self, chosen: Sequence[str], counts: dict[tuple[str, float], int]) -> list[Grid]:
+        """`counts` are each twin's replicates, by world and size. A grid has one list of models."""
+        models = [name for name in self.request.models if name in chosen]
+        points: dict[tuple[str, ...], list[Point]] = {}
+        for (world, theta), count in counts.items():
+            names = tuple(dict.fromkeys(self.stored_names(models, world, theta).values()))
+            points.setdefault(names, []).append(Point(self.worlds[world], theta, count))
+        return [
+            self._grid(each, list(map(self.catalogue.model, names)), TWINS)
+            for names, each in points.items()
+        ]
 
     def _grid(self, points: Sequence[Point], models: Sequence[Model], seeds: Sequence[int]) -> Grid:
         warnings = {self.dataset.digest: self.request.warnings}

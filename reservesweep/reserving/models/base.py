@@ -53,6 +53,8 @@ class Model:
     """The options that its name gives."""
     adapt: Callable[[Model], Model] | None = None
     """For options that change other fields, such as `needs`: called once they are chosen."""
+    reserve_only: Params = field(default_factory=dict)
+    """The options that save the work on the MSEP, and leave the reserve as it is."""
     caveat: str | None = None
     """A sentence to show beside every answer that rests on this model."""
     teaching: bool = False

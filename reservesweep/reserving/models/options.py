@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from reservesweep.errors import InputError, unknown
 from reservesweep.reserving.models.base import Model
-from reservesweep.reserving.parameters import Names, Parameter, Switch, Value
+from reservesweep.reserving.parameters import Names, Parameter, Params, Switch, Value
 
 # A plus sign parts two options, unless it is an exponent's, as in 1e+3.
 _SEPARATOR = re.compile(r"(?<![0-9.][eE])\+|\+(?![0-9])")
@@ -22,24 +22,35 @@ def with_options(family: Model, text: str | None) -> Model:
             f'model {family.name} takes no option, but was given "{family.name}:{text}"'
         )
     chosen = {} if text is None else _parsed(family, text)
-    declared = {option.name: option for option in family.options}
-    for name, option in declared.items():
-        if option.required and name not in chosen:
+    for option in family.options:
+        if option.required and option.name not in chosen:
             raise InputError(
-                f"model {family.name} needs {name} ({option.summary}) after a colon, "
+                f"model {family.name} needs {option.name} ({option.summary}) after a colon, "
                 f"as in {_example(family, option)}"
             )
     if not chosen:
         return family
-    written = "+".join(declared[name].written(chosen[name]) for name in sorted(chosen))
-    model = replace(family, name=f"{family.name}:{written}", chosen=chosen)
+    model = replace(family, name=_name(family, chosen), chosen=chosen)
     return model.adapt(model) if model.adapt else model
+
+
+def name_without_interval(model: Model) -> str:
+    """Of the quickest model that gives the same reserve."""
+    return (
+        _name(model, {**model.chosen, **model.reserve_only}) if model.reserve_only else model.name
+    )
 
 
 def could_be_option(family: Model, text: str) -> bool:
     """Whether text that names no model looks meant for the model before it."""
     name = text.partition("=")[0].strip()
     return any(isinstance(option, Names) or option.name == name for option in family.options)
+
+
+def _name(model: Model, chosen: Params) -> str:
+    declared = {option.name: option for option in model.options}
+    written = "+".join(declared[name].written(chosen[name]) for name in sorted(chosen))
+    return f"{model.name.partition(':')[0]}:{written}"
 
 
 def _parsed(family: Model, text: str) -> dict[str, Value]:

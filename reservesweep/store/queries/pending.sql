@@ -8,4 +8,5 @@ WITH shared AS (
 SELECT scenario_id, dataset_id, simulator, params, size, seed, gap_start, gap_stop, models
 FROM shared
 JOIN study_scenarios USING (scenario_id)
-ORDER BY dataset_id, curve_id, theta, seed, gap_start
+-- A seed's work stays together, since its twin is dear to fit and a worker keeps few.
+ORDER BY dataset_id, seed, curve_id, theta, gap_start

@@ -46,13 +46,14 @@ class Session:
     def has_started(self) -> bool:
         return self._run_id is not None
 
-    def extend(self, plan: Plan, searches: pa.Table | None = None) -> None:
-        """Add a plan to the study, and compute what it lacks."""
-        with watching(self.writer.holdup), self.writer.reading() as reader:
-            additions = plan.additions(reader)
-        with watching(self.writer.holdup), interrupts.deferred():
-            self.writer.add_plan(replace(additions, searches=searches))
-        self.complete(plan.wanted)
+    def extend(self, *plans: Plan, searches: pa.Table | None = None) -> None:
+        """Add plans that share no estimate to the study, and compute what it lacks of them."""
+        for plan in plans:
+            with watching(self.writer.holdup), self.writer.reading() as reader:
+                additions = plan.additions(reader)
+            with watching(self.writer.holdup), interrupts.deferred():
+                self.writer.add_plan(replace(additions, searches=searches))
+        self.complete(pa.concat_tables(plan.wanted for plan in plans))
 
     def complete(self, wanted: pa.Table | None = None) -> None:
         """Compute what is missing from these plans, or from the whole study."""

@@ -7,7 +7,9 @@ from functools import cache
 import numpy as np
 from scipy import optimize, stats
 
+from reservesweep.reserving.sample import Sample
 from reservesweep.reserving.simulators.lifecycle.histories import Histories
+from reservesweep.reserving.simulators.lifecycle.simulator import at_valuation, yearly_layout
 
 
 def slow_histories(claims, shifting, seed):
@@ -77,3 +79,9 @@ def _weibull_shape(cv):
     return optimize.brentq(
         lambda k: stats.weibull_min.std(k) / stats.weibull_min.mean(k) - cv, 1, 9
     )
+
+
+def cut(histories, years):
+    """The simulator's own cut at the valuation date, as payments and an outcome."""
+    past, _, outcome = at_valuation(histories, layout := yearly_layout(years))
+    return Sample.join(layout, [past]).replicate(0), outcome

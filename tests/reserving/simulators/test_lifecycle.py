@@ -7,10 +7,9 @@ from scipy import stats
 from reservesweep.reserving.data import OPEN
 from reservesweep.reserving.simulators.lifecycle import LIFECYCLE
 from reservesweep.reserving.simulators.lifecycle.histories import Histories, draw_histories
-from reservesweep.reserving.simulators.lifecycle.simulator import at_valuation, yearly_layout
 from reservesweep.reserving.simulators.lifecycle.world import World
 from tests.reserving.simulators import example_extract
-from tests.reserving.simulators.slow_lifecycle import price_index, slow_histories
+from tests.reserving.simulators.slow_lifecycle import cut, price_index, slow_histories
 from tests.reserving.true_future import assert_mean, params_of
 
 SYNTHETIC = Path(__file__).parents[4] / "shared/data/claims/synthetic_test_transaction_dataset.csv"
@@ -100,7 +99,7 @@ def test_the_valuation_keeps_unpaid_claims_hides_unreported_ones_and_folds_the_t
         paid=np.array([3.9, 30.0, 8.5, 12.1, 11.0, 13.0, 40.0]),
         amount=np.array([1.0, 2, 4, 8, 16, 32, 64]),
     )
-    payments, outcome = at_valuation(h, yearly_layout(3))
+    payments, outcome = cut(h, 3)
     assert outcome == 8 + 32 + 64
     assert payments.triangle.totals.tolist() == [1, 0, 2, 0, 4, 16]
     assert payments.claim.tolist() == [0, 0, 1, 2]
@@ -133,7 +132,7 @@ def test_the_portfolio_that_synthetics_authors_drew_is_a_plausible_draw_of_ours(
     def outline(h):
         """Numbers of claims and payments, the outcome, and the share paid in each lag."""
         lag = np.minimum(h.paid // 4 - h.occurred[h.claim] // 4, 9).astype(int)
-        payments, outcome = at_valuation(h, yearly_layout(10))
+        payments, outcome = cut(h, 10)
         pattern = np.bincount(lag, h.amount) / h.amount.sum()
         return [len(h.size), len(h.amount), payments.amount.sum(), outcome, *pattern]
 

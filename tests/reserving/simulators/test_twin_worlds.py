@@ -144,3 +144,13 @@ def test_tail_adds_its_share_of_cost_in_claims_larger_than_any_seen():
     assert_mean(costs[1] - costs[0], 0.2 * 500 * 60)
     sizes = [np.bincount(x.sample.claim, x.sample.amount).max() for x in (plain, heavy)]
     assert sizes[0] < 1.3 * 60 and 3.9 * 60 < sizes[1] < 4 * 60
+
+
+def test_the_guide_table_finds_the_lender_that_a_search_finds():
+    futures, generator = original_of(RICH).twin(1).pool.futures, np.random.default_rng(1)
+    # At random, and at the very ends of the arcs and of the circles.
+    turn = np.concatenate([generator.random(len(futures.ends)), futures.ends % 1])
+    turn = np.concatenate([turn, np.nextafter(turn, 0), np.nextafter(turn, 1)]).clip(0, 1 - 2**-53)
+    group = np.tile(futures.group, 6)
+    searched = np.searchsorted(futures.ends[:-1], group + turn)
+    np.testing.assert_array_equal(futures.row_at(group, turn), searched)

@@ -42,6 +42,7 @@ def claim_model(
         wants=frozenset(_SWITCHED.values()),
         options=_OPTIONS,
         adapt=_wanting_what_is_on,
+        reserve_only={"interval": False},
         requires=requires,
     )
 

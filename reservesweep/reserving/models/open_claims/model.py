@@ -50,7 +50,7 @@ def open_claims(
     for index, generator in enumerate(request.streams.generators("bootstrap")):
         ledger, at_prices = ledgers[index], partial(_with_prices, projector, prices[index])
         projection, by_trend = at_prices(ledger, generator, bootstrap), np.zeros(len(years))
-        if variance := trends.variance[index]:
+        if bootstrap and (variance := trends.variance[index]):
             # Reserves are linear in the payments, each of which the trend inflates over the years
             # between its own origin and the one to reserve for.
             dated, *_ = at_prices(ledger.scaled(years), generator, 0)
@@ -120,4 +120,5 @@ OPEN_CLAIMS = Model(
     wants=frozenset({PAYMENTS, CLAIMS, REPORTED, CLOSED}),
     reference=partial(open_claims, projector=reference_projection),
     options=(BOOTSTRAP, trend_option(0)),
+    reserve_only={"bootstrap": 0},
 )

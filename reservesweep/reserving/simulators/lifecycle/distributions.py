@@ -9,20 +9,28 @@ from reservesweep.reserving.arrays import Floats, Ints
 
 
 def weibull(
-    generator: np.random.Generator, mean: Floats, cv: float, which: Ints | slice = slice(None)
+    generator: np.random.Generator, mean: Floats, cv: float, which: Ints | None = None
 ) -> Floats:
-    """One draw for each of `mean[which]`."""
+    """One draw for each mean, or for each of `mean[which]`."""
     power = _weibull_power(cv)
-    scale = (mean / math.gamma(1 + power))[which]
-    return generator.standard_exponential(len(scale)) ** power * scale
+    scale = _chosen(mean / math.gamma(1 + power), which)
+    draws = generator.standard_exponential(len(scale))
+    draws **= power
+    draws *= scale
+    return draws
 
 
 def beta(
-    generator: np.random.Generator, mean: Floats, cv: float, which: Ints | slice = slice(None)
+    generator: np.random.Generator, mean: Floats, cv: float, which: Ints | None = None
 ) -> Floats:
-    """One draw for each of `mean[which]`. Needs 0 < mean < 1/(1 + cv²)."""
-    a = (1 - mean) / cv**2 - mean
-    return generator.beta(a[which], (a * (1 - mean) / mean)[which])
+    """Drawn as `weibull` is. Needs 0 < mean < 1/(1 + cv²)."""
+    rest = 1 - mean
+    a = rest / cv**2 - mean
+    return generator.beta(_chosen(a, which), _chosen(a * rest / mean, which))
+
+
+def _chosen(values: Floats, which: Ints | None) -> Floats:
+    return values if which is None else values.take(which)
 
 
 @cache

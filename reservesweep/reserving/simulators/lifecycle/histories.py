@@ -10,7 +10,15 @@ from functools import cached_property
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Bools, Floats, Ints, given, run_sums
+from reservesweep.reserving.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    given,
+    run_numbers,
+    run_sums,
+    starts_of,
+)
 from reservesweep.reserving.simulators.lifecycle.distributions import beta, weibull
 from reservesweep.reserving.simulators.lifecycle.prices import price_index
 from reservesweep.reserving.simulators.lifecycle.world import QUARTERS_A_YEAR, World
@@ -54,15 +62,15 @@ class Histories:
 
     @property
     def closed(self) -> Floats:
-        return self.paid[_lasts(self.n_payments)]
+        return self.paid[self.n_payments.cumsum() - 1]
 
 
 def draw_histories(
     generator: np.random.Generator, world: World, kinds: np.random.Generator | None = None
 ) -> Histories:
     """`kinds` decides which claims are injuries, in a world whose mix shifts."""
-    counts = generator.poisson(np.repeat(world.expected_claims / QUARTERS_A_YEAR, QUARTERS_A_YEAR))
-    quarter = np.repeat(np.arange(1, world.quarters + 1), counts)
+    counts = generator.poisson(world.claims_by_quarter)
+    quarter = np.arange(1, world.quarters + 1).repeat(counts)
     occurred = quarter - 1 + generator.random(len(quarter))
     size = _sizes(generator, len(quarter), world.size_sd)
     injury = None
@@ -70,7 +78,7 @@ def draw_histories(
         injury = given(kinds).random(len(size)) < world.mix_shift * occurred / world.quarters
         size[injury] *= _INJURY_SIZE
 
-    report_mean = world.report_scale * (2 - np.log(size / 100_000) / 3).clip(1, 3)
+    report_mean = world.report_scale * _within(2 - np.log(size / 100_000) / 3, 1, 3)
     reported = occurred + weibull(generator, report_mean, cv=0.70)
     settlement_mean = _settlement_mean(world, quarter, size)
     if injury is not None:
@@ -78,10 +86,15 @@ def draw_histories(
     settlement = weibull(generator, world.settlement_scale * settlement_mean, cv=0.60)
 
     n_payments = _payment_counts(generator, size)
-    claim, lasts = np.repeat(np.arange(len(size)), n_payments), _lasts(n_payments)
-    amount = size[claim] * _shares(generator, size, n_payments, claim, lasts)
-    progress = _progress(generator, settlement_mean, n_payments, claim, lasts)
-    paid = reported[claim] + settlement[claim] * progress
+    starts = starts_of(n_payments)
+    claim, lasts = run_numbers(starts), starts[1:] - 1
+    (many,) = (n_payments >= _MANY_PAYMENTS).nonzero()
+    remainders = lasts.take(many)
+    amount = _shares(generator, size, n_payments, claim, many, remainders)
+    amount *= size.take(claim)
+    paid = _progress(generator, settlement_mean / n_payments, claim, lasts, remainders)
+    paid *= settlement.take(claim)
+    paid += reported.take(claim)
     if world.has_inflation:
         amount *= price_index(world, quarter, size, claim, paid)
     return Histories(occurred, reported, size, n_payments, claim, paid, amount, injury)
@@ -89,13 +102,13 @@ def draw_histories(
 
 def _sizes(generator: np.random.Generator, count: int, sd: float) -> Floats:
     root = generator.normal(9.5, sd, count)
-    while (too_small := np.flatnonzero(root < _SMALLEST_CLAIM**0.2)).size:
+    while (too_small := (root < _SMALLEST_CLAIM**0.2).nonzero()[0]).size:
         root[too_small] = generator.normal(9.5, sd, too_small.size)
     return root**5
 
 
 def _settlement_mean(world: World, quarter: Ints, size: Floats) -> Floats:
-    mean = (6 + 4 * np.log(size / 20_000)).clip(1, 25)
+    mean = _within(6 + 4 * np.log(size / 20_000), 1, 25)
     if not world.shifting:
         return mean
     reformed = np.minimum(0.85, 0.65 + 0.02 * (quarter - world.reform - 1))
@@ -106,50 +119,60 @@ def _settlement_mean(world: World, quarter: Ints, size: Floats) -> Floats:
 def _payment_counts(generator: np.random.Generator, size: Floats) -> Ints:
     uniform = generator.random(len(size))
     is_small = size <= 7_500
-    few = 2 - is_small + (uniform < np.where(is_small, 1 / 2, 2 / 3))
-    mean_extra = np.log(size / 15_000).clip(0, 4)
+    one_more = (uniform < 1 / 2) | ((uniform < 2 / 3) & ~is_small)
+    few = 2 - is_small + one_more
+    mean_extra = _within(np.log(size / 15_000), 0, 4)
     many = _MANY_PAYMENTS - 1 + generator.geometric(1 / (1 + mean_extra))
     return np.where(size <= 15_000, few, many)
 
 
 def _shares(
-    generator: np.random.Generator, size: Floats, n_payments: Ints, claim: Ints, lasts: Ints
+    generator: np.random.Generator,
+    size: Floats,
+    n_payments: Ints,
+    claim: Ints,
+    many: Ints,
+    remainders: Ints,
 ) -> Floats:
-    """`(payments,)`: each payment's share of its claim."""
-    (many,) = np.nonzero(n_payments >= _MANY_PAYMENTS)
+    """`(payments,)`: each payment's share of its claim.
+
+    `many` lists the claims with many payments, and `remainders` their last payments.
+    """
     # The ordinary payments share `early` about evenly; only claims with many have others.
     early = np.ones(len(size))
-    early_mean = 1 - np.minimum(0.95, 0.75 + 0.04 * np.log(size[many] / 20_000))
-    early[many] = beta(generator, early_mean, cv=0.20)
-    late = 1 - early[many]
+    early_mean = 1 - np.minimum(0.95, 0.75 + 0.04 * np.log(size.take(many) / 20_000))
+    early[many] = drawn = beta(generator, early_mean, cv=0.20)
+    late = 1 - drawn
     settlement = late * beta(generator, np.full(len(late), 0.9), cv=0.03)
 
-    shares, last = np.zeros(len(claim)), lasts[many]
-    shares[last - 1], shares[last] = settlement, late - settlement
-    is_ordinary, n_ordinary = np.ones(len(claim), dtype=bool), n_payments.copy()
-    is_ordinary[last - 1] = is_ordinary[last] = False
-    n_ordinary[many] -= 2
+    shares, settlements = np.empty(len(claim)), remainders - 1
+    shares[settlements], shares[remainders] = settlement, late - settlement
+    is_ordinary = np.ones(len(claim), dtype=bool)
+    is_ordinary[settlements] = is_ordinary[remainders] = False
+    n_ordinary = n_payments - 2 * (n_payments >= _MANY_PAYMENTS)
     (ordinary,) = is_ordinary.nonzero()
-    payer = claim[ordinary]
+    payer = claim.take(ordinary)
     # A claim's only payment is scaled to 1 whatever is drawn, but a Beta cannot have mean 1.
     even = beta(generator, early / np.maximum(n_ordinary, 2), cv=0.10, which=payer)
-    shares[ordinary] = even * (early / run_sums(even, n_ordinary))[payer]
+    even *= (early / run_sums(even, n_ordinary)).take(payer)
+    shares[ordinary] = even
     return shares
 
 
 def _progress(
-    generator: np.random.Generator, mean: Floats, n_payments: Ints, claim: Ints, lasts: Ints
+    generator: np.random.Generator, mean_gap: Floats, claim: Ints, lasts: Ints, remainders: Ints
 ) -> Floats:
     """`(payments,)`: the share of its claim's settlement delay that precedes each payment."""
-    gaps = weibull(generator, mean / n_payments, cv=0.35, which=claim)
-    remainders = lasts.compress(n_payments >= _MANY_PAYMENTS)
+    gaps = weibull(generator, mean_gap, cv=0.35, which=claim)
     gaps[remainders] = weibull(generator, np.ones(len(remainders)), cv=0.20)
-    clock = np.cumsum(gaps)
-    ends = clock[lasts]
-    starts = np.append(0.0, ends)[:-1]
-    return (clock - starts[claim]) / (ends - starts)[claim]
+    clock = gaps.cumsum()
+    ends = clock.take(lasts)
+    starts = np.concatenate([[0.0], ends])[:-1]
+    clock -= starts.take(claim)
+    clock /= (ends - starts).take(claim)
+    return clock
 
 
-def _lasts(n_payments: Ints) -> Ints:
-    """Where each claim's last payment stands."""
-    return n_payments.cumsum() - 1
+def _within(values: Floats, low: float, high: float) -> Floats:
+    """`clip`, whose own overhead is that of several passes over a portfolio's claims."""
+    return np.minimum(np.maximum(values, low), high)

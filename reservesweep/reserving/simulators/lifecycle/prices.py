@@ -18,9 +18,9 @@ def price_index(world: World, quarter: Ints, size: Floats, claim: Ints, time: Fl
     reformed = world.shifting & (quarter > world.reform)
     cut = 0.4 * np.maximum(0, 1 - size / 50_000) * reformed
     # Prices stop rising at the end of the development period.
-    time = np.minimum(time, (quarter + world.quarters - 1.0)[claim])
-    logs = growth[claim] * time
+    time = np.minimum(time, (quarter + world.quarters - 1.0).take(claim))
+    logs = growth.take(claim) * time
     if world.shock:
         shocked_years = np.maximum(time - (world.quarters - _SHOCK_LEAD), 0) / QUARTERS_A_YEAR
         logs += np.log1p(world.shock) * shocked_years
-    return np.exp(logs) * (1 - cut)[claim]
+    return np.exp(logs) * (1 - cut).take(claim)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Floats, Ints
-from reservesweep.reserving.data import Payments
-from reservesweep.reserving.named_arrays import CLAIM_OPEN
+from reservesweep.reserving.arrays import Floats, Ints, given
+from reservesweep.reserving.data import Claims, Layout
+from reservesweep.reserving.named_arrays import open_by_lag
 from reservesweep.reserving.simulators.lifecycle.histories import Histories
 from reservesweep.reserving.simulators.lifecycle.prices import price_index
 from reservesweep.reserving.simulators.lifecycle.world import QUARTERS_A_YEAR, World
@@ -17,19 +17,24 @@ def draw_exposure(generator: np.random.Generator, world: World) -> Floats:
 
 
 def draw_case_reserves(
-    generator: np.random.Generator, world: World, histories: Histories, data: Payments, known: Ints
+    generator: np.random.Generator,
+    world: World,
+    histories: Histories,
+    layout: Layout,
+    seen: Claims,
+    known: Ints,
 ) -> Floats:
     """`(known claims, lags)`: what is still to be paid, at the prices of the day, with an error.
 
-    `known` lists the claims of `histories` that `data` holds.
+    `known` says which claims of `histories` are the `seen` ones.
     """
-    claims, lags = len(histories.size), len(data.layout.lags)
+    claims, lags = len(histories.size), len(layout.lags)
     origin, quarter, payer = histories.origin, histories.quarter, histories.claim
     index = price_index(world, quarter, histories.size, payer, histories.paid)
     cell = payer * lags + histories.lag_of(histories.paid, lags, payer)
     real = np.bincount(cell, histories.amount / index, claims * lags).reshape(claims, lags)
 
-    row, lag = np.nonzero(data.array(CLAIM_OPEN))
+    row, lag = np.nonzero(open_by_lag(layout, seen, given(seen.reported)))
     claim = known[row]
     outstanding = np.cumsum(real[:, ::-1], axis=1)[claim, lags - 2 - lag]
     time = (origin[claim] + lag + 1.0) * QUARTERS_A_YEAR
@@ -39,7 +44,7 @@ def draw_case_reserves(
     lasting, passing = generator.standard_normal(claims), generator.standard_normal(len(claim))
     errors = _errors((lasting[claim] + passing) / np.sqrt(2), world.case_noise)
 
-    reserves = np.where(data.layout.observed[origin[known]], 0.0, np.nan)
+    reserves = np.where(layout.observed[origin[known]], 0.0, np.nan)
     prices = price_index(world, quarter, histories.size, claim, time)
     reserves[row, lag] = outstanding * prices * level * errors
     return reserves

@@ -1,11 +1,12 @@
 """Cutting claim histories at the valuation date into observed payments and a true future."""
 
-from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from reservesweep.reserving.arrays import Column, Ints, given
-from reservesweep.reserving.data import OPEN, Claims, Layout, Payments
+from reservesweep.reserving.by_cell import ByCell, cell_keys, order_by_cell
+from reservesweep.reserving.data import OPEN, Claims, Layout
 from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.features import (
     CLAIMS,
@@ -22,7 +23,12 @@ from reservesweep.reserving.sample import Sample
 from reservesweep.reserving.simulators.base import Draw, Simulator
 from reservesweep.reserving.simulators.lifecycle.histories import Histories, draw_histories
 from reservesweep.reserving.simulators.lifecycle.records import draw_case_reserves, draw_exposure
-from reservesweep.reserving.simulators.lifecycle.world import PARAMETERS, World, has_case_reserves
+from reservesweep.reserving.simulators.lifecycle.world import (
+    PARAMETERS,
+    QUARTERS_A_YEAR,
+    World,
+    has_case_reserves,
+)
 from reservesweep.reserving.streams import Streams
 
 KIND = f"{CLAIM_COVARIATE}kind"
@@ -61,54 +67,61 @@ class Lifecycle(Simulator):
     ) -> Draw:
         world, layout = World.of(params), yearly_layout(params["years"])
         replicates, outcomes, needs = [], [], with_implied(needs)
-        purposes = "histories", "kinds", "exposure", "cases"
-        for main, kinds, exposure, cases in zip(*map(streams.generators, purposes), strict=True):
-            histories = draw_histories(main, world, kinds)
-            payments, outcome = at_valuation(histories, layout)
+        kinds, exposure, cases = map(streams.generators, ["kinds", "exposure", "cases"])
+        for main in streams.generators("histories"):
+            histories = draw_histories(main, world, next(kinds) if world.mix_shift else None)
+            payments, known, outcome = at_valuation(histories, layout)
             arrays: dict[str, Column] = {}
             if EXPOSURE in needs:
-                arrays[EXPOSURE] = draw_exposure(exposure, world)
+                arrays[EXPOSURE] = draw_exposure(next(exposure), world)
             if CLAIM_CASE in needs:
-                known = _known(histories, layout)
-                arrays[CLAIM_CASE] = draw_case_reserves(cases, world, histories, payments, known)
+                seen = layout, given(payments.claims), known
+                arrays[CLAIM_CASE] = draw_case_reserves(next(cases), world, histories, *seen)
             if KIND in needs:
-                injury = given(histories.injury)[_known(histories, layout)]
-                arrays[KIND] = np.where(injury, "injury", "damage")
-            if CLAIMS not in needs:
-                payments = replace(payments, claim=None, claims=None)
-            replicates.append(replace(payments, arrays=arrays))
+                arrays[KIND] = np.where(given(histories.injury)[known], "injury", "damage")
+            by_claim = (payments.claim, payments.claims) if CLAIMS in needs else (None, None)
+            replicates.append(ByCell(payments.counts, payments.amount, *by_claim, arrays=arrays))
             outcomes.append(outcome)
-        return Draw(Sample.stack(replicates), np.array(outcomes))
+        return Draw(Sample.join(layout, replicates), np.array(outcomes))
 
 
+@cache
 def yearly_layout(years: int) -> Layout:
     return Layout.of(np.add.outer(np.arange(years), np.arange(years)) < years)
 
 
-def at_valuation(histories: Histories, layout: Layout) -> tuple[Payments, float]:
-    """What is known at the end of the last origin year, and the total paid afterwards."""
-    origin, lags = histories.origin, len(layout.lags)
-    age = layout.ages[origin]
-    reported, closed = (histories.lag_of(x, lags) for x in (histories.reported, histories.closed))
-    (known,) = np.nonzero(reported < age)
-    claims = Claims(origin, reported, np.where(closed < age, closed, OPEN))
+def at_valuation(histories: Histories, layout: Layout) -> tuple[ByCell, Ints, float]:
+    """What is known at the end of the last origin year, which claims those are, and the total
+    paid afterwards.
+    """
+    lags = len(layout.lags)
+    age, reported = layout.ages.take(histories.origin), histories.lag_of(histories.reported, lags)
+    is_known, closed = reported < age, histories.lag_of(histories.closed, lags)
+    closed[closed >= age] = OPEN
+    (known,) = is_known.nonzero()
+    claims = Claims(*(x.take(known) for x in (histories.origin, reported, closed)))
 
-    lag = histories.lag_of(histories.paid, lags, histories.claim)
-    is_past = lag < age[histories.claim]
-    (past,) = is_past.nonzero()
-    claim, renumbered = histories.claim[past], np.zeros(len(origin), dtype=np.int64)
-    renumbered[known] = np.arange(len(known))
-    amount = histories.amount
-    payments = Payments(
-        layout, origin[claim], lag[past], amount[past], renumbered[claim], claims.take(known)
-    )
-    return payments, float(amount.compress(~is_past).sum())
+    order, counts = order_by_cell(_payments_cells(histories, layout), layout)
+    amount, past = histories.amount.take(order), slice(counts.sum())
+    claim = (is_known.cumsum() - 1).take(histories.claim.take(order[past]))
+    return ByCell(counts, amount[past], claim, claims), known, float(amount[past.stop :].sum())
 
 
-def _known(histories: Histories, layout: Layout) -> Ints:
-    """The claims reported by the valuation date."""
-    lag = histories.lag_of(histories.reported, len(layout.lags))
-    return np.flatnonzero(lag < layout.ages[histories.origin])
+def _payments_cells(histories: Histories, layout: Layout) -> Column:
+    """Their `cell_keys`, looked up by origin and calendar year."""
+    keys = _keys_by_year(layout)
+    years = keys.shape[1]
+    year = np.minimum((histories.paid * (1 / QUARTERS_A_YEAR)).astype(np.int64), years - 1)
+    year += (histories.origin * years).take(histories.claim)
+    return keys.take(year)
+
+
+@cache
+def _keys_by_year(layout: Layout) -> Column:
+    """`(origins, years)`, up to the year in which the last origin reaches the last lag."""
+    origins, lags = layout.shape
+    lag = np.arange(origins + lags - 1) - np.arange(origins)[:, np.newaxis]
+    return np.take_along_axis(cell_keys(layout), lag.clip(0, lags - 1), axis=1)
 
 
 LIFECYCLE = Lifecycle()

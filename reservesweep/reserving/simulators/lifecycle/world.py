@@ -111,6 +111,11 @@ class World:
         volume = (1.0 + self.growth) ** np.arange(self.quarters // QUARTERS_A_YEAR)
         return self.claims_a_year * (volume / volume.mean())
 
+    @cached_property
+    def claims_by_quarter(self) -> Floats:
+        """`(quarters,)`: the expected numbers."""
+        return np.repeat(self.expected_claims / QUARTERS_A_YEAR, QUARTERS_A_YEAR)
+
 
 def has_case_reserves(params: Params) -> bool:
     return params["case_noise"] is not None or bool(params["case_bias"] or params["case_drift"])

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Column, Floats, Ints, given, starts_of
+from reservesweep.reserving.arrays import Column, Floats, Ints, given, run_numbers, starts_of
+from reservesweep.reserving.by_cell import ByCell, cell_keys, order_by_cell
 from reservesweep.reserving.data import OPEN, Claims
 from reservesweep.reserving.parameters import Params
 from reservesweep.reserving.simulators.twin.fitting import Twin
@@ -26,11 +28,9 @@ class World:
         self.expected = params["theta"] * twin.original.volumes.claims
         self.prices = Prices.of(layout, twin.trend, params)
         # A further lag takes what a slower settlement pushes past the last one, at no price.
-        self.index = np.pad(self.prices.paid, ((0, 0), (0, 1)))
-        # Short keys sort in linear time.
-        self.cell = np.pad(layout.cell_number, ((0, 0), (0, 1))).astype(
-            np.min_scalar_type(layout.n_cells)
-        )
+        self.index = np.column_stack([self.prices.paid, np.zeros(len(layout.origins))])
+        # A twin has no holes, so an origin's cells follow on from its first.
+        self.first_cell, self.cell_index = cell_keys(layout)[:, 0], layout.gather(self.prices.paid)
 
 
 @dataclass(frozen=True)
@@ -54,46 +54,53 @@ class Copies:
     @classmethod
     def draw(cls, generator: np.random.Generator, world: World) -> Copies:
         pool, layout, params = world.pool, world.layout, world.params
-        origin: Ints = np.repeat(np.arange(len(world.expected)), generator.poisson(world.expected))
+        origin: Ints = np.arange(len(world.expected)).repeat(generator.poisson(world.expected))
         ordinary = len(origin)
-        history = pool.tickets.take(generator.integers(len(pool.tickets), size=ordinary)).astype(
-            np.int64
-        )
-        drawn: list[Column] = [origin, history, generator.uniform(1 - _BLUR, 1 + _BLUR, ordinary)]
+        history = pool.tickets.take(generator.integers(len(pool.tickets), size=ordinary))
+        scale = generator.uniform(1 - _BLUR, 1 + _BLUR, ordinary)
+        drawn: list[Column] = [origin, history.astype(np.int64), scale]
         if params["tail"]:
             giants = draw_giants(generator, pool, params["tail"], world.expected)
             drawn = [np.concatenate(pair) for pair in zip(drawn, giants, strict=True)]
-        unreported = pool.reported[drawn[1]] >= layout.ages[drawn[0]]
-        order = np.argsort(unreported, kind="stable")
-        origin, history, scale = (x[order] for x in drawn)
+        unreported = pool.reported.take(drawn[1]) >= layout.ages.take(drawn[0])
+        order = unreported.argsort(kind="stable")
+        origin, history, scale = (x.take(order) for x in drawn)
 
-        reached, clock = layout.ages[origin] - 1, None
+        reached, clock = (layout.ages - 1).take(origin), None
         if params["speed"]:
             phase = generator.random(len(origin))
             clock = Clock.of(layout, params["speed"], origin, pool.reported[history], phase)
             reached = clock.reached(reached, world.lags)
         lender, factor = pool.futures.draw(generator, history, reached)
         # A giant is one because of its own future.
-        is_giant = order >= ordinary
-        lender[is_giant], factor[is_giant] = history[is_giant], 1
-        known = len(origin) - int(unreported.sum())
+        (giant,) = (order >= ordinary).nonzero()
+        lender[giant], factor[giant] = history[giant], 1
+        known = len(origin) - np.count_nonzero(unreported)
         return cls(world, origin, history, scale, reached, lender, scale * factor, known, clock)
 
-    def past(self) -> tuple[Ints, Floats, Ints]:
-        """The observed payments' claims and amounts, cell by cell, and how many each cell has."""
-        first, end = self._start(self.history, 0), self._start(self.history, self.reached + 1)
-        claim, place, amount = self._payments(first, end, self.scale)
-        cell = self.world.cell.take(place)
-        order = np.argsort(cell, kind="stable")
-        cells = np.arange(self.world.layout.n_cells + 1, dtype=cell.dtype)
-        counts = np.diff(np.searchsorted(cell, cells, sorter=order))
-        return claim.take(order), amount.take(order), counts
+    @cached_property
+    def in_the_file(self) -> Ints:
+        """`(known,)`: the file's claim whose covariates each has."""
+        return self.world.pool.claim[self.history[: self.known]]
+
+    def past(self) -> ByCell:
+        """The observed payments, without the table of their claims."""
+        world, starts, row = self.world, self.world.pool.starts, self._row(self.history)
+        first, end = starts.take(row), starts.take(row + self.reached + 1)
+        claim, lag, amount = self._payments(first, end, self.scale)
+        cell = world.first_cell.take(self.origin).take(claim)
+        cell += lag.astype(cell.dtype)
+        order, counts = order_by_cell(cell, world.layout)
+        amount = amount.take(order)
+        amount *= world.cell_index.repeat(counts)
+        return ByCell(counts, amount, claim.take(order))
 
     def future(self) -> tuple[Ints, Floats]:
         """The later payments' claims and amounts."""
-        first = self._start(self.lender, self.reached + 1)
-        end = self._start(self.lender, self.world.lags)
-        claim, _, amount = self._payments(first, end, self.later_scale)
+        world, starts, row = self.world, self.world.pool.starts, self._row(self.lender)
+        first, end = starts.take(row + self.reached + 1), starts.take(row + world.lags)
+        claim, lag, amount = self._payments(first, end, self.later_scale)
+        amount *= world.index.take(self._row(self.origin).take(claim) + lag)
         return claim, amount
 
     def claims(self) -> Claims:
@@ -102,7 +109,7 @@ class Copies:
         closed = pool.closed.take(history * self.world.lags + self.reached[known]).astype(np.int64)
         if self.clock is not None:
             closed = np.where(closed == OPEN, OPEN, self.clock.moved(known, closed))
-        return Claims(self.origin[known], pool.reported[history], closed)
+        return Claims(self.origin[known], pool.reported.take(history), closed)
 
     def is_open(self) -> Column:
         """`(known, lags)`"""
@@ -115,24 +122,22 @@ class Copies:
         case *= self.scale[: self.known, np.newaxis]
         return case
 
-    def _start(self, history: Ints, lag: Ints | int) -> Column:
-        return self.world.pool.starts.take(history * (self.world.lags + 1) + lag)
+    def _row(self, which: Ints) -> Ints:
+        """Where these rows begin in a flattened table with a column more than there are lags."""
+        return which * (self.world.lags + 1)
 
-    def _payments(self, first: Column, end: Column, scale: Floats) -> tuple[Ints, Ints, Floats]:
-        """For a run of the pool's payments on each claim: their claims, places and amounts."""
-        world, begins = self.world, starts_of(end - first)
-        # This is `np.repeat` of the claims' numbers, which is slow for such short runs.
-        claim = np.cumsum(np.bincount(begins[1:], minlength=1)[:-1])
+    def _payments(self, first: Column, end: Column, scale: Floats) -> tuple[Ints, Column, Floats]:
+        """A run of the pool's payments for each claim: their claims, lags and unpriced amounts."""
+        pool, begins = self.world.pool, starts_of(end - first)
+        claim = run_numbers(begins)
         payment = (first - begins[:-1]).take(claim)
         payment += np.arange(len(claim))
-        lag: Column = world.pool.lag.take(payment)
+        lag: Column = pool.lag.take(payment)
         if self.clock is not None:
-            lag = self.clock.moved(claim, lag).clip(max=world.lags)
-        place = (self.origin * (world.lags + 1)).take(claim) + lag
-        amount = world.pool.amount.take(payment)
+            lag = self.clock.moved(claim, lag).clip(max=self.world.lags)
+        amount = pool.amount.take(payment)
         amount *= scale.take(claim)
-        amount *= world.index.take(place)
-        return claim, place, amount
+        return claim, lag, amount
 
     def _by_lag(self, table: Column) -> Column:
         rows, lags = table.take(self.history[: self.known], axis=0), self.world.lags

@@ -9,15 +9,18 @@ a claim borrows from the far side. That avoids its own history, and keeps the gr
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from reservesweep.reserving.arrays import Bools, Column, Floats, Ints
+from reservesweep.reserving.arrays import Bools, Column, Floats, Ints, starts_of
 
 _NOT_OPEN = -1
 # A size is the case reserve, but at least this share of the mean in its group.
 _LEAST_SIZE = 1 / 3
+_SLOTS_A_ROW = 3
+_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True)
@@ -59,17 +62,33 @@ class Futures:
     def draw(self, generator: np.random.Generator, history: Ints, lag: Ints) -> tuple[Ints, Floats]:
         """For histories that stand at these lags, the lenders and what scales their payments."""
         rows = self.row.take(history * self.row.shape[1] + lag)
-        is_open = np.flatnonzero(rows != _NOT_OPEN)
+        (is_open,) = (rows != _NOT_OPEN).nonzero()
         own = rows.take(is_open).astype(np.int64)
-        across = self.ends[own] - self.arc[own] * generator.random(len(own))
+        across = self.ends.take(own) - self.arc.take(own) * generator.random(len(own))
         across += generator.uniform(1 / 4, 3 / 4, len(own))
-        lent = self._row_at(self.group[own] + (across - np.floor(across)))
+        lent = self.row_at(self.group.take(own), across - np.floor(across))
         lender, factor = history.copy(), np.ones(len(history))
-        lender[is_open], factor[is_open] = self.history[lent], self.size[own] / self.size[lent]
+        lender[is_open] = self.history.take(lent)
+        factor[is_open] = self.size.take(own) / self.size.take(lent)
         return lender, factor
 
-    def _row_at(self, places: Floats) -> Ints:
-        # A search in order stays in the processor's cache.
-        order, rows = np.argsort(places), np.empty(len(places), np.int64)
-        rows[order] = np.searchsorted(self.ends[:-1], places[order])
+    def row_at(self, group: Ints, turn: Floats) -> Ints:
+        """Whose arc lies this share of the way round each group's circle."""
+        first_slot, n_slots, guide = self._guide_table
+        slot = first_slot.take(group) + (turn * n_slots.take(group)).astype(np.int64)
+        rows, places = guide.take(slot).astype(np.int64), group + turn
+        rows += self.ends.take(rows) < places
+        (short,) = (self.ends.take(rows, mode="clip") < places).nonzero()
+        rows[short] = self.ends[:-1].searchsorted(places.take(short))
         return rows
+
+    @cached_property
+    def _guide_table(self) -> tuple[Ints, Ints, NDArray[np.int32]]:
+        """Each circle in even slots, and the row at the start of each slot (Chen and Asau 1974).
+
+        That row or the next is most often the one sought, and costs far less than a search.
+        """
+        n_slots = _SLOTS_A_ROW * np.bincount(self.group)
+        first_slot = starts_of(n_slots)
+        starts = np.interp(np.arange(first_slot[-1] + 1), first_slot, np.arange(len(first_slot)))
+        return first_slot, n_slots, self.ends[:-1].searchsorted(starts - _ROUNDING).astype(np.int32)

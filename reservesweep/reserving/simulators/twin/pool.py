@@ -37,7 +37,7 @@ class Pool:
     starts: NDArray[np.int32]
     lag: NDArray[np.int16]
     amount: Floats
-    tickets: NDArray[np.int32]
+    tickets: Column
     futures: Futures
 
     @classmethod
@@ -98,6 +98,8 @@ def _closures(reported: Ints, is_open: Bools) -> NDArray[np.int16]:
     return np.where(is_open, np.int16(OPEN), latest)
 
 
-def _tickets(weights: Floats) -> NDArray[np.int32]:
+def _tickets(weights: Floats) -> Column:
     ends = np.rint(np.cumsum(weights) * (_TICKETS / weights.mean())).astype(np.int64)
-    return np.repeat(np.arange(len(weights), dtype=np.int32), np.diff(ends, prepend=0))
+    return np.repeat(
+        np.arange(len(weights), dtype=np.min_scalar_type(len(weights))), np.diff(ends, prepend=0)
+    )
