@@ -1,12 +1,15 @@
 """`python -m benchmarks [SECTION...]` prints each section as a Markdown table."""
 
+import compileall
+import gc
 import importlib
 import os
 import platform
 import sys
 from importlib.metadata import version
 
-from reservesweep.sweep.execution.processes.children import worker_environment
+import reservesweep
+from reservesweep.sweep.execution.processes.children import GC_THRESHOLD, worker_environment
 
 SECTIONS = (
     "per_core",
@@ -33,6 +36,9 @@ def main(names: list[str]) -> None:
         # Ours and the peers alike run as a worker does, on one thread.
         command = [sys.executable, "-m", "benchmarks", *names]
         os.execve(sys.executable, command, os.environ | worker_environment())
+    gc.set_threshold(GC_THRESHOLD)
+    # As an installed package is, even where Python is told to write no bytecode.
+    compileall.compile_dir(reservesweep.__path__[0], quiet=1)
     packages = ("numpy", "statsmodels", "chainladder", "duckdb", "distributed")
     versions = ", ".join(f"{name} {version(name)}" for name in packages)
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")

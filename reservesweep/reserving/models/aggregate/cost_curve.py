@@ -13,6 +13,7 @@ from reservesweep.reserving.models.newton import Slope, climb
 # Too weak to move a reserve, but it settles a curve that has fewer points than terms.
 _RIDGE = 1e-8
 _ROUNDING = 1e-13
+_WILD = 4.0
 
 
 class Polynomial:
@@ -90,17 +91,30 @@ def _fit(
     sums = _products(terms, paid)
 
     def evaluate(rows: Ints, coefficients: Floats) -> Slope:
-        own = terms[rows]
+        own = terms if len(rows) == len(terms) else terms[rows]
         means = volume[rows] * np.exp(_combine(coefficients, own))
         value = row_sums((sums[rows] - _RIDGE / 2 * coefficients) * coefficients) - row_sums(means)
         score = sums[rows] - _products(own, means) - _RIDGE * coefficients
         # A trial that overflows is turned down for its value, and needs no step.
-        information = _information(own, np.fmin(means, 1e3))
-        step = np.linalg.solve(information, score[..., np.newaxis])[..., 0]
-        return Slope(value, step.astype(float))
+        return Slope(value, _solve(own, np.fmin(means, 1e3), score))
 
-    rows, start = np.arange(len(terms)), np.zeros_like(sums) if start is None else start
+    rows = np.arange(len(terms))
+    start = _least_squares(terms, paid, volume) if start is None else start
     return climb(evaluate, rows, start, evaluate(rows, start), np.full(len(rows), _ROUNDING))
+
+
+def _least_squares(terms: Floats, paid: Floats, volume: Floats) -> Floats:
+    """A fit to the cells' log costs, which saves half of Newton's steps; or zeros if it is wild."""
+    usable = (paid > 0) & (volume > 0)
+    weights, logs = paid * usable, np.log(np.where(usable, ratio(paid, volume), 1.0))
+    found = _solve(terms, weights, _products(terms, weights * logs))
+    found[~(np.abs(found).max(axis=1) < _WILD)] = 0
+    return found
+
+
+def _solve(terms: Floats, weights: Floats, sums: Floats) -> Floats:
+    solution = np.linalg.solve(_information(terms, weights), sums[..., np.newaxis])
+    return solution[..., 0].astype(float, copy=False)
 
 
 def _information(terms: Floats, weights: Floats) -> Floats:

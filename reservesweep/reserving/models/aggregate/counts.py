@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Bools, Floats, any_along, ratio, row_sums
+from reservesweep.reserving.arrays import Bools, Floats, any_along, nan_to_zero, ratio, row_sums
 from reservesweep.reserving.data import Layout
 from reservesweep.reserving.estimates import Remarks
 from reservesweep.reserving.models.aggregate import tables
@@ -84,7 +84,7 @@ class Reports:
     def risk(self, by_reported: Floats) -> Forecast:
         """The errors that reports add to the reserves, given their derivatives by `reported`."""
         per_claim = (self.dispersion[:, np.newaxis] * np.abs(self.rate))[:, np.newaxis]
-        earlier = np.nan_to_num(before(self.reported))
+        earlier = nan_to_zero(before(self.reported))
         return _risk(
             _with_later_lags(by_reported, 1 + self.rate) * earlier,
             self.rate_variance,
@@ -157,7 +157,7 @@ class Closures:
         the two running totals.
         """
         per_claim = (self.dispersion[:, np.newaxis] * self.rate * (1 - self.rate))[:, np.newaxis]
-        by_closed, active = _with_later_lags(by_closed, 1 - self.rate), np.nan_to_num(self.active)
+        by_closed, active = _with_later_lags(by_closed, 1 - self.rate), nan_to_zero(self.active)
         cell_variance = ratio(per_claim, active) * tables.ahead(self.reports.layout)
         own = _risk(by_closed * active, self.rate_variance, cell_variance)
         return own + self.reports.risk(by_reported + by_closed * self.rate[:, np.newaxis])
@@ -168,7 +168,7 @@ def _with_later_lags(slopes: Floats, kept: Floats) -> Floats:
 
     `kept`, `(replicates, lags)`, is what each lag multiplies the total before it by.
     """
-    slopes = np.nan_to_num(slopes)
+    slopes = nan_to_zero(slopes)
     for lag in range(slopes.shape[-1] - 1, 0, -1):
         slopes[..., lag - 1] += kept[:, lag, np.newaxis] * slopes[..., lag]
     return slopes
@@ -190,7 +190,7 @@ def _risk(slopes: Floats, rate_variance: Floats, cell_variance: Floats) -> Forec
 
 
 def _n_open(reports: Reports, closed: Floats) -> Floats:
-    return np.nan_to_num(tables.latest(reports.layout, reports.seen - closed))
+    return nan_to_zero(tables.latest(reports.layout, reports.seen - closed))
 
 
 def _refuse_unknown(layout: Layout, counts: Floats, remarks: Remarks, kind: str) -> None:

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Bools, Floats, ratio, row_sums
+from reservesweep.reserving.arrays import Bools, Floats, nan_to_zero, ratio, row_sums
 from reservesweep.reserving.estimates import Estimates, Remarks
 from reservesweep.reserving.models.aggregate.cost_curve import (
     CostCurve,
@@ -52,7 +52,7 @@ def ppcf(sample: Sample, request: Request, *, trend: Value, degree: int) -> Esti
     closures = sample.shared(Closures.of)
     remarks = closures.remarks.copy()
     fit = _fit(sample, trend, degree, remarks)
-    claims = np.nan_to_num(closures.reports.ultimate)
+    claims = nan_to_zero(closures.reports.ultimate)
     remarks.note(row_sums(claims) < _FEW_CLAIMS * (claims > 0).sum(axis=1), _RUNS_LOW)
     remarks.note(_misses_the_lags_ahead(fit), _POOR_FIT)
     forecast = fit.forecast() + closures.risk(*_slopes(fit, closures))
@@ -120,7 +120,7 @@ def _finalised(counts: Closures) -> Floats:
 
 def _operational_time(counts: Closures) -> Floats:
     by_the_middle = counts.closed - counts.closing / 2
-    return np.nan_to_num(ratio(by_the_middle, counts.reports.ultimate[..., np.newaxis])).clip(0, 1)
+    return nan_to_zero(ratio(by_the_middle, counts.reports.ultimate[..., np.newaxis])).clip(0, 1)
 
 
 PPCF = Model(

@@ -29,7 +29,11 @@ def per_replicate(values: Column) -> Column:
 
 def before(table: Floats) -> Floats:
     """Each cell's state at its start, from the states at the cells' ends."""
-    return np.concatenate([np.zeros_like(table[..., :1]), table[..., :-1]], axis=-1)
+    # Shifted as one long row, which is several times faster than many short ones.
+    shifted = np.empty(table.shape, table.dtype)
+    shifted.ravel()[1:] = table.ravel()[:-1]
+    shifted[..., 0] = 0
+    return shifted
 
 
 def after(table: Floats) -> Floats:

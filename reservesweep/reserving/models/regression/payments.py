@@ -22,7 +22,8 @@ class Replicate:
 
     def totals(self, weights: Floats) -> Floats:
         """Z'w, `(columns,)`."""
-        return np.concatenate([term.totals(weights) for term in self.terms])
+        parts = [term.totals(weights) for term in self.terms]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def columns(self) -> Iterator[tuple[Term, slice]]:
         end = 0

@@ -26,12 +26,22 @@ _FACTORIALS = np.array([math.factorial(k) for k in range(_ORDER + 1)], dtype=flo
 
 
 class _Piece(NamedTuple):
-    """Consecutive payments, the cells that they lie in, and where each of those begins."""
+    """Consecutive payments, the cells that they lie in, and where each of those begins.
+
+    `cells` is None for a whole replicate with payments in every cell, which is the usual case.
+    """
 
     amount: Floats
     values: Floats
-    cells: Ints | slice
+    cells: Ints | slice | None
     starts: Ints
+
+    def add_sums(self, terms: Floats, by_cell: Floats) -> None:
+        """From `(..., payments)` to `(..., cells)`, which began as zeros."""
+        if self.cells is None:
+            np.add.reduceat(terms, self.starts, -1, None, by_cell)
+        else:
+            by_cell[..., self.cells] += np.add.reduceat(terms, self.starts, axis=-1)
 
 
 class SinglePasses(Passes):
@@ -49,11 +59,11 @@ class SinglePasses(Passes):
         """One step of Halley's method from b = 0, on the variation of z within cells."""
         sums = np.zeros((len(rows), 3, totals.shape[1]))
         for r, by_cell in zip(rows.tolist(), sums, strict=True):
-            for _, values, cells, starts in self._pieces[r]:
-                powers = self._scratch[:2, : len(values)]
+            for piece in self._pieces[r]:
+                values, powers = piece.values, self._scratch[:2, : len(piece.values)]
                 np.multiply(np.square(values, powers[0]), values, powers[1])
-                by_cell[0, cells] += np.add.reduceat(values, starts)
-                by_cell[1:, cells] += np.add.reduceat(powers, starts, axis=1)
+                piece.add_sums(values, by_cell[0])
+                piece.add_sums(powers, by_cell[1:])
         mean, square, cube = ratio(sums, self._counts[rows, np.newaxis]).swapaxes(0, 1)
         weights = np.abs(totals)
         variance = row_sums(weights * (square - mean * mean))
@@ -80,12 +90,12 @@ class SinglePasses(Passes):
         """As Σy²/μ − Σy, which holds since Σμ = Σy; the long way where those nearly cancel."""
         sums = np.zeros(rates.shape)
         for r, slope, by_cell in zip(rows.tolist(), slopes[:, 0].tolist(), sums, strict=True):
-            for amount, values, cells, starts in self._pieces[r]:
-                terms = np.multiply(values, -slope, out=self._scratch[0, : len(values)])
-                np.exp(terms, out=terms)
-                terms *= amount
-                terms *= amount
-                by_cell[cells] += np.add.reduceat(terms, starts)
+            for piece in self._pieces[r]:
+                terms = np.multiply(piece.values, -slope, self._scratch[0, : len(piece.values)])
+                np.exp(terms, terms)
+                terms *= piece.amount
+                terms *= piece.amount
+                piece.add_sums(terms, by_cell)
         pearson = row_sums(ratio(sums, rates)) - paid
         close = ~(pearson > 1e-2 * paid)
         pearson[close] = super().pearson(rows[close], rates[close], slopes[close], paid[close])
@@ -94,13 +104,13 @@ class SinglePasses(Passes):
     def _expand(self, rows: Ints, slopes: Floats) -> None:
         series = np.zeros((len(rows), *self._series.shape[1:]))
         for r, slope, by_cell in zip(rows.tolist(), slopes.tolist(), series, strict=True):
-            for _, values, cells, starts in self._pieces[r]:
-                powers = self._scratch[:, : len(values)]
+            for piece in self._pieces[r]:
+                values, powers = piece.values, self._scratch[:, : len(piece.values)]
                 lower, *higher = powers
                 np.exp(np.multiply(values, slope, lower), lower)
                 for power in higher:
                     lower = np.multiply(lower, values, power)
-                by_cell[:, cells] += np.add.reduceat(powers, starts, axis=1)
+                piece.add_sums(powers, by_cell)
         # As |z| ≤ 1, the highest even sum bounds all those that are left out.
         last = ratio(row_sums(series[:, _ORDER // 2 * 2]), row_sums(series[:, 2]))
         power = ratio(_TRUNCATION * _FACTORIALS[[_ORDER - 1]], last)
@@ -112,12 +122,13 @@ def _cut(replicate: Replicate) -> Iterator[_Piece]:
     amount, runs, (term,) = replicate.amount, replicate.runs, replicate.terms
     assert isinstance(term, Numeric)
     if len(amount) <= _PIECE:
-        yield _Piece(amount, term.values, runs.filled, runs.starts)
+        cells = None if isinstance(runs.filled, slice) else runs.filled
+        yield _Piece(amount, term.values, cells, runs.starts)
         return
     filled, firsts = np.flatnonzero(runs.counts), np.arange(0, len(amount), _PIECE)
     lows = runs.starts.searchsorted(firsts, side="right") - 1
     highs = runs.starts.searchsorted(firsts + _PIECE)
     for first, low, high in zip(firsts.tolist(), lows.tolist(), highs.tolist(), strict=True):
         span, starts = slice(first, first + _PIECE), np.maximum(runs.starts[low:high] - first, 0)
-        cells = slice(low, high) if isinstance(runs.filled, slice) else filled[low:high]
-        yield _Piece(amount[span], term.values[span], cells, starts)
+        some = slice(low, high) if isinstance(runs.filled, slice) else filled[low:high]
+        yield _Piece(amount[span], term.values[span], some, starts)

@@ -30,7 +30,7 @@ class Table:
     seen: Bools
     free_lags: int
 
-    @property
+    @cached_property
     def freedom(self) -> int:
         """The number of amounts, less that of the origins' and lags' effects."""
         effects = self.seen.any(axis=0).sum() + self.seen.any(axis=1).sum() - 1

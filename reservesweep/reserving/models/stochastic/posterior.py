@@ -88,7 +88,7 @@ class Posterior:
             normals = generator.standard_normal((size, _DRAWS_PER_POINT, piece.shape[1]))
             beta, level = self._linear(self.parameters(piece)).draw(normals)
             levels.append(level)
-            betas.append(np.pad(beta[:free], ((0, lags - free), (0, 0), (0, 0))))
+            betas.append(np.concatenate([beta[:free], np.zeros((lags - free, *beta.shape[1:]))]))
 
         def joined(pieces: list[Floats]) -> Floats:
             return np.concatenate(pieces, axis=-1).reshape(len(pieces[0]), -1)[:, :count]

@@ -12,6 +12,9 @@ from typing import Any
 
 from reservesweep import passwords
 
+# At Python's default, collecting garbage takes a fifth of the time to import.
+GC_THRESHOLD = 100_000
+
 _PR_SET_PDEATHSIG = 1
 _THREAD_VARIABLES = (
     *(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "NUMBA")),
@@ -34,7 +37,7 @@ def start(module: str, **options: Any) -> "subprocess.Popen[bytes]":
     """
     path = os.pathsep.join(filter(None, sys.path))
     script = (
-        "import gc; gc.set_threshold(100_000); "  # Collecting takes a fifth of the time to import.
+        f"import gc; gc.set_threshold({GC_THRESHOLD}); "
         f"import {__name__} as processes; processes.end_with_parent({os.getpid()}); "
         f"import {module} as module; module.main()"
     )
