@@ -21,7 +21,7 @@ import numpy as np
 from reservesweep.reserving.arrays import Floats, ratio
 from reservesweep.reserving.models.claim_level.panel import NOT_OPEN, Panel
 from reservesweep.reserving.models.claim_level.positions import Positions
-from reservesweep.reserving.models.claim_level.terms import Terms
+from reservesweep.reserving.models.claim_level.terms import Terms, Vectors
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,21 @@ class Chain:
         return self.positions.panel
 
     @cached_property
+    def before(self) -> Vectors:
+        """The terms at the start of each training passage."""
+        return self.terms.vectors.at(self.panel.training.before)
+
+    @cached_property
+    def after(self) -> Vectors:
+        """And at its end."""
+        return self.terms.vectors.at(self.panel.training.after)
+
+    @cached_property
+    def arrived(self) -> Vectors:
+        """The terms with which each arrival ends its step."""
+        return self.terms.vectors.at(self.panel.arrivals.after)
+
+    @cached_property
     def weights(self) -> Floats:
         """Of the training passages."""
         training = self.panel.training
@@ -70,16 +85,16 @@ class Chain:
     def inverses(self) -> Floats:
         """`(steps, terms, terms)`: of each regression's penalised cross-products."""
         training, terms = self.panel.training, self.terms
-        products = terms.products(training, training.before, self.weights) + terms.penalty
+        products = self.before.products(training, self.before, self.weights) + terms.penalty
         products[training.is_empty] = np.eye(len(terms.penalty))
         return np.linalg.inv(products).astype(float, copy=False)
 
     @cached_property
     def coefficients(self) -> Floats:
         """`(steps, terms, 1 + terms)`: each step's C."""
-        training, terms, steps = self.panel.training, self.terms, len(self.inverses)
-        paid = terms.sums(training.before, self.weights * self.paid, training.step, steps)
-        moves = terms.products(training, training.after, self.weights)
+        training = self.panel.training
+        paid = self.before.step_sums(training, self.weights * self.paid)
+        moves = self.before.products(training, self.after, self.weights)
         return self.inverses @ np.concatenate([paid[..., np.newaxis], moves], axis=-1)
 
     @cached_property
@@ -92,7 +107,7 @@ class Chain:
         """`(steps, 1 + terms)`: the outcomes of the arrivals, for each claim of an origin."""
         arrivals, steps = self.panel.arrivals, len(self.arrival_base)
         paid = np.bincount(arrivals.step, self.positions.on_arrival, steps)
-        terms = self.terms.sums(arrivals.after, arrivals.weights, arrivals.step, steps)
+        terms = self.arrived.step_sums(arrivals, arrivals.weights)
         return ratio(np.column_stack([paid, terms]), self.arrival_base[:, np.newaxis])
 
     @cached_property
@@ -104,7 +119,7 @@ class Chain:
     def projection(self) -> Projection:
         panel, (origins, lags) = self.panel, self.panel.layout.shape
         (rows,), ages = panel.is_latest.nonzero(), panel.layout.ages
-        today = self.terms.sums(rows, np.ones(len(rows)), panel.row_origin[rows], origins)
+        today = self.terms.vectors.at(rows).sums(panel.row_origin[rows], origins)
         # The outcomes of each lag, for the claims open today and for later arrivals. Each starts
         # as what enters in that lag.
         held = np.zeros((lags, 2, origins, 1 + today.shape[1]))
@@ -139,8 +154,8 @@ class Chain:
     @cached_property
     def outstanding(self) -> Floats:
         """`(rows,)`: expected deflated payments until the claim closes or the table ends."""
-        expected, rows = np.zeros(len(self.panel.claim)), np.arange(len(self.panel.claim))
+        expected = np.zeros(len(self.panel.claim))
         for lag, worth in enumerate(self.worth(np.ones((1, len(self.coefficients) + 1)))):
             part = self.panel.rows_at(lag)
-            (expected[part],) = self.terms.times(worth @ self.coefficients[lag].T, rows[part])
+            (expected[part],) = self.terms.vectors[part].times(worth @ self.coefficients[lag].T)
         return expected

@@ -36,7 +36,7 @@ class Errors:
 
 
 def errors_of(chain: Chain, *, by_origin: bool) -> Errors:
-    panel, terms, projection = chain.panel, chain.terms, chain.projection
+    panel, projection = chain.panel, chain.projection
     training, arrivals = panel.training, panel.arrivals
     shape = len(chain.n_claims), len(panel.origin)
     process_var, influence = np.zeros(shape[0]), np.zeros(shape[1])
@@ -45,21 +45,21 @@ def errors_of(chain: Chain, *, by_origin: bool) -> Errors:
     for lag, worths in enumerate(chain.worth(chain.future_prices)):
         (origins,) = panel.layout.future[:, lag + 1].nonzero()
         worth, part, inverse = worths[origins], training.by_step[lag], chain.inverses[lag]
-        before, weights = training.before[part], chain.weights[part]
+        before, weights = chain.before[part], chain.weights[part]
         surprises = worth[:, :1] * chain.paid[part]
-        surprises += terms.times(worth[:, 1:], training.after[part])
-        surprises -= terms.times(worth @ chain.coefficients[lag].T, before)
+        surprises += chain.after[part].times(worth[:, 1:])
+        surprises -= before.times(worth @ chain.coefficients[lag].T)
         # A fit is closer to its own claims than to new ones.
-        leverage = np.minimum(weights * terms.quadratic(inverse, before), _HIGHEST_LEVERAGE)
+        leverage = np.minimum(weights * before.quadratic(inverse), _HIGHEST_LEVERAGE)
         surprises /= np.sqrt(1 - leverage)
-        shares = weights * terms.times(projection.terms[lag, origins] @ inverse, before)
+        shares = weights * before.times(projection.terms[lag, origins] @ inverse)
         process_var[origins] += (np.maximum(shares, 0) * np.square(surprises)).sum(axis=1)
         errors.add_influence(origins, training.claim[part], shares * surprises)
 
         # The number of arrivals is Poisson, so all that one brings is a surprise.
         part, shares = arrivals.by_step[lag], per_arrival[lag, origins]
         surprises = worth[:, :1] * chain.positions.on_arrival[part]
-        surprises += terms.times(worth[:, 1:], arrivals.after[part])
+        surprises += chain.arrived[part].times(worth[:, 1:])
         process_var[origins] += shares * np.square(surprises).sum(axis=1)
         errors.add_influence(origins, arrivals.claim[part], shares[:, np.newaxis] * surprises)
 

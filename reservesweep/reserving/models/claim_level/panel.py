@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Bools, Column, Floats, Ints, any_along, given, starts_of
+from reservesweep.reserving.arrays import Bools, Column, Floats, Ints, any_along, given, nan_to_zero
 from reservesweep.reserving.data import Layout, Payments
-from reservesweep.reserving.models.aggregate.tables import on_the_date
+from reservesweep.reserving.models.aggregate.tables import ahead, on_the_date
 from reservesweep.reserving.named_arrays import (
     CLAIM_CASE,
     CLAIM_COVARIATE,
@@ -65,7 +65,7 @@ class Panel:
     def of(cls, data: Payments) -> Panel:
         origin, lags = given(data.claims).origin, len(data.layout.lags)
         paid = np.bincount(given(data.claim) * lags + data.lag, data.amount, len(origin) * lags)
-        elapsed = np.arange(lags) < data.layout.ages[origin, np.newaxis]
+        elapsed = (~ahead(data.layout)).take(origin, axis=0)
         covariates = {
             name.removeprefix(CLAIM_COVARIATE): values
             for name, values in sorted(data.arrays.items())
@@ -75,7 +75,7 @@ class Panel:
             data,
             origin,
             report_lags(data),
-            paid.astype(float).reshape(-1, lags),
+            paid.astype(float, copy=False).reshape(-1, lags),
             data.array(CLAIM_OPEN).astype(bool) & elapsed,
             data.arrays.get(CLAIM_CASE),
             covariates,
@@ -88,7 +88,7 @@ class Panel:
     @cached_property
     def paid_by_lag(self) -> Floats:
         """`(lags,)`"""
-        return self.paid.sum(axis=0)
+        return np.ones(len(self.paid)) @ self.paid
 
     @property
     def without_cases(self) -> Panel:
@@ -99,15 +99,15 @@ class Panel:
     def _stripped_of_cases(self) -> Panel:
         return replace(self, case=None)
 
-    @cached_property
+    @property
     def claim(self) -> Ints:
         """`(rows,)`"""
-        return np.nonzero(self.is_open.T)[1]
+        return self._rows.claim
 
-    @cached_property
+    @property
     def lag(self) -> Ints:
         """`(rows,)`"""
-        return np.repeat(np.arange(self.is_open.shape[1]), np.diff(self._row_starts))
+        return self._rows.lag
 
     @cached_property
     def place(self) -> Ints:
@@ -117,28 +117,43 @@ class Panel:
     @cached_property
     def row_origin(self) -> Ints:
         """`(rows,)`"""
-        return self.origin[self.claim]
+        return self.origin.take(self.claim)
+
+    @cached_property
+    def row_cell(self) -> Ints:
+        """`(rows,)`: where each is in a flattened `(origins, lags)` array."""
+        return self.row_origin * self.is_open.shape[1] + self.lag
+
+    @cached_property
+    def row_case(self) -> Floats | None:
+        """`(rows,)`"""
+        return None if self.case is None else self.case.take(self.place)
+
+    @cached_property
+    def has_next_lag(self) -> Bools:
+        """`(rows,)`"""
+        return self.lag < self.is_open.shape[1] - 1
 
     @cached_property
     def row_number(self) -> Ints:
         """`(claims, lags)`: the row of each claim and lag, or `NOT_OPEN`."""
         numbers = np.full(self.is_open.shape, NOT_OPEN)
-        numbers[self.claim, self.lag] = np.arange(len(self.claim))
+        numbers.ravel()[self.place] = np.arange(len(self.claim))
         return numbers
 
     @cached_property
     def next_row(self) -> Ints:
         """`(rows,)`: the same claim's row a lag later, or `NOT_OPEN`."""
-        has_next = self.lag < self.is_open.shape[1] - 1
+        has_next = self.has_next_lag
         return np.where(has_next, self.row_number.take(self.place + has_next), NOT_OPEN)
 
     @cached_property
     def is_latest(self) -> Bools:
         """`(rows,)`: those that stand at their origin's last known lag."""
-        return self.lag == self.layout.ages[self.row_origin] - 1
+        return on_the_date(self.layout).take(self.row_cell)
 
     def rows_at(self, lag: int) -> slice:
-        return slice(self._row_starts[lag], self._row_starts[lag + 1])
+        return slice(*self._rows.starts[lag : lag + 2])
 
     @cached_property
     def arrivals(self) -> Passages:
@@ -147,8 +162,9 @@ class Panel:
         They are the newly reported, the reopened, and closed claims with a late payment.
         """
         arrives = ((self.paid != 0) | self.is_open) & self.counted.take(self.origin, axis=0)
-        step, claim = np.nonzero((arrives[:, 1:] & ~self.is_open[:, :-1]).T)
-        before, after = np.full(len(claim), NOT_OPEN), self.row_number[claim, step + 1]
+        claim, step, _ = _by_lag(arrives.T[1:] & ~self.is_open.T[:-1])
+        before = np.full(len(claim), NOT_OPEN)
+        after = self.row_number.take(claim * self.is_open.shape[1] + step + 1)
         return Passages(step, self._by_step(step), claim, before, after, np.ones(len(claim)))
 
     @cached_property
@@ -180,11 +196,11 @@ class Panel:
     @cached_property
     def has_case_history(self) -> bool:
         """Whether case reserves are known today, and for long enough to learn every lag from."""
-        if self.case is None or not np.nan_to_num(self.case[self.claim, self.lag]).any():
+        if self.row_case is None or not nan_to_zero(self.row_case).any():
             return False
         described, observed = self._described, self.layout.observed
         pairs = described[:, :-1] & described[:, 1:] & observed[:, 1:]
-        today = described[self.row_origin, self.lag][self.is_latest]
+        today = described.take(self.row_cell[self.is_latest])
         return bool(today.all() and (pairs.any(axis=0) == observed[:, 1:].any(axis=0)).all())
 
     def _by_step(self, step: Ints) -> list[slice]:
@@ -192,17 +208,16 @@ class Panel:
         return [slice(*ends) for ends in pairwise(starts)]
 
     @cached_property
-    def _row_starts(self) -> Ints:
-        return starts_of(self.is_open.sum(axis=0))
+    def _rows(self) -> _Marked:
+        return _by_lag(self.is_open.T)
 
     @cached_property
     def _described(self) -> Bools:
         """`(origins, lags)`: false where claims are open and none has a known case reserve."""
         described = np.ones(self.layout.shape, dtype=bool)
-        if self.case is not None:
-            known = np.isfinite(self.case[self.claim, self.lag])
-            described[self.row_origin, self.lag] = False
-            described[self.row_origin[known], self.lag[known]] = True
+        if self.row_case is not None and not (known := np.isfinite(self.row_case)).all():
+            described.put(self.row_cell, False)
+            described.put(self.row_cell[known], True)
         return described
 
     @cached_property
@@ -210,13 +225,29 @@ class Panel:
         """`(rows,)`: those whose next lag is known."""
         known = np.zeros(self.layout.shape, dtype=bool)
         known[:, :-1] = (self._described & self.layout.observed)[:, 1:] & self._described[:, :-1]
-        return known[self.row_origin, self.lag]
+        return known.take(self.row_cell)
 
 
 def panels(sample: Sample) -> list[Panel]:
     """Each replicate's panel, for `sample.shared`."""
     replicates = map(sample.replicate, range(len(sample)))
     return [Panel.of(data) for data in replicates if isinstance(data, Payments)]
+
+
+class _Marked(NamedTuple):
+    """Claims and lags, ordered by lag. `starts` says where each lag's begin."""
+
+    claim: Ints
+    lag: Ints
+    starts: Ints
+
+
+def _by_lag(marks: Bools) -> _Marked:
+    """From a `(lags, claims)` table. One flat search is faster than `np.nonzero` on two axes."""
+    (lags, claims), found = marks.shape, np.flatnonzero(marks)
+    starts = found.searchsorted(np.arange(lags + 1) * claims)
+    lag = np.arange(lags).repeat(starts[1:] - starts[:-1])
+    return _Marked(found - lag * claims, lag, starts)
 
 
 class _Lot(NamedTuple):

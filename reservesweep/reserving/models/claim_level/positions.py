@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Floats
+from reservesweep.reserving.arrays import Floats, nan_to_zero
 from reservesweep.reserving.models.claim_level.panel import Panel
 
 
@@ -30,11 +30,11 @@ class Positions:
     @classmethod
     def of(cls, panel: Panel, prices: Floats) -> Positions:
         paid, place = panel.paid / prices.take(panel.origin, axis=0), panel.place
-        earlier = np.where(panel.lag > 0, np.cumsum(paid, axis=1).take(place - 1), 0.0)
-        has_next = panel.lag < paid.shape[1] - 1
-        following = np.where(has_next, paid.take(place + has_next), 0.0)
+        # A product is several times faster than running sums along such short rows.
+        earlier = (paid @ np.tri(paid.shape[1], k=-1).T).take(place)
+        following = paid.take(place + panel.has_next_lag) * panel.has_next_lag
         case = None
-        if panel.case is not None:
-            case = np.nan_to_num(panel.case.take(place)) / prices[panel.row_origin, panel.lag]
-        on_arrival = paid[panel.arrivals.claim, panel.arrivals.step + 1]
+        if panel.row_case is not None:
+            case = nan_to_zero(panel.row_case) / prices.take(panel.row_cell)
+        on_arrival = paid.take(panel.arrivals.claim * paid.shape[1] + panel.arrivals.step + 1)
         return cls(panel, prices, on_arrival, earlier, paid.take(place), following, case)

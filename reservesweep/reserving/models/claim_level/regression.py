@@ -10,7 +10,7 @@ from reservesweep.reserving.arrays import Floats
 from reservesweep.reserving.models.claim_level.fit import Method
 from reservesweep.reserving.models.claim_level.model import claim_model
 from reservesweep.reserving.models.claim_level.positions import Positions
-from reservesweep.reserving.models.claim_level.terms import Amounts
+from reservesweep.reserving.models.claim_level.terms import Amounts, Terms
 
 # Each slope is drawn towards zero as if by this many claims that show none.
 _PRIOR_CLAIMS = 5.0
@@ -21,7 +21,7 @@ _SIZE_POWER = 0.75
 _LEAST_SIZE = 0.1
 
 
-def regression_terms(positions: Positions) -> Amounts:
+def regression_terms(positions: Positions) -> Terms:
     """The first term is the claim's size. Variances are taken as proportional to it, and its slope
     is not shrunk, so that each lag's fitted payments add up to the actual ones.
 
@@ -41,11 +41,11 @@ def regression_terms(positions: Positions) -> Amounts:
     spread = (np.square(values) / size).sum(axis=1) / max(len(size), 1)
     penalty = _PRIOR_CLAIMS * np.where(spread > 0, spread, 1.0)
     penalty[0] = 0
-    return Amounts(values, 1 / size, np.diag(penalty))
+    return Terms(Amounts(values), 1 / size, np.diag(penalty))
 
 
 def _root(amounts: Floats) -> Floats:
-    return np.sign(amounts) * np.sqrt(np.abs(amounts))
+    return np.copysign(np.sqrt(np.abs(amounts)), amounts)
 
 
 def _over_mean(values: Floats) -> Floats:

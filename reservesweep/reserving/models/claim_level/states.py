@@ -4,27 +4,29 @@ With one indicator for each state as the terms, the chain's regressions are each
 payment and the shares of its claims that move to each state. The rest of them close.
 """
 
+import math
+from bisect import bisect_left
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Floats, Ints
+from reservesweep.reserving.arrays import Column, Floats
 from reservesweep.reserving.models.claim_level.fit import Method
 from reservesweep.reserving.models.claim_level.model import claim_model
 from reservesweep.reserving.models.claim_level.positions import Positions
-from reservesweep.reserving.models.claim_level.terms import Indicators
+from reservesweep.reserving.models.claim_level.terms import Indicators, Terms
 
 # Each state borrows from each adjacent one as much as this many claims would tell it.
 _PRIOR_CLAIMS = 1.0
 
 
 class _Axis(NamedTuple):
-    bands: Ints
+    bands: Column
     n_bands: int
 
 
-def state_terms(positions: Positions) -> Indicators:
+def state_terms(positions: Positions) -> Terms:
     """A state is a band of each of two or three amounts: at most 72 states in all."""
     if positions.case is None:
         axes = [_narrowing_bands(positions.earlier, 4), _narrowing_bands(positions.latest, 5)]
@@ -35,17 +37,21 @@ def state_terms(positions: Positions) -> Indicators:
     bands, shape = zip(*axes, strict=True)
     penalty = _PRIOR_CLAIMS * _differences(shape)
     state = np.ravel_multi_index(bands, shape)
-    return Indicators(state, np.ones(len(state)), penalty)
+    return Terms(Indicators(state, len(penalty)), np.ones(len(state)), penalty)
 
 
 def _narrowing_bands(amounts: Floats, count: int) -> _Axis:
     """Bands by rank that narrow towards the top, where few claims hold most of the money."""
-    below = np.arange(len(amounts)) / len(amounts)
-    by_rank = (count * (1 - np.sqrt(1 - below))).astype(np.int64)
     # Equal amounts take their lowest rank, so each band reaches up to the amount of its last rank.
-    ends = by_rank.searchsorted(np.arange(1, count))
-    tops = np.append(-np.inf, np.sort(amounts))[ends]
-    return _Axis((amounts > tops[:, np.newaxis]).sum(axis=0), count)
+    tops = np.append(-np.inf, np.sort(amounts))[_band_ends(len(amounts), count)]
+    return _Axis((amounts > tops[:, np.newaxis]).sum(axis=0, dtype=np.int8), count)
+
+
+def _band_ends(size: int, count: int) -> list[int]:
+    def band(rank: int) -> int:
+        return int(count * (1 - math.sqrt(1 - rank / size)))
+
+    return [bisect_left(range(size), each, key=band) for each in range(1, count)]
 
 
 def _even_bands(values: Floats, count: int) -> _Axis:

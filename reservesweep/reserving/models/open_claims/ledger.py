@@ -33,9 +33,12 @@ class Ledger:
     def of(cls, payments: Payments) -> Ledger:
         layout, claims = payments.layout, given(payments.claims)
         lags = len(layout.lags)
-        keys, entry = np.unique(given(payments.claim) * lags + payments.lag, return_inverse=True)
-        claim, lag = np.divmod(keys, lags)
-        paid = np.bincount(entry, payments.amount, len(keys)).astype(float)
+        place = given(payments.claim) * lags + payments.lag
+        has_payments = np.zeros(len(claims) * lags, dtype=bool)
+        has_payments[place] = True
+        (places,) = has_payments.nonzero()
+        claim, paid = places // lags, np.bincount(place, payments.amount).take(places).astype(float)
+        lag = places - claim * lags
 
         # A claim that has been paid has been reported, and none closes before it is reported.
         reported = given(claims.reported).astype(np.int64)

@@ -4,6 +4,7 @@ Every rate is a ratio of sums over claims, so one matrix product of the weights 
 own terms gives the sums of all resamples.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,8 +13,9 @@ from reservesweep.reserving.arrays import Floats, Ints, ratio
 from reservesweep.reserving.models.open_claims.bootstrap import draw_weights
 from reservesweep.reserving.models.open_claims.ledger import Ledger
 
-# Claims are taken this many at a time, which bounds the memory.
+# Claims are added up this many at a time, which bounds the memory and decides the rounding.
 _BLOCK = 512
+_TERMS_AT_ONCE = 200_000
 _SUMS = 7
 
 
@@ -37,8 +39,7 @@ class Rates:
 def estimate_rates(ledger: Ledger, generator: np.random.Generator, resamples: int) -> Rates:
     origins, lags = ledger.layout.shape
     sums = np.zeros((_SUMS * lags + origins, 1 + resamples))
-    for first in range(0, len(ledger), _BLOCK):
-        terms = _terms(ledger, first, min(first + _BLOCK, len(ledger)))
+    for terms in _blocks(ledger, len(sums)):
         sums[:, 0] += terms.sum(axis=1)
         if resamples:
             weights, used = draw_weights(generator, terms.shape[1], resamples), terms.any(axis=1)
@@ -57,21 +58,31 @@ def estimate_rates(ledger: Ledger, generator: np.random.Generator, resamples: in
     )
 
 
+def _blocks(ledger: Ledger, n_sums: int) -> Iterator[Floats]:
+    """The terms are worked out for several blocks at once, which is quicker."""
+    step = _BLOCK * max(_TERMS_AT_ONCE // (_BLOCK * n_sums), 1)
+    for first in range(0, len(ledger), step):
+        terms = _terms(ledger, first, min(first + step, len(ledger)))
+        yield from (terms[:, at : at + _BLOCK] for at in range(0, terms.shape[1], _BLOCK))
+
+
 def _terms(ledger: Ledger, first: int, last: int) -> Floats:
     """`(sums, claims)`: what each of these claims adds to each sum, in the order read above."""
     origins, lags = ledger.layout.shape
     origin, reported, closed = (
-        x[first:last] for x in (ledger.origin, ledger.reported, ledger.closed)
+        x[first:last].astype(np.int16) for x in (ledger.origin, ledger.reported, ledger.closed)
     )
-    lag = np.arange(lags)[:, np.newaxis]
-    seen = ledger.layout.observed.T[:, origin]
-    counted = seen & ledger.complete[origin]
+    lag = np.arange(lags, dtype=np.int16)[:, np.newaxis]
+    seen = ledger.layout.observed.T.take(origin, axis=1)
+    counted = seen & ledger.complete.take(origin)
     active = seen & (reported <= lag) & (lag <= closed)
     was_closed = counted & (closed < lag)
 
     entries = slice(*np.searchsorted(ledger.claim, [first, last]))
     paid = np.zeros(seen.shape)
-    paid[ledger.lag[entries], ledger.claim[entries] - first] = ledger.paid[entries]
+    paid.put(
+        ledger.lag[entries] * len(origin) + ledger.claim[entries] - first, ledger.paid[entries]
+    )
     return np.concatenate(
         [
             active,
@@ -81,6 +92,6 @@ def _terms(ledger: Ledger, first: int, last: int) -> Floats:
             counted & (reported == lag),
             was_closed,
             paid * was_closed,
-            origin == np.arange(origins)[:, np.newaxis],
+            origin == np.arange(origins, dtype=np.int16)[:, np.newaxis],
         ]
     )

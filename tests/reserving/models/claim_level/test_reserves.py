@@ -10,7 +10,7 @@ from reservesweep.reserving.models.aggregate.trend import calendar_years
 from reservesweep.reserving.models.claim_level.fit import Fit, Method
 from reservesweep.reserving.models.claim_level.panel import Panel
 from reservesweep.reserving.models.claim_level.positions import Positions
-from reservesweep.reserving.models.claim_level.terms import Amounts
+from reservesweep.reserving.models.claim_level.terms import Amounts, Terms
 from tests.reserving.models.claim_level.portfolios import MODELS, coin_tosses, lifecycle
 from tests.reserving.models.claim_level.reference import reference_reserves
 from tests.reserving.portfolios import LAYOUTS, TRIANGLE, fit, fit_many, staircase
@@ -48,7 +48,7 @@ def test_they_agree_too_where_the_last_lag_closes_every_claim(model):
 def test_a_ratio_to_paid_in_place_of_the_regression_is_the_chain_ladder(shape):
     def paid_alone(positions):
         paid = positions.earlier + positions.latest
-        return Amounts(paid[np.newaxis], 1 / paid, np.zeros((1, 1)))
+        return Terms(Amounts(paid[np.newaxis]), 1 / paid, np.zeros((1, 1)))
 
     data, _ = coin_tosses(2, LAYOUTS[shape], closure=0, late=0)
     counts = np.bincount(data.claims.origin).astype(float)
