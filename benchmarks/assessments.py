@@ -7,16 +7,30 @@ from pathlib import Path
 from benchmarks.timing import Cost, command, duration, replicates, seconds_each
 
 _YEARS = 10
+_WITH_CASES = "--set", "case_noise=0.5"
 
 
-def assessing(claims: int, folder: Path) -> Cost:
+def assessing(claims: int, *world: str) -> Cost:
     """Of a `lifecycle` portfolio, written as a payment file."""
-    file, world = folder / f"{claims}.csv", ("--db", folder / f"world-{claims}.duckdb")
-    grid = "--simulator", "lifecycle", "--theta", claims / _YEARS, "--models", "mack"
-    command("run", *grid, "--replicates", 1, "--workers", 0, *world)
-    command("replay", "--replicate", 0, "-o", file, *world)
-    places = "--db", file.with_suffix(".duckdb"), "-o", file.with_suffix(".html")
-    return command("assess", file, "--workers", 2, *places, watch=True)
+    with tempfile.TemporaryDirectory() as name:
+        file, drawn = Path(name) / "claims.csv", ("--db", Path(name) / "world.duckdb")
+        grid = "--simulator", "lifecycle", "--theta", claims / _YEARS, "--models", "mack"
+        command("run", *grid, *world, "--replicates", 1, "--workers", 0, *drawn)
+        command("replay", "--replicate", 0, "-o", file, *drawn)
+        places = "--db", file.with_suffix(".duckdb"), "-o", file.with_suffix(".html")
+        return command("assess", file, "--workers", 2, *places, watch=True)
+
+
+def in_fits(*world: str) -> tuple[Cost, str]:
+    """The fit is timed before and after, since the machine's speed drifts."""
+    fitting = replicates("D", 125, 20, "statsmodels")
+    (before,), cost, (after,) = (
+        seconds_each(fitting),
+        assessing(3_600, *world),
+        seconds_each(fitting),
+    )
+    fit = (before + after) / 2
+    return cost, f"**{cost.seconds / fit:,.0f} fits** of D by statsmodels, at {duration(fit)} each"
 
 
 def described(cost: Cost) -> str:
@@ -25,10 +39,10 @@ def described(cost: Cost) -> str:
 
 
 def measure() -> Iterator[tuple[str, str]]:
-    (fit,) = seconds_each(replicates("D", 125, 20, "statsmodels"))
-    with tempfile.TemporaryDirectory() as folder:
-        small = assessing(3_600, Path(folder))
-        fits = f"**{small.seconds / fit:,.0f} fits** of D by statsmodels, at {duration(fit)} each"
-        yield "3,600 claims", f"{fits}: {described(small)}"
-        large = assessing(100_000, Path(folder))
-        yield "100,000 claims", f"**{large.seconds / small.seconds:.1f}×** that: {described(large)}"
+    plain, fits = in_fits()
+    yield "3,600 claims", f"{fits}: {described(plain)}"
+    small, fits = in_fits(*_WITH_CASES)
+    yield "3,600 claims with case reserves", f"{fits}: {described(small)}"
+    large = assessing(100_000, *_WITH_CASES)
+    growth = large.seconds / small.seconds
+    yield "100,000 claims with case reserves", f"**{growth:.1f}×** that: {described(large)}"

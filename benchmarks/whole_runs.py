@@ -22,13 +22,19 @@ WORKERS = 2
 
 def run_efficiency(folder: Path, count: int, attempts: int) -> str:
     grid = f"--theta 125 --models B,D --replicates {count} --workers {WORKERS}".split()
-    ideals, seconds = [], []
+    bare, pairs = replicates("B,D", 125, 10_000), []
+    (before,) = seconds_each(bare)
     for attempt in range(attempts):
-        (bare,) = seconds_each(replicates("B,D", 125, 10_000))
-        ideals.append(bare * count / WORKERS)
-        seconds.append(command("run", *grid, "--db", folder / f"{count}-{attempt}.duckdb").seconds)
-    ideal, real = statistics.median(ideals), statistics.median(seconds)
-    return f"**{ideal / real:.0%}**: {duration(real)} against {duration(ideal)}"
+        real = command("run", *grid, "--db", folder / f"{count}-{attempt}.duckdb").seconds
+        # The rate is taken on both sides of the run, since the machine's speed drifts.
+        (after,) = seconds_each(bare)
+        pairs.append(((before + after) / 2 * count / WORKERS, real))
+        before = after
+    pairs.sort(key=lambda pair: pair[0] / pair[1])
+    lowest, *_, highest = [ideal / real for ideal, real in pairs]
+    ideal, real = pairs[attempts // 2]
+    spread = f"{lowest:.0%} to {highest:.0%} in {attempts} runs"
+    return f"**{ideal / real:.0%}**: {duration(real)} against {duration(ideal)} ({spread})"
 
 
 def paper_against_r(folder: Path) -> str:
@@ -46,11 +52,11 @@ def measure() -> Iterator[tuple[str, str]]:
     with tempfile.TemporaryDirectory() as name:
         yield (
             "`run`, B and D, 500,000 replicates at θ = 125, against 2 × the per-core rate",
-            run_efficiency(Path(name), 500_000, attempts=3),
+            run_efficiency(Path(name), 500_000, attempts=9),
         )
         yield (
             "the same with 3 million replicates",
-            run_efficiency(Path(name), 3_000_000, attempts=1),
+            run_efficiency(Path(name), 3_000_000, attempts=3),
         )
         yield "`paper`, against the same study in R", paper_against_r(Path(name))
     yield "`--help`", duration(statistics.median(command("--help").seconds for _ in range(5)))
