@@ -19,9 +19,10 @@ import reservesweep
 from reservesweep.reserving import models
 from reservesweep.reserving.estimates import Estimates, Prediction
 from reservesweep.reserving.models.base import Model
+from reservesweep.sweep.execution import batching
 from reservesweep.sweep.execution.clusters.pool import LOOPBACK
 
-TASK_SECONDS = 5.0
+REPLICATE_SECONDS = 5.0
 _PER_PROCESS = 100
 # A worker's own monitors would cost this one machine what each costs its node. The scheduler keeps
 # all of Dask's defaults.
@@ -38,7 +39,7 @@ def _sleep(sample, request):
     times = []
     for _ in sample.totals:
         start = time.time()
-        time.sleep(TASK_SECONDS)
+        time.sleep(REPLICATE_SECONDS)
         times.append((start, time.time() - start))
     starts, lengths = np.transpose(times)
     return Estimates(Prediction(starts, lengths * np.nan, lengths * np.nan, lengths))
@@ -88,25 +89,34 @@ def shares(workers: int, rounds: int) -> tuple[float, float, float]:
         query = "SELECT count(msep), max(reserve + msep) - min(reserve) FROM estimates"
         count, span = reservesweep.query(query, db=db).iloc[0]
     assert count == workers * rounds
-    busy = rounds * TASK_SECONDS
+    busy = rounds * REPLICATE_SECONDS
     return busy / seconds, busy / span, cpu / seconds
 
 
-def measure(counts: tuple[int, ...] = (200, 1000), rounds: int = 60) -> Iterator[tuple[str, str]]:
+def row(workers: int, rounds: int, longest: float | None) -> tuple[str, str]:
+    """`longest` holds the tasks to that many seconds. Otherwise `run` may bundle replicates."""
     logging.disable()
-    for workers in counts:
+    with patch.object(batching, "_LONGEST", longest or batching._LONGEST):
         whole, working, cores = shares(workers, rounds)
-        yield (
-            f"{workers:,} workers, {rounds} tasks of {TASK_SECONDS:g} s each",
-            f"**{whole:.1%}** of their time used ({working:.1%} between the first task and the "
-            f"last); coordinator and scheduler take {cores:.2f} cores",
-        )
+    tasks = "one to a task" if longest else "bundled as `run` sees fit"
+    return (
+        f"{workers:,} workers, {rounds} replicates of {REPLICATE_SECONDS:g} s each, {tasks}",
+        f"**{whole:.1%}** of their time used ({working:.1%} between the first task and the "
+        f"last); coordinator and scheduler take {cores:.2f} cores",
+    )
+
+
+def measure() -> Iterator[tuple[str, str]]:
+    yield row(200, 24, REPLICATE_SECONDS)
+    yield row(1000, 8, REPLICATE_SECONDS)
+    yield row(1000, 72, None)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workers", type=int)
-    parser.add_argument("--rounds", type=int, default=60, help="tasks for each worker")
+    parser.add_argument("--rounds", type=int, default=60, help="replicates for each worker")
+    parser.add_argument("--longest", type=float, help="seconds that a task may last")
     parser.add_argument("--serve", metavar="ADDRESS", help="be the workers of this scheduler")
     arguments = parser.parse_args()
     if arguments.serve:
@@ -116,4 +126,4 @@ if __name__ == "__main__":
         with _with_sleeper(), dask.config.set(_WORKER_CONFIG):
             asyncio.run(_serve(arguments.serve, arguments.workers))
     else:
-        print(*next(measure((arguments.workers,), arguments.rounds)), sep=": ")
+        print(*row(arguments.workers, arguments.rounds, arguments.longest), sep=": ")

@@ -40,7 +40,7 @@ class Writer:
     def __init__(self, path: Path, store_id: str, format_version: int) -> None:
         self.path, self._format_version = path, format_version
         self._spool = Spool(path, store_id)
-        self._buffer: list[pa.Table] = []
+        self._buffer: list[Rows] = []
         self._buffered_rows = 0
         self._spooled_at = self._folded_at = time.monotonic()
         self._folder = ThreadPoolExecutor(1, "reservesweep-fold")
@@ -68,7 +68,7 @@ class Writer:
 
     def add_results(self, rows: Rows) -> None:
         """Take estimates, which `tick` makes durable within about a second."""
-        self._buffer.append(rows.to_arrow())
+        self._buffer.append(rows)
         self._buffered_rows += len(rows)
 
     def tick(self) -> None:
@@ -84,10 +84,10 @@ class Writer:
 
     def flush(self) -> None:
         # Emptied first: rows lost to an error are computed again, but a double would stay.
-        tables, self._buffer, self._buffered_rows = self._buffer, [], 0
+        parts, self._buffer, self._buffered_rows = self._buffer, [], 0
         self._spooled_at = time.monotonic()
-        if tables:
-            self._append("replicate_results", pa.concat_tables(tables, promote_options="default"))
+        if parts:
+            self._append("replicate_results", Rows.concatenate(parts).to_arrow())
 
     @contextmanager
     def reading(self, study: str | None = None) -> Iterator[Reader]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from itertools import count
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings
@@ -52,9 +53,31 @@ def test_work_of_unknown_cost_is_tried_with_one_replicate():
     assert keys(batcher_of(work(0, 100)).next_batch(2).slices) == [(0, 0, "B"), (0, 0, "D")]
 
 
+def test_trials_go_out_no_faster_than_the_scheduler_takes_them(monkeypatch):
+    clock = SimpleNamespace(monotonic=lambda: 0.0)
+    monkeypatch.setattr("reservesweep.sweep.execution.batching.time", clock)
+    batcher = batcher_of(work(0, 100_000))
+    trials = list(iter(lambda: batcher.next_batch(1000), None))
+    assert len(trials) == 200
+    clock.monotonic = lambda: 2.0
+    assert len(list(iter(lambda: batcher.next_batch(1000), None))) == 100
+    finish(batcher, trials[0])
+    assert batcher.next_batch(1000).n_estimates > 1000
+
+
+@pytest.mark.parametrize("seconds_each", [0.1, 3, 60])
+def test_a_large_cluster_gets_batches_that_one_scheduler_can_hand_out(seconds_each):
+    slots, size = 1000, 100
+    replicates = int(slots * seconds_each * 10_000 / size)
+    seconds = durations(batcher_of(work(0, replicates, size)), slots)
+    # At 50 tasks a second, nothing can end sooner than the larger of these.
+    soonest = max(seconds_each, (slots * seconds_each / 50) ** 0.5)
+    assert len(seconds) / 50 < 2.1 * soonest and max(seconds) < 1.01 * soonest
+
+
 def test_batches_shrink_at_the_end_grow_on_a_large_cluster_and_keep_clear_of_the_timeout():
     assert max(durations(batcher_of(work(0, 20_000)))[-3:]) < 0.06
-    assert max(durations(batcher_of(work(0, 8_000_000)), slots=400)) == pytest.approx(5, rel=0.01)
+    assert max(durations(batcher_of(work(0, 8_000_000)), slots=400)) == pytest.approx(8, rel=0.01)
     hurried = Toolkit("study", {}, {}, timeout=0.4)
     assert max(durations(batcher_of(work(0, 20_000), toolkit=hurried))) <= 0.101
 

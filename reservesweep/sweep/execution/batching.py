@@ -1,5 +1,7 @@
 """Cutting pending work into batches by its measured cost, and cutting again what goes wrong."""
 
+import math
+import time
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -12,8 +14,9 @@ T = TypeVar("T", range, tuple[Slice, ...])
 
 # Dask spends milliseconds on a task, so tasks last a second, and longer on a large cluster,
 # where the one scheduler is the limit.
-_SHORTEST, _USUAL, _LONGEST = 0.05, 1.0, 5.0
+_SHORTEST, _USUAL, _LONGEST = 0.05, 1.0, 20.0
 _TASKS_PER_SECOND = 50
+_TRIALS_AT_ONCE = 200
 _MOST_ESTIMATES = 100_000
 _MOST_SLICES = 500
 _REMEMBERED_COSTS = 256
@@ -32,10 +35,14 @@ class Batcher:
         self._guarded = bool(toolkit.plugins or toolkit.timeout)
         self._own_costs: dict[tuple[int, tuple[str, ...]], float] = {}
         self._last_costs: dict[tuple[str, tuple[str, ...]], tuple[float, float]] = {}
+        self._trials, self._began = 0, time.monotonic()
 
     def next_batch(self, slots: int) -> Batch | None:
+        """None if there is nothing to hand out for now."""
         if self._again:
             return self._again.popleft()
+        if self._head and self._cost(self._head) is None and not self._may_try():
+            return None
         slices: list[Slice] = []
         seconds, estimates = self._target_seconds(slots), _MOST_ESTIMATES
         while (head := self._head) and seconds > 0 and estimates > 0 and len(slices) < _MOST_SLICES:
@@ -79,12 +86,22 @@ class Batcher:
         self._again.append(replace(batch, crashes=batch.crashes + 1))
         return False
 
+    def _may_try(self) -> bool:
+        """Work of unknown cost goes out one replicate at a time, which must not flood Dask."""
+        allowed = _TRIALS_AT_ONCE + _TASKS_PER_SECOND * (time.monotonic() - self._began)
+        may = self._trials < allowed
+        self._trials += may
+        return may
+
     def _target_seconds(self, slots: int) -> float:
-        seconds = min(max(_USUAL, slots / _TASKS_PER_SECOND), _LONGEST)
+        paced = min(slots / _TASKS_PER_SECOND, _LONGEST)
+        seconds = max(_USUAL, paced)
         if self._head and (cost := self._cost(self._head)):
-            # Batches shrink towards the end, so that the workers finish together.
+            # Batches shrink towards the end, so that the workers finish together; but not so far
+            # that handing out the rest would take longer than one of them.
             left = cost * self._unbatched / len(self._head.models)
-            seconds = min(seconds, max(_SHORTEST, left / (3 * slots)))
+            least = max(_SHORTEST, min(paced, math.sqrt(left / _TASKS_PER_SECOND)))
+            seconds = min(seconds, max(least, left / (3 * slots)))
         return min(seconds, self._toolkit.timeout / 4) if self._toolkit.timeout else seconds
 
     def _cost(self, work: Slice) -> float | None:
