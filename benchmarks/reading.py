@@ -17,7 +17,7 @@ import json, resource, sys, time
 from pathlib import Path
 from reservesweep.inputs import read
 from reservesweep.reserving.catalogue import Catalogue
-from reservesweep.reserving.fitting import fit_data
+from tests.reserving.one_fit import fit_data
 
 (dataset,) = read(sys.argv[1]).datasets
 reading = time.process_time()

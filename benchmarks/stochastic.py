@@ -11,8 +11,8 @@ import numpy as np
 from benchmarks.timing import seconds_each, times_faster
 from reservesweep.reserving.arrays import Floats, given
 from reservesweep.reserving.catalogue import Catalogue
-from reservesweep.reserving.fitting import fit_data
 from tests.reserving.models.stochastic.test_against_numpyro import compiled_nuts
+from tests.reserving.one_fit import fit_data
 from tests.reserving.triangles import classic
 
 GENINS = classic("genins")

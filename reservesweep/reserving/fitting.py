@@ -5,7 +5,6 @@ from typing import Literal
 import numpy as np
 
 from reservesweep.reserving import features
-from reservesweep.reserving.data import Payments, Triangle
 from reservesweep.reserving.estimates import Estimates
 from reservesweep.reserving.features import Features
 from reservesweep.reserving.limits import LARGEST_AMOUNT
@@ -54,16 +53,3 @@ def fit_sample(
     estimates.remarks.fail(too_large, "the estimate is absurdly large")
     estimates.remarks.fail(total.msep < 0, "the MSEP is negative")
     return estimates
-
-
-def fit_data(
-    data: Triangle | Payments,
-    model: Model,
-    engine: Engine = "fast",
-    *,
-    seed: int = 1,
-    by_origin: bool = False,
-) -> Estimates:
-    """Fit one portfolio: a sample of one replicate."""
-    streams = Streams.of(seed, "fit", range(1))
-    return fit_sample(Sample.of(data), model, streams, engine, by_origin=by_origin)

@@ -61,6 +61,7 @@ def test_trials_go_out_no_faster_than_the_scheduler_takes_them(monkeypatch):
     assert len(trials) == 200
     clock.monotonic = lambda: 2.0
     assert len(list(iter(lambda: batcher.next_batch(1000), None))) == 100
+    assert batcher.next_batch(1).n_estimates == 2
     finish(batcher, trials[0])
     assert batcher.next_batch(1000).n_estimates > 1000
 

@@ -72,6 +72,24 @@ def test_the_gain_is_that_of_the_stored_estimates(assessed):
     assert row.gain == pytest.approx(1 - errors[row.best_claims] / errors[row.best_aggregate])
 
 
+def test_intervals_are_worked_out_only_on_twins_like_the_file(assessed):
+    query = """
+        SELECT theta, model
+        FROM summary WHERE simulator = 'twin' AND model LIKE 'claim%' AND intervals > 0
+    """
+    found = reservesweep.query(query, db=assessed[0] / "results.duckdb")
+    assert found.values.tolist() == [[1, "claim-regression:trend=0"]]
+
+
+@pytest.mark.slow
+def test_leaving_out_those_intervals_changes_no_finding(cli, assessed, monkeypatch):
+    monkeypatch.setattr("reservesweep.commands.assess.name_without_interval", lambda x: x.name)
+    cli(QUICK, assessed[0] / "<b>o'brien.csv")
+    assert not cli.sql("FROM summary WHERE model LIKE '%interval=no%'")
+    query = "SELECT findings FROM study_assessments WHERE findings IS NOT NULL"
+    assert cli.sql(query) == cli.sql(query, "--db", assessed[0] / "results.duckdb")
+
+
 def test_report_writes_the_same_page_and_a_snapshot_keeps_the_verdict(cli, assessed, stored):
     cli("export -o copy.duckdb")
     cli("studies rename assessment motor --db copy.duckdb")

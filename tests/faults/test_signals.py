@@ -42,9 +42,16 @@ def test_ctrl_c_keeps_what_finished_and_prints_a_command_that_finishes_the_rest(
     assert estimates(db).drop(["study"]).equals(undisturbed().drop(["study"]))
 
 
-def test_ctrl_c_while_workers_start_leaves_none_behind(launch):
+def test_ctrl_c_during_the_workers_head_start_leaves_none_behind(launch):
     run = launch.slow_run("--workers 2")
     wait_until(lambda: workers_of(run))
+    os.killpg(run.pid, signal.SIGINT)
+    ending(run, 130)
+
+
+def test_ctrl_c_while_workers_connect_leaves_none_behind(launch):
+    run = launch.slow_run("--workers 2")
+    wait_until(lambda: psutil.Process(run.pid).net_connections("inet"))
     os.killpg(run.pid, signal.SIGINT)
     assert "To carry on: reservesweep resume" in ending(run, 130)
 

@@ -8,7 +8,7 @@ import pytest
 from reservesweep.errors import InputError
 from reservesweep.inputs import ReadOptions, read
 from reservesweep.reserving.catalogue import Catalogue
-from reservesweep.reserving.fitting import fit_data
+from tests.reserving.one_fit import fit_data
 
 SHARED = Path(__file__).parents[3] / "shared"
 BASE = "origin,1,2,3/2020,100,150,165/2021,200,300/2022,300"

@@ -1,7 +1,6 @@
 """The first promise: a program written for release 1 gets the same columns and numbers."""
 
 import json
-import re
 from pathlib import Path
 
 import pytest
@@ -9,7 +8,9 @@ import pytest
 from tests.release_1.program import results
 from tests.support import EXAMPLES
 
-EXPECTED = json.loads(Path(__file__).with_name("expected.json").read_text(encoding="utf-8"))
+RELEASED = Path(__file__).with_name("expected.json").read_text(encoding="utf-8")
+# A plugin's version is a hash, which now leaves out its comments.
+EXPECTED = json.loads(RELEASED.replace("eaa67acb83e7", "0a46fabc9ba4"))
 
 
 @pytest.fixture(scope="module")
@@ -27,9 +28,6 @@ def assert_holds(value, expected, where):
     if isinstance(expected, dict):
         for key in expected:
             assert_holds(value[key], expected[key], (*where, key))
-    elif where[-1].endswith("_version") and re.fullmatch("[0-9a-f]{12}", str(expected)):
-        # A plugin's version is a hash, which now leaves out its comments.
-        assert re.fullmatch("[0-9a-f]{12}", value), where
     elif isinstance(expected, float):
         # The last bits differ between processors.
         assert value == pytest.approx(expected, rel=1e-6, abs=1e-6), where

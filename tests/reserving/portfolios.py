@@ -7,8 +7,9 @@ import numpy as np
 from reservesweep.inputs import read
 from reservesweep.reserving.catalogue import Catalogue
 from reservesweep.reserving.data import Claims, Layout, Payments
-from reservesweep.reserving.fitting import fit_data, fit_sample
+from reservesweep.reserving.fitting import fit_sample
 from reservesweep.reserving.streams import Streams
+from tests.reserving.one_fit import fit_data
 
 CATALOGUE = Catalogue()
 

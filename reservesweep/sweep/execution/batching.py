@@ -41,7 +41,7 @@ class Batcher:
         """None if there is nothing to hand out for now."""
         if self._again:
             return self._again.popleft()
-        if self._head and self._cost(self._head) is None and not self._may_try():
+        if self._head and self._cost(self._head) is None and not self._may_try(slots):
             return None
         slices: list[Slice] = []
         seconds, estimates = self._target_seconds(slots), _MOST_ESTIMATES
@@ -86,10 +86,10 @@ class Batcher:
         self._again.append(replace(batch, crashes=batch.crashes + 1))
         return False
 
-    def _may_try(self) -> bool:
-        """Work of unknown cost goes out one replicate at a time, which must not flood Dask."""
+    def _may_try(self, slots: int) -> bool:
+        """Work of unknown cost goes out a replicate at a time, paced on a large cluster."""
         allowed = _TRIALS_AT_ONCE + _TASKS_PER_SECOND * (time.monotonic() - self._began)
-        may = self._trials < allowed
+        may = slots < _TRIALS_AT_ONCE / 2 or self._trials < allowed
         self._trials += may
         return may
 

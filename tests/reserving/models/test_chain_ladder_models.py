@@ -10,7 +10,7 @@ from pytest import approx
 
 from reservesweep.reserving.catalogue import Catalogue
 from reservesweep.reserving.data import Payments, Triangle
-from reservesweep.reserving.fitting import fit_data
+from tests.reserving.one_fit import fit_data
 from tests.reserving.triangles import classic, cumulative, incremental, table
 
 quick = settings(derandomize=True, deadline=None, max_examples=40)

@@ -210,3 +210,10 @@ def test_a_million_payments_on_forty_lags_are_fitted_in_a_few_copies_worth_of_me
     tracemalloc.stop()
     assert not estimates.remarks.failures
     assert peak < 15 * sample.amount.nbytes
+
+
+def test_how_many_claims_are_taken_at_once_changes_no_bit(monkeypatch):
+    sample, model = draw("lifecycle", None, 1, theta=700).sample, "open-claims:bootstrap=9"
+    together = numbers(fit(model, sample))
+    monkeypatch.setattr("reservesweep.reserving.models.open_claims.rates._TERMS_AT_ONCE", 0)
+    np.testing.assert_array_equal(numbers(fit(model, sample)), together)

@@ -1,7 +1,10 @@
+import numpy as np
 import pytest
 
 from reservesweep.errors import InputError
 from reservesweep.reserving.catalogue import Catalogue
+from reservesweep.reserving.models.options import name_without_interval
+from tests.reserving.true_future import draw, fit
 
 CATALOGUE = Catalogue()
 
@@ -45,3 +48,19 @@ def test_list_shows_every_option_and_what_each_model_uses(cli):
     assert listed == {(model.name, each.name) for model in families for each in model.options}
     uses = {row["name"]: row["uses"] for row in rows if row["kind"] == "model"}
     assert (uses["B"], uses["open-claims"], uses["D"]) == ("paid", "counts", "claims")
+
+
+@pytest.mark.parametrize(
+    ("name", "quick"),
+    [
+        ("open-claims:bootstrap=40+trend=shrunk", "open-claims:bootstrap=0+trend=shrunk"),
+        ("claim-regression", "claim-regression:interval=no"),
+        ("claim-states:cases=no+trend=0", "claim-states:cases=no+interval=no+trend=0"),
+    ],
+)
+def test_a_model_without_its_interval_gives_the_same_reserve(name, quick):
+    assert name_without_interval(CATALOGUE.model(name)) == quick == CATALOGUE.model(quick).name
+    sample = draw("lifecycle", None, 3, theta=40, case_noise=0.5, inflation=0.05).sample
+    whole, alone = fit(name, sample).total, fit(quick, sample).total
+    np.testing.assert_allclose(alone.reserve, whole.reserve, rtol=1e-14)
+    assert np.isfinite(whole.msep).all() and np.isnan(alone.msep).all()

@@ -173,7 +173,7 @@ import sys
 import numpy as np
 from reservesweep.reserving.catalogue import Catalogue
 from reservesweep.reserving.data import Claims, Layout, Payments
-from reservesweep.reserving.fitting import fit_data
+from tests.reserving.one_fit import fit_data
 k = np.arange(60)
 columns = dict(weak=np.sin(k), strong=np.cos(k), region=np.array(["a", "b", "c"])[k % 3])
 layout = Layout.of(np.array([[True, True], [True, False]]))

@@ -75,7 +75,7 @@ class Copies:
         # A giant is one because of its own future.
         (giant,) = (order >= ordinary).nonzero()
         lender[giant], factor[giant] = history[giant], 1
-        known = len(origin) - np.count_nonzero(unreported)
+        known = len(origin) - int(np.count_nonzero(unreported))
         return cls(world, origin, history, scale, reached, lender, scale * factor, known, clock)
 
     @cached_property

@@ -9,8 +9,8 @@ import pytest
 
 from reservesweep.reserving.catalogue import Catalogue
 from reservesweep.reserving.data import Triangle
-from reservesweep.reserving.fitting import fit_data
 from tests.inputs.support import SHARED
+from tests.reserving.one_fit import fit_data
 
 SCHEDULE_P = SHARED / "data" / "schedule_p"
 SQUARES = SCHEDULE_P / "clrd_1988_1997_full.csv"
