@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from statsmodels.genmod.families import Poisson
@@ -12,13 +13,15 @@ from reservesweep.reserving.arrays import Floats
 from reservesweep.reserving.catalogue import Catalogue
 from reservesweep.reserving.fitting import fit_sample
 from reservesweep.reserving.models.aggregate.counts import Closures
+from reservesweep.reserving.models.base import Model
+from reservesweep.reserving.models.options import name_without_interval
 from reservesweep.reserving.named_arrays import CLOSED_COUNT, EXPOSURE, REPORTED_COUNT
 from reservesweep.reserving.sample import Sample
 from reservesweep.reserving.simulators.lifecycle import LIFECYCLE
 from reservesweep.reserving.streams import Streams
 from reservesweep.sweep.planning.identity import with_defaults
 
-# Ours fits as many at once as a worker may, with the MSEP. statsmodels gives only the reserves.
+# Ours fits as many at once as a worker may.
 _TRIANGLES, _FEW = 1000, 20
 _DRAWN_AT_ONCE = 50
 
@@ -56,14 +59,15 @@ def regressions(sample: Sample) -> dict[str, tuple[Floats, Floats]]:
 
 
 def compare(sample: Sample, name: str, volume: Floats, terms: Floats) -> list[float]:
-    layout, model = sample.layout, Catalogue().model(f"{name}:trend=fit")
+    """Our reserves alone, ours with the MSEP, and statsmodels' reserves."""
+    layout, whole = sample.layout, Catalogue().model(f"{name}:trend=fit")
     seen, years = layout.observed, np.indices(layout.shape).sum(axis=0)
     # A logarithm needs a volume in every cell.
     few = np.flatnonzero((layout.gather(volume) > 0).all(axis=1))[:_FEW]
     designs = [np.dstack([terms[r], years]) for r in few]
     reserves = np.zeros((2, len(few)))
 
-    def ours() -> int:
+    def ours(model: Model) -> int:
         # A copy shares nothing with the earlier rounds.
         estimates = fit_sample(replace(sample), model, Streams.of(1, "", range(len(sample))))
         reserves[0] = estimates.total.reserve[few]
@@ -75,7 +79,8 @@ def compare(sample: Sample, name: str, volume: Floats, terms: Floats) -> list[fl
             reserves[1, place] = (volume[r] * np.exp(design @ fit.params))[layout.future].sum()
         return len(few)
 
-    seconds = seconds_each(ours, theirs)
+    alone = Catalogue().model(name_without_interval(whole))
+    seconds = seconds_each(partial(ours, alone), partial(ours, whole), theirs, rounds=15)
     np.testing.assert_allclose(reserves[0], reserves[1], rtol=1e-5)
     return seconds
 
@@ -83,4 +88,6 @@ def compare(sample: Sample, name: str, volume: Floats, terms: Floats) -> list[fl
 def measure() -> Iterator[tuple[str, str]]:
     sample = triangles()
     for name, (volume, terms) in regressions(sample).items():
-        yield f"`{name}`, a triangle", times_faster(*compare(sample, name, volume, terms))
+        alone, whole, theirs = compare(sample, name, volume, terms)
+        yield f"`{name}`, a triangle's reserve", times_faster(alone, theirs)
+        yield "with our MSEP too", times_faster(whole, theirs)

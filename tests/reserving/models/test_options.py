@@ -4,6 +4,7 @@ import pytest
 from reservesweep.errors import InputError
 from reservesweep.reserving.catalogue import Catalogue
 from reservesweep.reserving.models.options import name_without_interval
+from reservesweep.reserving.sample import Sample
 from tests.reserving.true_future import draw, fit
 
 CATALOGUE = Catalogue()
@@ -54,6 +55,9 @@ def test_list_shows_every_option_and_what_each_model_uses(cli):
     ("name", "quick"),
     [
         ("open-claims:bootstrap=40+trend=shrunk", "open-claims:bootstrap=0+trend=shrunk"),
+        ("additive", "additive:interval=no"),
+        ("ppci:trend=0.03", "ppci:interval=no+trend=0.03"),
+        ("ppcf:degree=3", "ppcf:degree=3+interval=no"),
         ("claim-regression", "claim-regression:interval=no"),
         ("claim-states:cases=no+trend=0", "claim-states:cases=no+interval=no+trend=0"),
     ],
@@ -61,6 +65,11 @@ def test_list_shows_every_option_and_what_each_model_uses(cli):
 def test_a_model_without_its_interval_gives_the_same_reserve(name, quick):
     assert name_without_interval(CATALOGUE.model(name)) == quick == CATALOGUE.model(quick).name
     sample = draw("lifecycle", None, 3, theta=40, case_noise=0.5, inflation=0.05).sample
-    whole, alone = fit(name, sample).total, fit(quick, sample).total
-    np.testing.assert_allclose(alone.reserve, whole.reserve, rtol=1e-14)
-    assert np.isfinite(whole.msep).all() and np.isnan(alone.msep).all()
+    counts = {x: sample.array(x) for x in ("exposure", "reported_count", "closed_count")}
+    triangles = Sample(sample.layout, sample.totals, arrays=counts)
+    for data in [sample] if name.startswith("claim") else [sample, triangles]:
+        whole, alone = fit(name, data), fit(quick, data)
+        assert alone.remarks == whole.remarks
+        for ours, theirs in (alone.total, whole.total), (alone.by_origin, whole.by_origin):
+            np.testing.assert_allclose(ours.reserve, theirs.reserve, rtol=1e-14)
+            assert np.isfinite(theirs.msep).all() and np.isnan(ours.msep).all()

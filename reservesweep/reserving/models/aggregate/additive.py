@@ -8,6 +8,7 @@ import numpy as np
 from reservesweep.reserving.arrays import Floats, any_along
 from reservesweep.reserving.estimates import Estimates, Remarks
 from reservesweep.reserving.models.aggregate.costs import Cells, CostFit
+from reservesweep.reserving.models.aggregate.forecast import INTERVAL, NO_INTERVAL, reserves_alone
 from reservesweep.reserving.models.aggregate.lag_costs import LagCosts, fit_lag_costs
 from reservesweep.reserving.models.aggregate.refusals import fail_at_origins
 from reservesweep.reserving.models.aggregate.trend import SHRUNK, trend_option
@@ -17,9 +18,11 @@ from reservesweep.reserving.parameters import Value
 from reservesweep.reserving.sample import Sample
 
 
-def additive(sample: Sample, request: Request, *, trend: Value) -> Estimates:
+def additive(sample: Sample, request: Request, *, trend: Value, interval: bool) -> Estimates:
     remarks = Remarks()
     fit = fit_additive(sample, exposures(sample, remarks), trend, remarks)
+    if not interval:
+        return reserves_alone(fit.reserves, request, remarks, fit.trend.details)
     return fit.forecast().estimates(request, remarks, fit.trend.details)
 
 
@@ -54,5 +57,6 @@ ADDITIVE = Model(
     additive,
     uses="exposure",
     wants=frozenset({EXPOSURE}),
-    options=(trend_option(SHRUNK),),
+    options=(trend_option(SHRUNK), INTERVAL),
+    reserve_only=NO_INTERVAL,
 )

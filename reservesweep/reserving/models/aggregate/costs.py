@@ -23,7 +23,7 @@ from reservesweep.reserving.arrays import Bools, Floats, ratio
 from reservesweep.reserving.data import Layout
 from reservesweep.reserving.estimates import Remarks
 from reservesweep.reserving.models.aggregate.dispersion import dispersion_by_lag, origin_variance
-from reservesweep.reserving.models.aggregate.forecast import Forecast, Noise
+from reservesweep.reserving.models.aggregate.forecast import Forecast, Noise, future_sums
 from reservesweep.reserving.models.aggregate.tables import per_replicate, total
 from reservesweep.reserving.models.aggregate.trend import Trend, calendar_years
 from reservesweep.reserving.parameters import Value
@@ -114,6 +114,11 @@ class CostFit(Generic[Costs]):
         """`(replicates,)`: the variance of the estimated mean of these cells' total."""
         given_trend = self.noise.of_sum(self.costs.influence(cells) * self.cells.used)
         return given_trend + np.square(total(self.means * self.years * cells)) * self.trend.variance
+
+    @property
+    def reserves(self) -> Floats:
+        """`(replicates, origins)`"""
+        return future_sums(self.cells.layout, self.means)
 
     def forecast(self) -> Forecast:
         return Forecast.of(self.cells.layout, self.means, self.noise, self.estimation_var)

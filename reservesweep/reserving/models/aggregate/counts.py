@@ -29,15 +29,15 @@ _NONE_OPEN = "no claim is open; if the data lists only closed claims, this reser
 class Reports:
     """The chain ladder on the numbers reported. Copy `remarks` to add to them.
 
-    `rate` is `(replicates, lags)`: new reports for each claim reported before the lag.
-    `dispersion` is `(replicates,)`: a cell's variance over a Poisson count's, and at least 1.
+    `rate` is `(replicates, lags)`: new reports for each claim reported before the lag. It rests
+    on `seen_new` and `earlier`, which are zero outside the cells that show both.
     """
 
     layout: Layout
     seen: Floats
+    seen_new: Floats
+    earlier: Floats
     rate: Floats
-    rate_variance: Floats
-    dispersion: Floats
     remarks: Remarks
 
     @classmethod
@@ -50,9 +50,6 @@ class Reports:
         new, earlier = np.where(known, new, 0.0), np.where(known, earlier, 0.0)
         base = by_lag(earlier)
         rate = ratio(by_lag(new), base)
-        residuals = (new - rate * earlier) * (earlier > 0)
-        spread = pooled_dispersion(residuals, np.abs(rate) * earlier, ratio(earlier, base))
-        dispersion = np.fmax(spread, 1.0)
 
         why = "has no known count of reported claims"
         fail_at_lags(remarks, layout, unseen(layout.future, known), why)
@@ -60,8 +57,15 @@ class Reports:
         undefined = ((base == 0) & (by_lag(new) != 0))[:, 0] & at_stake
         why = "has no factor for claim counts: its origins had no known claim before it"
         fail_at_lags(remarks, layout, undefined, why)
-        variance = dispersion[:, np.newaxis] * ratio(np.abs(rate), base)[:, 0]
-        return cls(layout, seen, rate[:, 0], variance, dispersion, remarks)
+        return cls(layout, seen, new, earlier, rate[:, 0], remarks)
+
+    @cached_property
+    def dispersion(self) -> Floats:
+        """`(replicates,)`: a cell's variance over a Poisson count's, and at least 1."""
+        rate, earlier = self.rate[:, np.newaxis], self.earlier
+        residuals = (self.seen_new - rate * earlier) * (earlier > 0)
+        leverage = ratio(earlier, by_lag(earlier))
+        return np.fmax(pooled_dispersion(residuals, np.abs(rate) * earlier, leverage), 1.0)
 
     @cached_property
     def reported(self) -> Floats:
@@ -87,7 +91,7 @@ class Reports:
         earlier = nan_to_zero(before(self.reported))
         return _risk(
             _with_later_lags(by_reported, 1 + self.rate) * earlier,
-            self.rate_variance,
+            self.dispersion[:, np.newaxis] * ratio(np.abs(self.rate), by_lag(self.earlier)[:, 0]),
             ratio(per_claim, earlier) * tables.ahead(self.layout),
         )
 
@@ -97,14 +101,15 @@ class Closures:
     """A claim is *active* in a lag if it is open at its start, or reported during it.
 
     `rate` is `(replicates, lags)`: the share of active claims that close. A lag in which none has
-    been active takes the rate of the nearest earlier one. `dispersion` is over a binomial count's.
+    been active takes the rate of the nearest earlier one. It rests on `seen_active` and
+    `seen_closing`, which are zero outside the cells that show both.
     """
 
     reports: Reports
     seen: Floats
+    seen_active: Floats
+    seen_closing: Floats
     rate: Floats
-    rate_variance: Floats
-    dispersion: Floats
     remarks: Remarks
 
     @classmethod
@@ -123,11 +128,14 @@ class Closures:
         active = np.where(known, reports.seen - before(seen), 0.0).clip(min=0)
         closing, base = np.where(known, seen - before(seen), 0.0), by_lag(active)
         rate = tables.from_nearest_earlier(ratio(by_lag(closing), base).clip(0, 1), base > 0)
-        binomial = rate * (1 - rate)
-        spread = pooled_dispersion(closing - rate * active, binomial * active, ratio(active, base))
-        dispersion = np.fmax(spread, 1.0)
-        variance = dispersion[:, np.newaxis] * ratio(binomial, base)[:, 0]
-        return cls(reports, seen, rate[:, 0], variance, dispersion, remarks)
+        return cls(reports, seen, active, closing, rate[:, 0], remarks)
+
+    @cached_property
+    def dispersion(self) -> Floats:
+        """`(replicates,)`: a cell's variance over a binomial count's, and at least 1."""
+        rate, active = self.rate[:, np.newaxis], self.seen_active
+        residuals, leverage = self.seen_closing - rate * active, ratio(active, by_lag(active))
+        return np.fmax(pooled_dispersion(residuals, rate * (1 - rate) * active, leverage), 1.0)
 
     @cached_property
     def closed(self) -> Floats:
@@ -159,7 +167,8 @@ class Closures:
         per_claim = (self.dispersion[:, np.newaxis] * self.rate * (1 - self.rate))[:, np.newaxis]
         by_closed, active = _with_later_lags(by_closed, 1 - self.rate), nan_to_zero(self.active)
         cell_variance = ratio(per_claim, active) * tables.ahead(self.reports.layout)
-        own = _risk(by_closed * active, self.rate_variance, cell_variance)
+        binomial = ratio(self.rate * (1 - self.rate), by_lag(self.seen_active)[:, 0])
+        own = _risk(by_closed * active, self.dispersion[:, np.newaxis] * binomial, cell_variance)
         return own + self.reports.risk(by_reported + by_closed * self.rate[:, np.newaxis])
 
 

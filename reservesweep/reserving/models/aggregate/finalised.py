@@ -24,6 +24,7 @@ from reservesweep.reserving.models.aggregate.costs import (
     at_given_trend,
 )
 from reservesweep.reserving.models.aggregate.counts import Closures
+from reservesweep.reserving.models.aggregate.forecast import INTERVAL, NO_INTERVAL, reserves_alone
 from reservesweep.reserving.models.aggregate.tables import after, by_lag, over_lags, total
 from reservesweep.reserving.models.aggregate.trend import (
     ESTIMATED,
@@ -48,13 +49,17 @@ _RUNS_LOW = (
 _POOR_FIT = "the cost curve misses what the older origins paid in the lags ahead; prefer ppci"
 
 
-def ppcf(sample: Sample, request: Request, *, trend: Value, degree: int) -> Estimates:
+def ppcf(
+    sample: Sample, request: Request, *, trend: Value, degree: int, interval: bool
+) -> Estimates:
     closures = sample.shared(Closures.of)
     remarks = closures.remarks.copy()
     fit = _fit(sample, trend, degree, remarks)
     claims = nan_to_zero(closures.reports.ultimate)
     remarks.note(row_sums(claims) < _FEW_CLAIMS * (claims > 0).sum(axis=1), _RUNS_LOW)
     remarks.note(_misses_the_lags_ahead(fit), _POOR_FIT)
+    if not interval:
+        return reserves_alone(fit.reserves, request, remarks, fit.trend.details)
     forecast = fit.forecast() + closures.risk(*_slopes(fit, closures))
     return forecast.estimates(request, remarks, fit.trend.details)
 
@@ -109,7 +114,10 @@ def _misses_the_lags_ahead(fit: CostFit[CostCurve]) -> Bools:
     cells, ahead = fit.cells, fit.means * fit.cells.layout.future
     weights = ratio(by_lag(ahead), by_lag(fit.means * cells.used)) * cells.used
     miss = np.abs(total(weights * (cells.paid - fit.means)))
-    return (miss > total(ahead) / 3) & (miss > 2 * np.sqrt(fit.noise.of_sum(weights)))
+    is_large = miss > total(ahead) / 3
+    return (
+        is_large & (miss > 2 * np.sqrt(fit.noise.of_sum(weights))) if is_large.any() else is_large
+    )
 
 
 def _finalised(counts: Closures) -> Floats:
@@ -130,6 +138,7 @@ PPCF = Model(
     ppcf,
     uses="counts",
     needs=frozenset({REPORTED_COUNT, CLOSED_COUNT}),
-    options=(trend_option(SHRUNK), DEGREE),
+    options=(trend_option(SHRUNK), DEGREE, INTERVAL),
+    reserve_only=NO_INTERVAL,
     caveat="ppcf takes payments to follow closures, which is untrue of claims paid like annuities.",
 )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,10 @@ from reservesweep.reserving.data import Layout
 from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Estimates, Prediction, Remarks
 from reservesweep.reserving.models.aggregate.tables import over_lags
 from reservesweep.reserving.models.base import Request
+from reservesweep.reserving.parameters import Switch
+
+INTERVAL = Switch("interval", True, "work out the MSEP")
+NO_INTERVAL = {INTERVAL.name: False}
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,18 @@ class Forecast:
             by_origin = Prediction.of(self.reserve, self.process_var, each)
         remarks.note(np.isnan(total.msep), NO_DEGREES_OF_FREEDOM)
         return Estimates(total, remarks, details=dict(details), by_origin=by_origin)
+
+
+def reserves_alone(
+    reserve: Floats, request: Request, remarks: Remarks, details: Mapping[str, Floats]
+) -> Estimates:
+    """Estimates without an MSEP, from `(replicates, origins)` reserves."""
+
+    def alone(reserve: Floats) -> Prediction:
+        return replace(Prediction.missing(*reserve.shape), reserve=reserve)
+
+    by_origin = alone(reserve) if request.by_origin else None
+    return Estimates(alone(row_sums(reserve)), remarks, details=dict(details), by_origin=by_origin)
 
 
 def future_sums(layout: Layout, table: Floats) -> Floats:

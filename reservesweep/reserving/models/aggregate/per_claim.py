@@ -9,7 +9,12 @@ from reservesweep.reserving.arrays import row_sums
 from reservesweep.reserving.estimates import Estimates
 from reservesweep.reserving.models.aggregate.additive import fit_additive
 from reservesweep.reserving.models.aggregate.counts import Reports
-from reservesweep.reserving.models.aggregate.forecast import future_sums
+from reservesweep.reserving.models.aggregate.forecast import (
+    INTERVAL,
+    NO_INTERVAL,
+    future_sums,
+    reserves_alone,
+)
 from reservesweep.reserving.models.aggregate.trend import SHRUNK, trend_option
 from reservesweep.reserving.models.base import Model, Request
 from reservesweep.reserving.named_arrays import REPORTED_COUNT
@@ -17,13 +22,15 @@ from reservesweep.reserving.parameters import Value
 from reservesweep.reserving.sample import Sample
 
 
-def ppci(sample: Sample, request: Request, *, trend: Value) -> Estimates:
+def ppci(sample: Sample, request: Request, *, trend: Value, interval: bool) -> Estimates:
     reports = sample.shared(Reports.of)
     remarks = reports.remarks.copy()
     fit = fit_additive(sample, reports.ultimate, trend, remarks)
+    details = {"claims": row_sums(np.nan_to_num(reports.ultimate)), **fit.trend.details}
+    if not interval:
+        return reserves_alone(fit.reserves, request, remarks, details)
     by_reported = np.zeros_like(fit.means)
     by_reported[..., -1] = future_sums(sample.layout, fit.index * fit.costs.cost)
-    details = {"claims": row_sums(np.nan_to_num(reports.ultimate)), **fit.trend.details}
     return (fit.forecast() + reports.risk(by_reported)).estimates(request, remarks, details)
 
 
@@ -34,5 +41,6 @@ PPCI = Model(
     ppci,
     uses="counts",
     needs=frozenset({REPORTED_COUNT}),
-    options=(trend_option(SHRUNK),),
+    options=(trend_option(SHRUNK), INTERVAL),
+    reserve_only=NO_INTERVAL,
 )

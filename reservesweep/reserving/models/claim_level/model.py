@@ -10,6 +10,7 @@ import numpy as np
 from reservesweep.reserving.arrays import Floats
 from reservesweep.reserving.estimates import Estimates, Prediction
 from reservesweep.reserving.features import CLAIMS, PAYMENTS, REPORTED
+from reservesweep.reserving.models.aggregate.forecast import INTERVAL, NO_INTERVAL
 from reservesweep.reserving.models.aggregate.trend import SHRUNK, trend_option
 from reservesweep.reserving.models.base import Model, Request
 from reservesweep.reserving.models.claim_level.distribution import lognormal_points
@@ -24,7 +25,7 @@ _OPTIONS = (
     trend_option(SHRUNK),
     Switch("cases", True, "use case reserves where the data has them"),
     Switch("covariates", True, "use the claims' covariates where the data has them"),
-    Switch("interval", True, "work out the MSEP"),
+    INTERVAL,
 )
 _SWITCHED = {"cases": CLAIM_CASE, "covariates": CLAIM_COVARIATE}
 
@@ -42,7 +43,7 @@ def claim_model(
         wants=frozenset(_SWITCHED.values()),
         options=_OPTIONS,
         adapt=_wanting_what_is_on,
-        reserve_only={"interval": False},
+        reserve_only=NO_INTERVAL,
         requires=requires,
     )
 

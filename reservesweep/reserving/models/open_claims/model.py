@@ -42,7 +42,7 @@ def open_claims(
     sample: Sample, request: Request, *, bootstrap: int, trend: Value, projector: Projector
 ) -> Estimates:
     if sample.claims is None or sample.claims.reported is None or sample.claims.closed is None:
-        return from_triangles(sample, request, trend)
+        return from_triangles(sample, request, trend, interval=bootstrap > 0)
     of_trend, parts = Remarks(), []
     trends = trend_per_active_claim(sample, trend, of_trend)
     prices, ledgers = trends.origin_index(sample.layout), sample.shared(ledgers_of)

@@ -7,6 +7,7 @@ from reservesweep.reserving.arrays import row_sums
 from reservesweep.reserving.estimates import Estimates, Remarks
 from reservesweep.reserving.models.aggregate.costs import Cells
 from reservesweep.reserving.models.aggregate.counts import Closures
+from reservesweep.reserving.models.aggregate.forecast import reserves_alone
 from reservesweep.reserving.models.aggregate.lag_costs import fit_lag_costs, search_trend
 from reservesweep.reserving.models.aggregate.tables import after, before
 from reservesweep.reserving.models.aggregate.trend import ESTIMATED, Trend
@@ -15,14 +16,16 @@ from reservesweep.reserving.parameters import Value
 from reservesweep.reserving.sample import Sample
 
 
-def from_triangles(sample: Sample, request: Request, trend: Value) -> Estimates:
+def from_triangles(sample: Sample, request: Request, trend: Value, *, interval: bool) -> Estimates:
     closures = sample.shared(Closures.of)
     remarks = closures.remarks.copy()
     fit = fit_lag_costs(Cells.of(sample, closures.active), trend, remarks)
+    details = {"open_claims": row_sums(closures.n_open), **fit.trend.details}
+    if not interval:
+        return reserves_alone(fit.reserves, request, remarks, details)
     is_counted = closures.reports.reported >= before(closures.closed)
     by_active = fit.index * fit.costs.cost * (sample.layout.future & is_counted)
     risk = closures.risk(by_active, -after(by_active))
-    details = {"open_claims": row_sums(closures.n_open), **fit.trend.details}
     return (fit.forecast() + risk).estimates(request, remarks, details)
 
 
