@@ -13,6 +13,7 @@ from reservesweep.reserving.models.newton import Slope, climb
 # Too weak to move a reserve, but it settles a curve that has fewer points than terms.
 _RIDGE = 1e-8
 _ROUNDING = 1e-13
+# A first guess with a larger coefficient than this is worse than none.
 _WILD = 4.0
 
 
@@ -104,7 +105,7 @@ def _fit(
 
 
 def _least_squares(terms: Floats, paid: Floats, volume: Floats) -> Floats:
-    """A fit to the cells' log costs, which saves half of Newton's steps; or zeros if it is wild."""
+    """A fit to the cells' log costs, which saves two of Newton's steps; or zeros if it is wild."""
     usable = (paid > 0) & (volume > 0)
     weights, logs = paid * usable, np.log(np.where(usable, ratio(paid, volume), 1.0))
     found = _solve(terms, weights, _products(terms, weights * logs))

@@ -115,9 +115,9 @@ def _misses_the_lags_ahead(fit: CostFit[CostCurve]) -> Bools:
     weights = ratio(by_lag(ahead), by_lag(fit.means * cells.used)) * cells.used
     miss = np.abs(total(weights * (cells.paid - fit.means)))
     is_large = miss > total(ahead) / 3
-    return (
-        is_large & (miss > 2 * np.sqrt(fit.noise.of_sum(weights))) if is_large.any() else is_large
-    )
+    if not is_large.any():
+        return is_large
+    return is_large & (miss > 2 * np.sqrt(fit.noise.of_sum(weights)))
 
 
 def _finalised(counts: Closures) -> Floats:

@@ -144,8 +144,8 @@ class Panel:
     @cached_property
     def next_row(self) -> Ints:
         """`(rows,)`: the same claim's row a lag later, or `NOT_OPEN`."""
-        has_next = self.has_next_lag
-        return np.where(has_next, self.row_number.take(self.place + has_next), NOT_OPEN)
+        later = self.row_number.take(self.place + self.has_next_lag)
+        return np.where(self.has_next_lag, later, NOT_OPEN)
 
     @cached_property
     def is_latest(self) -> Bools:
