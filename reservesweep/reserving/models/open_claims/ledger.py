@@ -34,11 +34,12 @@ class Ledger:
         layout, claims = payments.layout, given(payments.claims)
         lags = len(layout.lags)
         place = given(payments.claim) * lags + payments.lag
-        has_payments = np.zeros(len(claims) * lags, dtype=bool)
-        has_payments[place] = True
-        (places,) = has_payments.nonzero()
-        claim, paid = places // lags, np.bincount(place, payments.amount).take(places).astype(float)
-        lag = places - claim * lags
+        # Each cell's payments mostly stand by claim already, and a stable sort merges such runs.
+        order = place.argsort(kind="stable")
+        place = place.take(order)
+        is_first = np.diff(place, prepend=-1) > 0
+        claim, lag = np.divmod(place.compress(is_first), lags)
+        paid = np.bincount(is_first.cumsum() - 1, payments.amount.take(order)).astype(float)
 
         # A claim that has been paid has been reported, and none closes before it is reported.
         reported = given(claims.reported).astype(np.int64)
