@@ -2,7 +2,7 @@
 
     python scripts/validate_verdicts.py FOLDER [FIRST_SEED [FILES_A_WORLD [WORLD ...]]]
 
-It takes about an hour of one core. Its work is kept in FOLDER, so it carries on where it stopped,
+It takes 20 minutes of one core. Its work is kept in FOLDER, so it carries on where it stopped,
 and several copies may each take some of the worlds.
 """
 
