@@ -87,6 +87,20 @@ def test_a_paused_workers_batches_go_to_another(cli, monkeypatch):
     assert estimates("results.duckdb").equals(undisturbed("--theta 10,50 --replicates 50"))
 
 
+def test_a_worker_that_leaves_during_the_roll_call_does_not_hide_the_others(cli):
+    """As one does at the end of its job's walltime: still connected, but no longer running."""
+
+    def first_answering(name, answer):
+        real, answers = handlers[name], [answer]
+        handlers[name] = lambda: answers.pop() if answers else real()
+
+    with cluster(1) as client:
+        handlers = client.cluster.scheduler.handlers
+        first_answering("ncores", {"tcp://127.0.0.1:1": 1})
+        first_answering("ncores_running", {})
+        assert reservesweep.run(**SMALL, client=client, wait=10).replicates.sum() == 200
+
+
 def test_paused_workers_are_named_as_the_reason(cli, notes):
     with cluster(1) as client:
         (only,) = client.cluster.workers.values()

@@ -135,9 +135,9 @@ class Dispatcher:
             with suppress(OSError):
                 roster.update(await scheduler.ncores(), await scheduler.ncores_running())
                 self._silence = 0.0
-                paused = [*roster.paused]
-                held = await scheduler.processing(workers=paused) if paused else {}
-                stuck = {key for keys in held.values() for key in keys}
+                # Of all workers, since Dask refuses to speak of one that has just left.
+                held = await scheduler.processing() if roster.paused else {}
+                stuck = {key for worker in roster.paused for key in held.get(worker, ())}
                 for key, (_, allowed, waiter) in self._tasks.items():
                     if key in stuck or (allowed and roster.usable.keys().isdisjoint(allowed)):
                         waiter.cancel()
