@@ -3,14 +3,11 @@
 import os
 import shlex
 import subprocess
-from contextlib import suppress
-from functools import partial
 
-import psutil
 import pytest
 import yaml
 
-from tests.support import EXAMPLES, ROOT, estimates, wait_until
+from tests.support import EXAMPLES, ROOT, estimates
 
 COMPOSE_FILE = ROOT / "docker" / "compose.yaml"
 CONTAINER = os.environ.get("RESERVESWEEP_TEST_CONTAINER")
@@ -19,17 +16,12 @@ needs_image = pytest.mark.skipif(not CONTAINER, reason="run by `make test-image`
 
 def in_image(command, volumes=()):
     mounts = [f"--volume={source}:{target}" for source, target in volumes]
-    return ["buildah", "run", *mounts, CONTAINER, "--", *shlex.split(command)]
+    # Otherwise buildah's own /etc/hosts covers ours in some runs.
+    return ["buildah", "run", "--no-hosts", *mounts, CONTAINER, "--", *shlex.split(command)]
 
 
 def output_of(command):
     return subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
-
-
-def is_up(service):
-    with suppress(psutil.NoSuchProcess):
-        inside = psutil.Process(service.pid).children(recursive=True)
-        return any(each.net_connections("tcp") for each in inside)
 
 
 def test_the_compose_file_publishes_no_port_and_gives_only_the_runner_a_disk():
@@ -55,9 +47,8 @@ def test_the_compose_files_commands_give_the_rows_of_a_local_run(tmp_path, launc
     data.mkdir()
     os.chown(data, 1000, 1000)
     network = [(hosts, "/etc/hosts")]
-    # One at a time: they share a container, in which runs that start together may lose a mount.
     for name in "scheduler", "worker", "worker":
-        wait_until(partial(is_up, launch(in_image(commands[name], network))))
+        launch(in_image(commands[name], network))
     disks = [*network, (EXAMPLES, "/studies:ro"), (data, "/data")]
 
     output_of(in_image(commands["runner"], disks))
