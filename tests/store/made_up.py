@@ -20,7 +20,7 @@ def store_of(estimates, simulator="lifecycle"):
     rows = estimates.assign(
         scenario_id=pd.factorize(estimates.scenario)[0],
         model_id=pd.factorize(estimates.model)[0],
-        seed=1,
+        seed=estimates.get("seed", 1),
         failed=estimates.reserve.isna(),
     )
     about = [name for name in ("scenario", "dataset", "valuation", "paid") if name in rows]

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
@@ -28,6 +29,13 @@ def test_models_are_ranked_on_the_replicates_that_all_of_them_share():
     assert board.relative_error_mcse[0] == approx(
         stats.sem(squares) / 200 / np.sqrt(squares.mean())
     )
+
+
+def test_that_holds_too_where_a_model_lacks_the_same_replicates_of_every_seed():
+    rows = contest({"all": np.arange(1.0, 9), "some": [2.0, 3, 4, 5, *[np.nan] * 4]})
+    with store_of(pd.concat([rows.assign(seed=seed) for seed in (1, 2)])) as query:
+        board = query("FROM leaderboard")
+    assert board.model.tolist() == ["all", "some"] and board.replicates.tolist() == [8, 8]
 
 
 def test_crps_and_coverage_are_on_the_replicates_where_every_model_gave_an_interval():

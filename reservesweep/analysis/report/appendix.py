@@ -19,6 +19,7 @@ _MOST_FAILURES = 20
 _MOST_TRIANGLES = 3
 _MOST_RUNS = 20
 _MOST_ORIGINS_UNFOLDED = 20
+_MOST_MODELS_UNFOLDED = 15
 
 
 def sections(source: Source, studies: Sequence[Study]) -> Iterator[Section]:
@@ -112,7 +113,8 @@ def _models(source: Source) -> Table:
     ]
     header = ["Model", "Level", "Uses", "What it is", "Version, engine"]
     header += ["Stored", "Failed", "Pending"]
-    return _by_study(source, "Models, and their estimates", header, lines, source.models.sql)
+    caption, is_long = "Models, and their estimates", len(lines) > _MOST_MODELS_UNFOLDED
+    return _by_study(source, caption, header, lines, source.models.sql, folded=is_long)
 
 
 def describe(model: Row) -> str:
@@ -144,10 +146,17 @@ def _runs(source: Source) -> Iterator[Table]:
 
 
 def _by_study(
-    source: Source, caption: str, header: list[str], lines: list[list[str]], sql: str
+    source: Source,
+    caption: str,
+    header: list[str],
+    lines: list[list[str]],
+    sql: str,
+    *,
+    folded: bool = False,
 ) -> Table:
     """Each line starts with its study, which is shown only if there are several."""
     first = 0 if len(source.study_names) > 1 else 1
     words = ["Study", "Model", "Level", "Uses", "Version, engine", "Started (UTC)", "Outcome"]
     prose = ["Reason", "What it is", "Command", "Versions"]
-    return Table(caption, ["Study", *header][first:], [x[first:] for x in lines], sql, words, prose)
+    shown = [x[first:] for x in lines]
+    return Table(caption, ["Study", *header][first:], shown, sql, words, prose, folded)

@@ -2,7 +2,10 @@
 -- `crps_rank` by CRPS. A model whose mean is unstable has no rank.
 CREATE VIEW leaderboard AS
 WITH scored AS NOT MATERIALIZED (
-    SELECT scenario_id, model_id, seed, replicate, failed, outcome, squared_error, crps, covered
+    SELECT
+        scenario_id, model_id, seed, replicate, failed, outcome, squared_error, crps, covered,
+        -- Hashed twice, or the seeds' and replicates' own hashes would cancel in pairs below.
+        hash(hash(seed, replicate)) AS mark
     FROM scored_results
     SEMI JOIN (SELECT model_id FROM study_models) AS shown USING (model_id)
     SEMI JOIN (FROM study_scenarios WHERE simulator <> 'actual') AS simulated USING (scenario_id)
@@ -11,9 +14,9 @@ cells AS MATERIALIZED (
     SELECT
         scenario_id, model_id, count(*) FILTER (failed) AS failed, count(covered) AS intervals,
         -- Fingerprints of the replicates that have each measure; NULL if none has.
-        bit_xor(hash(seed, replicate)) FILTER (squared_error IS NOT NULL) AS with_error,
-        bit_xor(hash(seed, replicate)) FILTER (crps IS NOT NULL) AS with_crps,
-        bit_xor(hash(seed, replicate)) FILTER (covered IS NOT NULL) AS with_interval
+        bit_xor(mark) FILTER (squared_error IS NOT NULL) AS with_error,
+        bit_xor(mark) FILTER (crps IS NOT NULL) AS with_crps,
+        bit_xor(mark) FILTER (covered IS NOT NULL) AS with_interval
     FROM scored
     GROUP BY scenario_id, model_id
     HAVING count(outcome) > 0
