@@ -84,7 +84,7 @@ class Futures:
 
     @cached_property
     def _guide_table(self) -> tuple[Ints, Ints, NDArray[np.int32]]:
-        """Each circle in even slots, and the row at the start of each slot (Chen and Asau 1974).
+        """Each circle in even slots, and the row at the start of each slot.
 
         That row or the next is most often the one sought, and costs far less than a search.
         """
