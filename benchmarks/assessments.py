@@ -24,11 +24,9 @@ def assessing(claims: int, *world: str) -> Cost:
 def in_fits(*world: str) -> tuple[Cost, str]:
     """The fit is timed before and after, since the machine's speed drifts."""
     fitting = replicates("D", 125, 20, "statsmodels")
-    (before,), cost, (after,) = (
-        seconds_each(fitting),
-        assessing(3_600, *world),
-        seconds_each(fitting),
-    )
+    (before,) = seconds_each(fitting)
+    cost = assessing(3_600, *world)
+    (after,) = seconds_each(fitting)
     fit = (before + after) / 2
     return cost, f"**{cost.seconds / fit:,.0f} fits** of D by statsmodels, at {duration(fit)} each"
 

@@ -79,6 +79,8 @@ def test_a_large_cluster_gets_batches_that_one_scheduler_can_hand_out(seconds_ea
 def test_batches_shrink_at_the_end_grow_on_a_large_cluster_and_keep_clear_of_the_timeout():
     assert max(durations(batcher_of(work(0, 20_000)))[-3:]) < 0.06
     assert max(durations(batcher_of(work(0, 8_000_000)), slots=400)) == pytest.approx(8, rel=0.01)
+    longest = max(durations(batcher_of(work(0, 80_000_000)), slots=4000))
+    assert longest == pytest.approx(20, rel=0.01)
     hurried = Toolkit("study", {}, {}, timeout=0.4)
     assert max(durations(batcher_of(work(0, 20_000), toolkit=hurried))) <= 0.101
 

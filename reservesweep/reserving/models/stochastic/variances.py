@@ -43,7 +43,7 @@ class FallingVariances:
             cell = np.searchsorted(-self._above[lag, 1:-1], -above)
             density = self._density[lag, cell]
             drawn = _EDGES[cell + 1] - (above - self._above[lag, cell + 1]) / density
-            step = np.minimum(np.maximum(drawn - variances[lag + 1], SMALLEST_STEP), LARGEST_STEP)
+            step = np.clip(drawn - variances[lag + 1], SMALLEST_STEP, LARGEST_STEP)
             variances[lag] = variances[lag + 1] + step
             log_density += np.log(density / mass)
         return variances[:-1], log_density

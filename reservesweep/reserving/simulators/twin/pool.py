@@ -8,7 +8,15 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from reservesweep.reserving.arrays import Bools, Column, Floats, Ints, run_sums, starts_of
+from reservesweep.reserving.arrays import (
+    Bools,
+    Column,
+    Floats,
+    Ints,
+    run_numbers,
+    run_sums,
+    starts_of,
+)
 from reservesweep.reserving.data import OPEN
 from reservesweep.reserving.simulators.twin.book import Book
 from reservesweep.reserving.simulators.twin.completion import NOTHING, Completions, runs
@@ -49,7 +57,8 @@ class Pool:
         lags = source.shape[1]
         scale = done.scale / prices[book.origin].take(source)
         counts = np.diff(book.first_payment).take(source) * happens
-        place = np.repeat(np.arange(source.size), counts.ravel())
+        starts = starts_of(counts)
+        place = run_numbers(starts)
         amount = book.amount[runs(book.first_payment.take(source).ravel(), counts.ravel())]
         reported, is_open = book.reported[done.claim], book.is_open.take(source) & happens
         case = None if book.case is None else book.case.take(source) * scale * happens
@@ -60,14 +69,13 @@ class Pool:
             payer = source[np.arange(len(source)), (counts > 0).argmax(axis=1)] // lags
             claim = np.where(counts.any(axis=1), payer, claim)
         weights = (weights / np.bincount(done.claim))[done.claim]
-        starts = starts_of(counts).astype(np.int32)
         return cls(
             claim,
             reported,
             is_open,
             _closures(reported, is_open),
             None if case is None else case.astype(np.float32),
-            np.column_stack([starts[:-1].reshape(-1, lags), starts[lags::lags]]),
+            np.column_stack([starts[:-1].reshape(-1, lags), starts[lags::lags]]).astype(np.int32),
             (place % lags).astype(np.int16),
             amount * scale.take(place),
             _tickets(weights),
@@ -100,6 +108,5 @@ def _closures(reported: Ints, is_open: Bools) -> NDArray[np.int16]:
 
 def _tickets(weights: Floats) -> Column:
     ends = np.rint(np.cumsum(weights) * (_TICKETS / weights.mean())).astype(np.int64)
-    return np.repeat(
-        np.arange(len(weights), dtype=np.min_scalar_type(len(weights))), np.diff(ends, prepend=0)
-    )
+    histories = np.arange(len(weights), dtype=np.min_scalar_type(len(weights)))
+    return histories.repeat(np.diff(ends, prepend=0))
