@@ -24,7 +24,7 @@ from reservesweep.store.files import beside, replacing
 from reservesweep.store.spool import Spool, scans, spool_folder
 from reservesweep.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 NO_LOCKS = (
     "the database is on a file system without locks, which DuckDB needs; give --db a path on a "

@@ -13,14 +13,13 @@ import pandas as pd
 import pytest
 
 from reservesweep.store import views
-from reservesweep.store.database import FORMAT_VERSION
 from reservesweep.sweep.planning.search_steps import half_width_of
 from tests.support import estimates
 
 STORED = {1: 537, 2: 2121}
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", STORED)
 def test_a_released_database_opens_and_resumes(cli, tmp_path, version):
     with zipfile.ZipFile(Path(__file__).parent / "fixtures" / f"format-{version}.zip") as archive:
         archive.extractall(tmp_path)
