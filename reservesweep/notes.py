@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from collections.abc import Iterable
 
 
 class _CurrentStderr(logging.Handler):
@@ -32,3 +33,10 @@ def notes_are_on() -> bool:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def first_few(items: Iterable[object], most: int = 5) -> str:
+    """Such as `a, b, c and 4 more`."""
+    names = [str(item) for item in items]
+    listed = ", ".join(names[:most])
+    return listed if len(names) <= most else f"{listed} and {len(names) - most:,} more"

@@ -1,17 +1,16 @@
 """What to know before relying on an answer. The terminal, Python and the report all say this."""
 
 import json
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from reservesweep.analysis.answers import Row
 from reservesweep.analysis.queries import query_named
-from reservesweep.notes import counted
+from reservesweep.notes import counted, first_few
 from reservesweep.reserving.catalogue import Catalogue
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader
 
 _MOST_FROM_A_SOURCE = 6
-_MOST_NAMED = 3
 # Of a model's estimates. Rarer events are counted in the views, but qualify no answer.
 _OFTEN = 0.1
 
@@ -39,7 +38,7 @@ def stored(
     for row in [*reader.rows(query_named("stored_caveats")), *_of_older_curves(reader)]:
         subjects, shown = (row["models"], models) if row["models"] else (row["curves"], curves)
         if study in (None, row["study"]) and (shown is None or any(x in shown for x in subjects)):
-            where = f" (for {_some(row['datasets'])})" if row["datasets"] else ""
+            where = f" (for {first_few(row['datasets'])})" if row["datasets"] else ""
             by_source.setdefault(row["source"], {})[_sentence(row["caveat"] + where)] = None
     caveats = []
     for texts in by_source.values():
@@ -62,12 +61,12 @@ def of_estimates(
     if gaps:
         shares = (f"{x['model']} in {x['intervals']:,} of {x['fitted']:,}" for x in gaps)
         yield (
-            f"Some estimates have no interval. There is one for {_some(shares)}. A model's "
+            f"Some estimates have no interval. There is one for {first_few(shares)}. A model's "
             "coverage and claimed error leave the others out, and those may be the hard cases."
         )
     if far := [x for x in counts.values() if x["far"] > _OFTEN * x["fitted"]]:
         shares = (f"{x['model']} in {x['far']:,} of {x['fitted']:,}" for x in far)
-        yield f"The reserve is more than twofold from the chain ladder's for {_some(shares)}."
+        yield f"The reserve is more than twofold from the chain ladder's for {first_few(shares)}."
     notes: dict[str, list[str]] = {}
     for row in reader.rows(stored_query("model_notes")):
         count = counts.get((row["study"], row["model"]))
@@ -75,7 +74,7 @@ def of_estimates(
             share = f"{row['model']} in {row['estimates']:,} of {count['fitted']:,}"
             notes.setdefault(row["message"], []).append(share)
     for message, who in list(notes.items())[:_MOST_FROM_A_SOURCE]:
-        yield _sentence(f"{message} ({_some(who)})")
+        yield _sentence(f"{message} ({first_few(who)})")
 
 
 def unstable(rows: Sequence[Row]) -> list[str]:
@@ -85,9 +84,10 @@ def unstable(rows: Sequence[Row]) -> list[str]:
         return []
     low, high = (f"{pick(row['theta'] for row in marked):,.8g}" for pick in (min, max))
     sizes = f"θ = {low}" if low == high else f"θ from {low} to {high}"
+    models = first_few(dict.fromkeys(row["model"] for row in marked))
     return [
         f"Unstable: a few replicates dominate {counted(len(marked), 'mean')}, of "
-        f"{_some(dict.fromkeys(row['model'] for row in marked))} at {sizes}. Another seed could "
+        f"{models} at {sizes}. Another seed could "
         "give quite other figures, so these decide no crossover or rank. Go by their medians."
     ]
 
@@ -102,12 +102,6 @@ def _of_older_curves(reader: Reader) -> Iterator[Row]:
             about = {"source": "simulator", "curves": [row["curve_id"]], "study": row["study"]}
             for caveat in simulator.caveats(None, defaults | json.loads(row["params"])):
                 yield about | {"caveat": caveat, "models": None, "datasets": None}
-
-
-def _some(names: Iterable[str]) -> str:
-    every = list(names)
-    more = f" and {len(every) - _MOST_NAMED:,} more" if len(every) > _MOST_NAMED + 1 else ""
-    return ", ".join(every[:_MOST_NAMED] if more else every) + more
 
 
 def _sentence(text: str) -> str:

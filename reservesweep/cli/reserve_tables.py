@@ -14,7 +14,7 @@ from reservesweep.analysis.answers import threshold_verdict
 from reservesweep.analysis.numbers import MISSING, amount, percent
 from reservesweep.cli.printing import Rows, beside_results, print_table, print_text
 from reservesweep.commands.reserve_rows import TOTAL
-from reservesweep.notes import counted
+from reservesweep.notes import counted, first_few
 from reservesweep.reserving.catalogue import Catalogue
 from reservesweep.reserving.models import BUILT_IN
 
@@ -131,9 +131,8 @@ def print_messages(rows: Rows, several: bool) -> None:
         if (status, message) not in hidden:
             who = ", ".join(dict.fromkeys(row["model"] for row in group))
             if several:
-                names = list(dict.fromkeys(row["dataset"] for row in group))
-                more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-                who += f" on {', '.join(names[:_MOST_NAMED])}{more}"
+                names = dict.fromkeys(row["dataset"] for row in group)
+                who += f" on {first_few(names, _MOST_NAMED)}"
             print_text(f"{who}{' failed' if status == 'failed' else ''}: {message}", hanging="  ")
     if hidden:
         count = counted(sum(len(alike[key]) for key in hidden), "row")

@@ -18,13 +18,14 @@ from reservesweep.errors import InputError
 from reservesweep.inputs import in_memory
 from reservesweep.inputs.cells.numbers import quote, show
 from reservesweep.inputs.long.header_row import find_header_row, period_columns
-from reservesweep.inputs.notes import Notes, some
+from reservesweep.inputs.notes import Notes
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.sources.files import STDIN, files_in, open_sheets
 from reservesweep.inputs.sources.sheet import HEAD_ROWS, Sheet, check_height
 from reservesweep.inputs.triangles.build import Triangles
 from reservesweep.inputs.wide.choosing import has_triangle, only_triangle, unrecognised
 from reservesweep.inputs.wide.entries import Wide
+from reservesweep.notes import first_few
 
 # Tables need Arrow, which is slow to import, so their modules are imported where they are used.
 if TYPE_CHECKING:
@@ -136,7 +137,7 @@ def _choose_sheet(sheets: Sequence[Sheet], place: str, options: ReadOptions, not
     if not sheets:
         raise InputError(f"{place} has no sheet with a triangle or a table of payments")
     if len(sheets) > 1:
-        names = some([quote(sheet.name) for sheet in sheets], 20)
+        names = first_few([quote(sheet.name) for sheet in sheets], 20)
         raise InputError(f"{place} has data on the sheets {names}; choose one with --sheet")
     if several:
         notes.add(f"only the sheet {quote(sheets[0].name)} has data")
@@ -172,5 +173,5 @@ def _stack_files(place: str, paths: list[str], options: ReadOptions, notes: Note
         tables.append(_table(sheet, options))
         titles = [show(x) for row in sheet.rows(tables[-1].header) for x in row]
         dates.append(date_in([Path(path).stem, *titles]))
-    notes.add(f"files: {some([Path(path).name for path in paths], 12)}")
+    notes.add(f"files: {first_few([Path(path).name for path in paths], 12)}")
     return with_valuations(stack(place, tables), dates, options)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from reservesweep.errors import InputError
@@ -71,12 +71,6 @@ class Notes:
                 where = f" ({'/'.join(keys[0])}{others})" if keys[0] else ""
                 lines.append(by_key[keys[0]] + where)
         return lines
-
-
-def some(items: Sequence[object], most: int = 5) -> str:
-    """The first few items, and how many more there are."""
-    listed = ", ".join(map(str, items[:most]))
-    return listed if len(items) <= most else f"{listed} and {len(items) - most:,} more"
 
 
 def money(amount: float) -> str:

@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from reservesweep.inputs.notes import Key, Notes, money, some
+from reservesweep.inputs.notes import Key, Notes, money
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.triangles.valuation import Valued
-from reservesweep.notes import counted
+from reservesweep.notes import counted, first_few
 from reservesweep.reserving import named_arrays
 from reservesweep.reserving.covariates import payment_times
 from reservesweep.reserving.data import OPEN, Payments, Triangle
@@ -99,4 +99,4 @@ def _report_covariates(parts: Sequence[Payments], notes: Notes) -> None:
         return
     times = payment_times(max(parts, key=len))
     if names := [x for x in parts[0].covariates if x not in times | notes.columns_with_roles]:
-        notes.add(f"covariates: {some(names, 12)}")
+        notes.add(f"covariates: {first_few(names, 12)}")

@@ -7,18 +7,19 @@ import numpy as np
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.keys import split_rows
 from reservesweep.inputs.long.records import Records
-from reservesweep.inputs.notes import some
 from reservesweep.inputs.options import CELL_MEASURES
 from reservesweep.inputs.triangles.build import Triangles
 from reservesweep.inputs.triangles.runoff import Entries
-from reservesweep.notes import counted
+from reservesweep.notes import counted, first_few
 
 
 def as_triangles(records: Records) -> Triangles:
     origin, when = records.times["origin"], records.times["development"]
     amount, notes = records.roles["amount"], records.notes
     if unused := records.report_roles(("origin", "development", "amount", *CELL_MEASURES)):
-        notes.add(f"columns of numbers that are not used: {some([x.name for x in unused], 12)}")
+        notes.add(
+            f"columns of numbers that are not used: {first_few([x.name for x in unused], 12)}"
+        )
 
     beside = {role: records.values[role] for role in CELL_MEASURES if role in records.values}
     for role, values in beside.items():

@@ -11,10 +11,10 @@ from reservesweep.inputs.keys import count_distinct
 from reservesweep.inputs.long import codes
 from reservesweep.inputs.long.role_search import MONEY, Roles, RoleSearch
 from reservesweep.inputs.long.table import Table
-from reservesweep.inputs.notes import some
 from reservesweep.inputs.options import CELL_MEASURES, ReadOptions
 from reservesweep.inputs.sources.columns import Column
 from reservesweep.inputs.wide.labels import guess_period
+from reservesweep.notes import first_few
 
 _LONGEST_FIRST_LAG = 12
 _SAMPLE = 20
@@ -32,7 +32,7 @@ def assign_roles(table: Table, options: ReadOptions, amount_is: str = "amount") 
     _find_amount(search, amount_is)
     for role in ("origin", "development", "amount"):
         if role not in search.roles:
-            names = some([quote(name) for name in table.names if name], 20)
+            names = first_few([quote(name) for name in table.names if name], 20)
             raise InputError(
                 f"{table.place}: cannot tell which column is the {role}; name it with --columns "
                 f"{role}=HEADER. The headers are {names}"

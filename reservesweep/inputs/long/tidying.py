@@ -11,10 +11,10 @@ from reservesweep.inputs.keys import combine, count_distinct, find_header, rows_
 from reservesweep.inputs.long.non_data_rows import find_non_data_rows
 from reservesweep.inputs.long.role_search import Roles
 from reservesweep.inputs.long.table import Table
-from reservesweep.inputs.notes import Notes, some
+from reservesweep.inputs.notes import Notes
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.sources.sheet import check_height
-from reservesweep.notes import counted
+from reservesweep.notes import counted, first_few
 from reservesweep.reserving.arrays import Bools
 
 
@@ -54,7 +54,7 @@ def _rows_of_data(table: Table, roles: dict[str, int], notes: Notes) -> Bools:
     if rows := list(
         dict.fromkeys([*table.titles, *map(table.label, np.flatnonzero(skipped).tolist())])
     ):
-        notes.add(f"skipped {counted(len(rows), 'row')} of titles or totals: {some(rows)}")
+        notes.add(f"skipped {counted(len(rows), 'row')} of titles or totals: {first_few(rows)}")
     return filled & ~skipped
 
 

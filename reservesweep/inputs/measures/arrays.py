@@ -13,10 +13,11 @@ from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.keys import plain_spelling
 from reservesweep.inputs.measures.alignment import by_cell, by_origin
 from reservesweep.inputs.measures.balances import COUNTS, Tables, are_balances
-from reservesweep.inputs.notes import Key, Notes, some
+from reservesweep.inputs.notes import Key, Notes
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.triangles.runoff import Measure
 from reservesweep.inputs.triangles.valuation import Valued
+from reservesweep.notes import first_few
 from reservesweep.reserving.named_arrays import BULK, CASE, CLAIM_CASE, EXPOSURE
 
 
@@ -82,7 +83,7 @@ def _read(role: str, valued: Mapping[Key, Valued], options: ReadOptions, notes: 
         gaps = lacking if role == EXPOSURE else (lacking & layout.observed).any(axis=1)
         if gaps.any():
             with notes.about(key):
-                origins = some([layout.origins[at] for at in np.flatnonzero(gaps)])
+                origins = first_few([layout.origins[at] for at in np.flatnonzero(gaps)])
                 notes.warn(f"{quote(name)} lacks values for the origins {origins}", role)
     return {key: table for key, table in tables.items() if not np.isnan(table).all()}
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote
-from reservesweep.inputs.notes import money, some
+from reservesweep.inputs.notes import money
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.payments.histories import Histories
 from reservesweep.inputs.payments.movements import Movements
 from reservesweep.inputs.payments.window import Window
+from reservesweep.notes import first_few
 from reservesweep.reserving.arrays import Bools, Ints
 
 
@@ -25,7 +26,9 @@ def report_columns(
         used |= {"case", "incurred"}
     unused = records.report_roles(used | ({"exposure"} & set(options.columns)))
     if money_columns := [quote(x.name) for x in unused if headers.is_money(x.name)]:
-        records.notes.add(f"money in neither paid nor case reserves: {some(money_columns, 12)}")
+        records.notes.add(
+            f"money in neither paid nor case reserves: {first_few(money_columns, 12)}"
+        )
     if headers.suits("incurred", name := records.roles["amount"].name):
         records.notes.warn(
             f"the amounts are {quote(name)}, not payments, so the reserve leaves out the case "

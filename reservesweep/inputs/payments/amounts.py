@@ -9,9 +9,9 @@ import numpy as np
 from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.forms import Form
 from reservesweep.inputs.long.codes import Entry, entries, names_payments
-from reservesweep.inputs.notes import money, some
+from reservesweep.inputs.notes import money
 from reservesweep.inputs.payments.histories import Histories
-from reservesweep.notes import counted
+from reservesweep.notes import counted, first_few
 from reservesweep.reserving.arrays import Floats
 
 _MOST_OFFERED = 6
@@ -56,7 +56,9 @@ def split_amounts(histories: Histories, form: Form, scale: float) -> Amounts:
         missing[order[was_paid]] = (blank & ~dashes)[order[was_paid]]
     if missing.any() and not records.table.wide:
         rows = list(map(records.table.label, np.flatnonzero(missing).tolist()))
-        records.notes.warn(f"skipped {counted(len(rows), 'row')} with no amount: row {some(rows)}")
+        records.notes.warn(
+            f"skipped {counted(len(rows), 'row')} with no amount: row {first_few(rows)}"
+        )
     if recovered is None:
         return Amounts(paid, None, reserves)
     return Amounts(_net(paid, np.where(timed, recovered, np.nan), histories), paid, reserves)

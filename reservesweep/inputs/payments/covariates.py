@@ -12,11 +12,12 @@ from reservesweep.inputs.forms import Form
 from reservesweep.inputs.keys import merge_spellings
 from reservesweep.inputs.long.codes import open_states
 from reservesweep.inputs.long.records import Records
-from reservesweep.inputs.notes import Notes, some
+from reservesweep.inputs.notes import Notes
 from reservesweep.inputs.payments.claims import Register
 from reservesweep.inputs.payments.histories import Histories
 from reservesweep.inputs.sources.columns import Column
 from reservesweep.inputs.wide.labels import guess_period
+from reservesweep.notes import first_few
 from reservesweep.reserving import arrays
 from reservesweep.reserving.named_arrays import CLAIM_COVARIATE
 
@@ -48,7 +49,7 @@ class Covariates:
         by_payment, left_out = _read([column.take(rows) for column in columns], records)
         if left_out:
             records.notes.add(
-                f"not covariates, being dates, ids, notes or repeats: {some(left_out)}"
+                f"not covariates, being dates, ids, notes or repeats: {first_few(left_out)}"
             )
         plain = {x.name for x in records.without_role() if not _tells_the_outcome(x)}
         # Elsewhere a claim's traits are those that all its payments share.

@@ -8,7 +8,7 @@ from itertools import compress
 
 import numpy as np
 
-from reservesweep.inputs.notes import NoDataYetError, Notes, some
+from reservesweep.inputs.notes import NoDataYetError, Notes
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.payments.claims import Register, register_claims
 from reservesweep.inputs.payments.covariates import Covariates
@@ -17,6 +17,7 @@ from reservesweep.inputs.payments.states import Changes, apply_statuses, case_ar
 from reservesweep.inputs.payments.window import Window
 from reservesweep.inputs.timing.timeline import Timeline, check_shape
 from reservesweep.inputs.triangles.valuation import Valued, report_future, report_square
+from reservesweep.notes import first_few
 from reservesweep.reserving.arrays import Bools, Ints
 from reservesweep.reserving.data import OPEN, Layout, Payments, Triangle
 from reservesweep.reserving.dataset import Future
@@ -137,7 +138,7 @@ class Ledger:
             totals = np.where(is_known, paid.balances((origins, lags)), np.nan)
             layout = Triangle.from_cumulative(totals, *labels).layout
         if empty := list(compress(labels[0], np.bincount(origin[counted], minlength=origins) == 0)):
-            notes.add(f"origins with no payments: {some(empty)}", "empty")
+            notes.add(f"origins with no payments: {first_few(empty)}", "empty")
         return replace(
             layout, future=period > window.valued, periods_per_year=line.periods_per_year
         )

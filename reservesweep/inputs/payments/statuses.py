@@ -8,10 +8,10 @@ from reservesweep.errors import InputError
 from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.forms import Form
 from reservesweep.inputs.long.codes import open_states
-from reservesweep.inputs.notes import some
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.payments.dating import NEVER
 from reservesweep.inputs.payments.histories import Histories
+from reservesweep.notes import first_few
 from reservesweep.reserving.arrays import Floats, Ints
 
 
@@ -76,7 +76,7 @@ def _states(histories: Histories) -> Floats:
         return states
     reserve = values["incurred"] - records.amount if "incurred" in values else None
     reserve = values.get("case", reserve) if records.is_valued else None
-    words = some(list(map(quote, column.where(unknown & histories.past).levels)))
+    words = first_few(list(map(quote, column.where(unknown & histories.past).levels)))
     if reserve is None:
         records.notes.warn(f"statuses that are not known leave a claim as it was: {words}")
         return states

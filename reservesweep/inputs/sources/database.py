@@ -9,10 +9,10 @@ import sqlalchemy as sa
 from reservesweep.databases.connections import Database, reading
 from reservesweep.databases.statements import check_query
 from reservesweep.errors import InputError, unknown
-from reservesweep.inputs.notes import some
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.sources import sheet
 from reservesweep.inputs.sources.frames import Frame, arrow_sheet
+from reservesweep.notes import first_few
 
 # Each cell is a Python object of about 100 bytes until its batch is encoded.
 _CELLS_AT_ONCE = 500_000
@@ -49,7 +49,7 @@ def _find_table(database: Database, name: str | None) -> sa.TableClause:
     inspector = sa.inspect(database.connection)
     names, schema = _names(inspector, None), None
     if name is None:
-        known = f" (it has {some(names, 20)})" if names else ""
+        known = f" (it has {first_few(names, 20)})" if names else ""
         raise InputError(f"say what to read from {database.place} with --table or --sql{known}")
     before, dot, after = name.partition(".")
     if dot and not _match(name, names) and (schema := _match(before, inspector.get_schema_names())):

@@ -9,11 +9,12 @@ from typing import BinaryIO
 
 from reservesweep.errors import InputError
 from reservesweep.inputs.builtin import BUILT_IN
-from reservesweep.inputs.notes import Notes, some
+from reservesweep.inputs.notes import Notes
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.sources.delimited import Delimited
 from reservesweep.inputs.sources.encoding import to_utf8
 from reservesweep.inputs.sources.sheet import HEAD_ROWS, Sheet, check_height
+from reservesweep.notes import first_few
 
 STDIN = "-"
 
@@ -42,7 +43,7 @@ def files_in(source: str | Sequence[str], notes: Notes) -> tuple[str, list[str]]
     if not found:
         raise InputError(f"{source} is a folder without text files, workbooks or Parquet files")
     if others := [x.name for x in entries if str(x) not in found]:
-        notes.add(f"not read: {some(others)}")
+        notes.add(f"not read: {first_few(others)}")
     return path.resolve().name, found
 
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from reservesweep.errors import InputError
 from reservesweep.inputs.cells.periods import Periods
-from reservesweep.inputs.notes import Notes, some
+from reservesweep.inputs.notes import Notes
 from reservesweep.inputs.timing.clock import Clock
 from reservesweep.inputs.timing.timeline import Timeline, check_shape
-from reservesweep.notes import counted
+from reservesweep.notes import counted, first_few
 from reservesweep.reserving.arrays import Bools, Floats, Ints
 
 
@@ -136,14 +136,14 @@ class RunOff:
             labels = list(compress(self.timeline.origin_labels(len(ends)), empty))
             if empty.sum() > used.sum():
                 raise InputError(
-                    f"most origins have no amounts ({some(labels)}); look for a mistyped origin, "
-                    "and write years with four digits"
+                    f"most origins have no amounts ({first_few(labels)}); "
+                    "look for a mistyped origin, and write years with four digits"
                 )
-            notes.add(f"origins with no amounts are taken as empty: {some(labels)}", "empty")
+            notes.add(f"origins with no amounts are taken as empty: {first_few(labels)}", "empty")
             zeros |= empty[:, None] & past
         if (unused := ~used & ~empty & (self.listed & past).any(axis=1)).any():
             labels = list(compress(self.timeline.origin_labels(len(ends)), unused))
-            notes.warn(f"origins with only blanks are left out: {some(labels)}", "unused")
+            notes.warn(f"origins with only blanks are left out: {first_few(labels)}", "unused")
         if omits_zeros:
             # Whole diagonals missing at the start were not recorded. One cell may just be zero.
             earliest = ends[known].min()

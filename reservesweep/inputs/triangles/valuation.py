@@ -8,11 +8,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from reservesweep.errors import InputError
-from reservesweep.inputs.notes import NoDataYetError, Notes, money, some
+from reservesweep.inputs.notes import NoDataYetError, Notes, money
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.timing.timeline import PERIOD_NAMES, Timeline
 from reservesweep.inputs.triangles.runoff import Measure, RunOff
-from reservesweep.notes import counted
+from reservesweep.notes import counted, first_few
 from reservesweep.reserving.arrays import Bools, Floats
 from reservesweep.reserving.data import Layout, Payments, Triangle
 from reservesweep.reserving.dataset import Future
@@ -115,7 +115,9 @@ def _report_gaps(layout: Layout, gaps: Bools, notes: Notes) -> None:
     ):
         if where.any():
             cells = [f"({layout.origins[i]}, {layout.lags[j]})" for i, j in np.argwhere(where)]
-            notes.warn(f"{counted(len(cells), 'blank cell')} {meaning}: {some(cells, 3)}", topic)
+            notes.warn(
+                f"{counted(len(cells), 'blank cell')} {meaning}: {first_few(cells, 3)}", topic
+            )
 
 
 def _report_ages(line: Timeline, notes: Notes) -> None:

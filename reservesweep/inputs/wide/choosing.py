@@ -5,11 +5,11 @@ from __future__ import annotations
 from reservesweep.errors import InputError
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import is_number, quote
-from reservesweep.inputs.notes import some
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.sources.sheet import HEAD_ROWS, Rows, Sheet
 from reservesweep.inputs.wide.blocks import Block, find_blocks
 from reservesweep.inputs.wide.entries import Wide
+from reservesweep.notes import first_few
 
 MAX_WIDE_ROWS = 100_000
 MAX_WIDE_CELLS = 5_000_000
@@ -36,7 +36,8 @@ def only_triangle(sheet: Sheet, options: ReadOptions) -> Wide | None:
     if len(found) > 1:
         listed = [x.range + "".join(f" ({quote(t)})" for t in x.titles[:1]) for x in found]
         raise InputError(
-            f"{sheet.place} has {len(found)} triangles; choose one with --range: {some(listed, 8)}"
+            f"{sheet.place} has {len(found)} triangles; choose one with --range: "
+            f"{first_few(listed, 8)}"
         )
     return found[0]
 
@@ -65,7 +66,7 @@ def unrecognised(sheet: Sheet, options: ReadOptions) -> InputError:
         f"{sheet.place}: found no triangle, and no table with "
         f"{'the headers in --columns' if options.columns else 'headers that are recognised'}. "
         "Name a table's headers with --columns origin=...,development=...,amount=..., or select "
-        f"a triangle with --range. The fullest row reads {some(list(map(quote, widest)), 12)}"
+        f"a triangle with --range. The fullest row reads {first_few(list(map(quote, widest)), 12)}"
     )
 
 

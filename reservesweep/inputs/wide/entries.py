@@ -21,7 +21,7 @@ from reservesweep.inputs.cells.numbers import (
 )
 from reservesweep.inputs.cells.periods import Periods, day_comes_first, parse_periods
 from reservesweep.inputs.keys import find_header, group_rows, rows_with
-from reservesweep.inputs.notes import Key, Notes, some
+from reservesweep.inputs.notes import Key, Notes
 from reservesweep.inputs.options import NO_COLUMN, ReadOptions
 from reservesweep.inputs.sources.sheet import Rows, Sheet
 from reservesweep.inputs.timing.clock import Hints
@@ -30,7 +30,7 @@ from reservesweep.inputs.triangles.build import Triangles
 from reservesweep.inputs.triangles.runoff import Entries
 from reservesweep.inputs.wide.blocks import Block
 from reservesweep.inputs.wide.labels import first_uneven, header_runs, is_period, is_prior
-from reservesweep.notes import counted
+from reservesweep.notes import counted, first_few
 from reservesweep.reserving.arrays import Floats, Ints
 
 _UNITS = re.compile(r"thousand|million|millier|(?<![\d,.])000s?\b|\bk€")
@@ -243,7 +243,7 @@ class Wide:
         ]
         if skipped:
             notes.add(
-                f"skipped {counted(len(skipped), 'row')} outside {self.range}: {some(skipped)}"
+                f"skipped {counted(len(skipped), 'row')} outside {self.range}: {first_few(skipped)}"
             )
         before = self.cells[self.top + 1 : block.rows[0]]
         if prior := [x for row in before for x in row[: block.columns.start] if is_prior(x)]:
@@ -260,4 +260,4 @@ class Wide:
             and any(is_number(self.cells[row][at]) for row in block.rows)
         ]
         if ignored:
-            notes.add(f"ignored {counted(len(ignored), 'column')}: {some(ignored)}")
+            notes.add(f"ignored {counted(len(ignored), 'column')}: {first_few(ignored)}")

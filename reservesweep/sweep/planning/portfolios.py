@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from reservesweep import inputs
-from reservesweep.notes import counted, note, warn
+from reservesweep.notes import first_few, note, warn
 from reservesweep.reserving.dataset import Dataset
 from reservesweep.stalls import watching
 
@@ -72,6 +72,4 @@ def warn_of_skipped(skipped: Sequence[Rejection]) -> None:
     for name, valuation, reason in skipped:
         by_reason.setdefault(reason, []).append(f"{name} at {valuation}" if valuation else name)
     for reason, names in by_reason.items():
-        more = len(names) - _MOST_NAMED
-        others = f" and {counted(more, 'other')}" if more > 0 else ""
-        warn(f"skipping {', '.join(names[:_MOST_NAMED])}{others}: {reason}")
+        warn(f"skipping {first_few(names, _MOST_NAMED)}: {reason}")

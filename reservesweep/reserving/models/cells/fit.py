@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from reservesweep.notes import first_few
 from reservesweep.reserving.arrays import Bools, Floats, Ints, any_along, leading_sum, ratio
 from reservesweep.reserving.data import Layout
 from reservesweep.reserving.estimates import Prediction, Remarks
@@ -82,8 +83,7 @@ class CellFit:
         names += [
             f"origin {layout.origins[i]}" for i in _negative(self.origin_effects[:, replicate])
         ]
-        more = f" and {len(names) - 4} more" if len(names) > 4 else ""
-        return f"negative means in {', '.join(names[:4])}{more} are kept, with variance φ|μ|"
+        return f"negative means in {first_few(names, 4)} are kept, with variance φ|μ|"
 
 
 def fit_cells(sample: Sample) -> CellFit:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from reservesweep.notes import first_few
 from reservesweep.reserving.arrays import any_along
 from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Remarks
 from reservesweep.reserving.models.cells.fit import refuse_unseen
@@ -59,10 +60,9 @@ def _no_report_factor(ledger: Ledger) -> str | None:
 def _borrowed_rates(ledger: Ledger) -> str | None:
     layout = ledger.layout
     unseen = ~ledger.n_active.any(axis=0) & layout.future[ledger.n_claims > 0].any(axis=0)
-    for lag in np.flatnonzero(unseen)[:1]:
-        more = f" and {unseen.sum() - 1} more" if unseen.sum() > 1 else ""
+    if lags := [layout.lags[lag] for lag in np.flatnonzero(unseen)]:
         return (
-            f"no claim has been active in lag {layout.lags[lag]}{more}; claims that reach it "
+            f"no claim has been active in lag {first_few(lags, 1)}; claims that reach it "
             "take the rates of the nearest earlier lag"
         )
     return None

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from reservesweep.notes import first_few
 from reservesweep.reserving.arrays import Bools, Floats, Ints, any_along, ratio, row_sums
 from reservesweep.reserving.models import effects
 from reservesweep.reserving.models.loglink import Baseline, unfailed
@@ -204,8 +205,7 @@ class Regression:
 
     def _name_redundant(self, redundant: Bools) -> str:
         names = [describe(*self._columns[k]) for k in np.flatnonzero(redundant)]
-        more = f" and {len(names) - 3} more" if len(names) > 3 else ""
         return (
-            f"left out {', '.join(names[:3])}{more}: "
+            f"left out {first_few(names, 3)}: "
             "constant, or collinear with the origins, lags and other covariates"
         )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from reservesweep.notes import first_few
 from reservesweep.reserving.arrays import Bools, Floats
 from reservesweep.reserving.data import Triangle
 from reservesweep.reserving.estimates import Estimates, Prediction, Remarks
@@ -78,8 +79,7 @@ def has_runaway_tail(total: Floats) -> bool:
 def named(kind: str, labels: Sequence[str], which: Bools) -> str:
     """Such as `origin 2019`, or `origins 2019, 2020, 2021 and 4 more`."""
     names = [labels[index] for index in np.flatnonzero(which).tolist()]
-    more = f" and {len(names) - 3} more" if len(names) > 3 else ""
-    return f"{kind}{'s' * (len(names) > 1)} {', '.join(names[:3])}{more}"
+    return f"{kind}{'s' * (len(names) > 1)} {first_few(names, 3)}"
 
 
 def _estimates(forecast: Forecast, by_origin: bool) -> Estimates:
