@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
@@ -33,6 +33,10 @@ class Prediction:
     @classmethod
     def missing(cls, *shape: int) -> Prediction:
         return cls(*np.full((4, *shape), np.nan))
+
+    @classmethod
+    def without_msep(cls, reserve: Floats) -> Prediction:
+        return cls(reserve, *np.full((3, *reserve.shape), np.nan))
 
     def scaled(self, dispersion: Floats) -> Prediction:
         """The same reserves, with each replicate's variances multiplied by its dispersion."""
@@ -69,6 +73,10 @@ class Estimates:
     `dispersion` and each of the `details` are `(replicates,)`. A predictive distribution of the
     amount still to be paid is given as `draws`: `(replicates, draws)`, or for each replicate an
     array or None. `origin_draws`, `(replicates, origins, draws)`, goes with `by_origin`.
+
+    `payments`, `(replicates, origins, lags + 1)`, says when the reserve is expected to be paid. It
+    sums to the reserve, and is zero outside the cells asked for. Its last column is the tail: all
+    that the reserve holds from after the last lag. A model that gives only a total has none.
     """
 
     total: Prediction
@@ -78,6 +86,7 @@ class Estimates:
     by_origin: Prediction | None = None
     draws: DrawSets | None = None
     origin_draws: DrawSets | None = None
+    payments: Floats | None = None
 
     @classmethod
     def failed(cls, replicates: int, reason: str) -> Estimates:
@@ -91,9 +100,17 @@ class Estimates:
             return parts[0]
         sizes = [len(part) for part in parts]
 
-        def joined(columns: Sequence[Floats | None]) -> Floats:
-            pairs = zip(columns, sizes, strict=True)
-            return np.concatenate([np.full(size, np.nan) if x is None else x for x, size in pairs])
+        def joined(arrays: Sequence[Floats | None]) -> Floats:
+            """With NaN for the parts that have none, such as those that failed."""
+            shape = next((x.shape[1:] for x in arrays if x is not None), ())
+            pairs = zip(arrays, sizes, strict=True)
+            return np.concatenate(
+                [np.full((n, *shape), np.nan) if x is None else x for x, n in pairs]
+            )
+
+        def predictions(each: Sequence[Prediction | None]) -> Prediction:
+            names = (column.name for column in fields(Prediction))
+            return Prediction(*(joined([getattr(x, name, None) for x in each]) for name in names))
 
         def listed(sets: Sequence[DrawSets | None]) -> DrawSets | None:
             if all(each is None for each in sets):
@@ -101,27 +118,25 @@ class Estimates:
             pairs = zip(sets, sizes, strict=True)
             return [x for each, size in pairs for x in ([None] * size if each is None else each)]
 
-        remarks, offset = Remarks(), 0
+        remarks = Remarks()
+        offset = 0
         for part in parts:
             remarks.failures |= {offset + i: text for i, text in part.remarks.failures.items()}
             remarks.notes |= {offset + i: text for i, text in part.remarks.notes.items()}
             offset += len(part)
         names = dict.fromkeys(name for part in parts for name in part.details)
-        by_origin = [part.by_origin for part in parts if part.by_origin is not None]
+        by_origin = [part.by_origin for part in parts]
+        payments = [part.payments for part in parts]
         return cls(
-            _concatenate([part.total for part in parts]),
+            predictions([part.total for part in parts]),
             remarks,
             joined([part.dispersion for part in parts]),
             {name: joined([part.details.get(name) for part in parts]) for name in names},
-            _concatenate(by_origin) if len(by_origin) == len(parts) else None,
+            predictions(by_origin) if any(by_origin) else None,
             listed([part.draws for part in parts]),
             listed([part.origin_draws for part in parts]),
+            joined(payments) if any(x is not None for x in payments) else None,
         )
 
     def __len__(self) -> int:
         return len(self.total.reserve)
-
-
-def _concatenate(parts: Sequence[Prediction]) -> Prediction:
-    columns = zip(*(vars(part).values() for part in parts), strict=True)
-    return Prediction(*map(np.concatenate, columns))

@@ -1,5 +1,6 @@
 """Running a model on a sample, so that whatever goes wrong becomes a result."""
 
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -30,10 +31,16 @@ def fit_sample(
     engine: Engine = "fast",
     *,
     by_origin: bool = False,
+    payments: bool = False,
+    tail: bool = True,
 ) -> Estimates:
-    """Fit every replicate. An exception fails the replicate that caused it, and no other."""
+    """Fit every replicate. An exception fails the replicate that caused it, and no other.
+
+    The keywords are those of a `Request`. A reserve for only some of the cells has no tail.
+    """
+    tail = tail and not sample.layout.predicts_in_part
     fit = model.reference if engine == "statsmodels" and model.reference else model.fit
-    request = Request(streams.child(f"model/{model.name}"), by_origin)
+    request = Request(streams.child(f"model/{model.name}"), by_origin, payments, tail)
     try:
         # Overflow and 0/0 are judged by their results below, not by warnings.
         with np.errstate(all="ignore"):
@@ -41,11 +48,9 @@ def fit_sample(
     except Exception as error:
         if len(sample) == 1:
             return Estimates.failed(1, f"{type(error).__name__}: {error}")
+        alone = partial(fit_sample, by_origin=by_origin, payments=payments, tail=tail)
         return Estimates.concatenate(
-            [
-                fit_sample(sample.only(r), model, streams[r : r + 1], engine, by_origin=by_origin)
-                for r in range(len(sample))
-            ]
+            [alone(sample.only(r), model, streams[r : r + 1], engine) for r in range(len(sample))]
         )
     total = estimates.total
     estimates.remarks.fail(~np.isfinite(total.reserve), "the reserve is not a finite number")

@@ -17,14 +17,22 @@ Level = Literal["macro", "micro"]
 
 @dataclass(frozen=True)
 class Request:
-    """What a fit is asked for. `streams` are the model's own, for a bootstrap or the like."""
+    """What a fit is asked for, beside a total over the cells in the layout's `future`."""
 
     streams: Streams
+    """The model's own, for a bootstrap or the like."""
     by_origin: bool = False
+    payments: bool = False
+    """Whether to keep the table of expected payments."""
+    tail: bool = False
+    """Whether the reserve may hold what the model expects after the last lag."""
 
 
 Fit = Callable[..., Estimates]
-"""`fit(sample, request, **options)`, with a keyword for each of the model's options."""
+"""`fit(sample, request, **options)`, with a keyword for each of the model's options.
+
+A built-in model returns the `estimates` of its expected payments: see `projection.py`.
+"""
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,6 @@ from reservesweep.reserving.estimates import Estimates
 from reservesweep.reserving.features import SUMS
 from reservesweep.reserving.models.base import Model, Request
 from reservesweep.reserving.models.cells import fit_cells
-from reservesweep.reserving.models.poisson import with_dispersion
 from reservesweep.reserving.models.reference import Design, one_by_one, poisson_glm, predict
 from reservesweep.reserving.sample import Sample, given
 
@@ -23,15 +22,14 @@ def compound(sample: Sample, request: Request) -> Estimates:
     # Σ|μ| is Σy unless some means are negative, and then their variance is φ|μ|.
     squares = leading_sum(given(sample.squares).T * fit.live)
     dispersion = ratio(squares, leading_sum(fit.variances), otherwise=np.nan)
-    estimates = with_dispersion(fit, dispersion, request)
 
     # The settings at which the compound simulator has this many payments and this dispersion.
     theta = given(sample.counts).sum(axis=1) / sample.layout.n_cells
     mean_payment = ratio(leading_sum(fit.variances), theta * sample.layout.n_cells)
     excess = dispersion - mean_payment
-    estimates.details["theta"] = theta
-    estimates.details["shape"] = ratio(mean_payment, excess * (excess > 1e-9 * dispersion), np.nan)
-    return estimates
+    shape = ratio(mean_payment, excess * (excess > 1e-9 * dispersion), np.nan)
+    details = {"theta": theta, "shape": shape}
+    return fit.projection.estimates(request, fit.remarks, dispersion=dispersion, details=details)
 
 
 def _reference(payments: Payments, request: Request) -> Estimates:

@@ -7,12 +7,13 @@ Arrays have the replicates on their last axis. Row k of a lag array is the step 
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Floats, any_along, leading_sum, ratio, signed_sum
+from reservesweep.reserving.arrays import Bools, Floats, any_along, leading_sum, ratio, signed_sum
 from reservesweep.reserving.data import Layout
-from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Estimates, Prediction, Remarks
+from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Estimates, Remarks
 from reservesweep.reserving.models.base import Model, Request
 from reservesweep.reserving.models.cells.fit import refuse_unseen
 from reservesweep.reserving.models.cells.staircase import no_factor
+from reservesweep.reserving.models.projection import Projection, Variances
 from reservesweep.reserving.parameters import Switch
 from reservesweep.reserving.sample import Sample
 
@@ -44,12 +45,12 @@ def mack(sample: Sample, request: Request, *, loglinear: bool) -> Estimates:
         cumulative[ahead, lag] = cumulative[ahead, lag - 1] * factors[lag]
 
     sigma2 = _by_macks_rule(_by_log_linear_trend(sigma2) if loglinear else sigma2)
-    total, by_origin = _predict(layout, cumulative, factors, sigma2, leverage)
-    remarks.note(np.isnan(total.msep), NO_DEGREES_OF_FREEDOM)
+    projection = _project(layout, cumulative, factors, sigma2, leverage)
+    remarks.note(np.isnan(projection.total.msep), NO_DEGREES_OF_FREEDOM)
     remarks.note(
         any_along(cumulative < 0, (0, 1)), "negative cumulative amounts have variance σ²|C|"
     )
-    return Estimates(total, remarks, by_origin=by_origin if request.by_origin else None)
+    return projection.estimates(request, remarks)
 
 
 def _cumulative(sample: Sample) -> Floats:
@@ -93,26 +94,30 @@ def _by_log_linear_trend(sigma2: Floats) -> Floats:
     return np.where(np.isnan(sigma2), trend, sigma2)
 
 
-def _predict(
+def _project(
     layout: Layout, projected: Floats, factors: Floats, sigma2: Floats, leverage: Floats
-) -> tuple[Prediction, Prediction]:
+) -> Projection:
     """Carry each step's variance to the horizon. `sigma2 × leverage` is the factor's variance."""
-    reserve, process, estimation = np.zeros((3, *projected[:, 0].shape))
-    growth, shared_estimation = np.ones_like(reserve), np.zeros(projected.shape[-1])
+    payments = np.zeros_like(projected)
+    by_factor = np.zeros_like(projected)
+    process = np.zeros_like(projected[:, 0])
+    growth = np.ones_like(process)
     for lag in range(layout.shape[1] - 1, 0, -1):
         ahead = layout.future[:, lag]
         before = projected[ahead, lag - 1]
-        exposed = before * growth[ahead]
+        payments[ahead, lag] = before * (factors[lag] - 1)
+        by_factor[ahead, lag] = before * growth[ahead]
         # An unknown variance does no harm where there is nothing to develop.
         variance = np.where(before != 0, sigma2[lag], 0.0)
-        reserve[ahead] += before * (factors[lag] - 1)
         process[ahead] += variance * np.abs(before) * np.square(growth[ahead])
-        estimation[ahead] += variance * leverage[lag] * np.square(exposed)
-        common = np.where((before != 0).any(axis=0), sigma2[lag], 0.0)
-        shared_estimation += common * leverage[lag] * np.square(leading_sum(exposed))
         growth[ahead] *= factors[lag]
-    total = Prediction.of(leading_sum(reserve), leading_sum(process), shared_estimation)
-    return total, Prediction.of(reserve.T, process.T, estimation.T)
+
+    def estimation_var(origins: Bools) -> Floats:
+        slopes = by_factor[origins]
+        factor_var = np.where(slopes.any(axis=0), sigma2 * leverage, 0.0)
+        return leading_sum(factor_var * np.square(leading_sum(slopes)))
+
+    return Projection(layout, payments.transpose(2, 0, 1), Variances(process.T, estimation_var))
 
 
 MACK = Model(

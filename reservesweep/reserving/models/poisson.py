@@ -9,21 +9,23 @@ only in φ (Proposition 3.1), for which n, Σy and Σy² of each cell are enough
 import numpy as np
 
 from reservesweep.reserving.arrays import Floats, Ints, leading_sum, ratio
-from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Estimates
+from reservesweep.reserving.estimates import Estimates
 from reservesweep.reserving.features import SUMS
 from reservesweep.reserving.models.base import Model, Request
-from reservesweep.reserving.models.cells import CellFit, fit_cells
+from reservesweep.reserving.models.cells import fit_cells
 from reservesweep.reserving.models.reference import reference_glm
 from reservesweep.reserving.sample import Sample, given
 
 
 def poisson(sample: Sample, request: Request) -> Estimates:
-    return with_dispersion(sample.shared(fit_cells), np.ones(len(sample)), request)
+    fit = sample.shared(fit_cells)
+    return fit.projection.estimates(request, fit.remarks, dispersion=np.ones(len(sample)))
 
 
 def quasi_poisson_macro(sample: Sample, request: Request) -> Estimates:
     fit = sample.shared(fit_cells)
-    return with_dispersion(fit, pearson_dispersion(fit.pearson, fit.freedom), request)
+    dispersion = pearson_dispersion(fit.pearson, fit.freedom)
+    return fit.projection.estimates(request, fit.remarks, dispersion=dispersion)
 
 
 def quasi_poisson_micro(sample: Sample, request: Request) -> Estimates:
@@ -34,9 +36,9 @@ def quasi_poisson_micro(sample: Sample, request: Request) -> Estimates:
     spread = np.maximum(counts * given(sample.squares).T - np.square(fit.totals), 0.0)
     pearson = leading_sum(ratio(spread, fit.variances)) + fit.pearson
     freedom = (counts * fit.live).sum(axis=0) - fit.n_parameters
-    estimates = with_dispersion(fit, pearson_dispersion(pearson, freedom), request)
-    estimates.details["psi"] = fit.psi(pearson)
-    return estimates
+    dispersion = pearson_dispersion(pearson, freedom)
+    details = {"psi": fit.psi(pearson)}
+    return fit.projection.estimates(request, fit.remarks, dispersion=dispersion, details=details)
 
 
 def psi_threshold(sample: Sample, psi: Floats) -> dict[str, Floats]:
@@ -52,14 +54,6 @@ def psi_threshold(sample: Sample, psi: Floats) -> dict[str, Floats]:
 
 def pearson_dispersion(pearson: Floats, freedom: Ints) -> Floats:
     return ratio(pearson, np.maximum(freedom, 0), otherwise=np.nan)
-
-
-def with_dispersion(fit: CellFit, dispersion: Floats, request: Request) -> Estimates:
-    """The chain-ladder reserve with the MSEP that `dispersion` implies."""
-    remarks = fit.remarks.copy()
-    remarks.note(np.isnan(dispersion), NO_DEGREES_OF_FREEDOM)
-    by_origin = fit.by_origin.scaled(dispersion) if request.by_origin else None
-    return Estimates(fit.total.scaled(dispersion), remarks, dispersion, by_origin=by_origin)
 
 
 POISSON_MACRO = Model(

@@ -7,9 +7,10 @@ import numpy as np
 from reservesweep.notes import first_few
 from reservesweep.reserving.arrays import Bools, Floats, Ints, any_along, leading_sum, ratio
 from reservesweep.reserving.data import Layout
-from reservesweep.reserving.estimates import Prediction, Remarks
+from reservesweep.reserving.estimates import Remarks
 from reservesweep.reserving.models.cells.holes import Holes
 from reservesweep.reserving.models.cells.staircase import Staircase
+from reservesweep.reserving.models.projection import Projection, Variances, future_sums
 from reservesweep.reserving.sample import Sample
 
 
@@ -55,27 +56,22 @@ class CellFit:
         return ratio(micro_pearson, self.pearson * (self.freedom > 0), otherwise=np.nan)
 
     @cached_property
-    def total(self) -> Prediction:
-        """The reserve, with its variances for a dispersion of 1."""
-        return Prediction.of(*self._predict(self.layout.future))
+    def projection(self) -> Projection:
+        """The chain ladder's payments, with their variances for a dispersion of 1."""
+        # No reference to `self` goes into the result: a cycle would keep whole batches alive.
+        layout = self.layout
+        influence_of = self._solver.influence
+        cell_variances = self.variances
+        means = self.origin_effects.T[:, :, np.newaxis] * self.lag_effects.T[:, np.newaxis]
 
-    @cached_property
-    def by_origin(self) -> Prediction:
-        """The same for each origin alone: `(replicates, origins)`."""
-        rows = np.eye(len(self.layout.origins), dtype=bool)[:, :, np.newaxis]
-        parts = np.array([self._predict(self.layout.future & row) for row in rows])
-        return Prediction.of(*parts.transpose(1, 2, 0))
+        def estimation_var(origins: Bools) -> Floats:
+            """u'X'diag|μ|Xu for u = H⁻¹v, where v is the gradient of these origins' reserve."""
+            origin_terms, lag_terms = influence_of(layout.future & origins[:, np.newaxis])
+            influence = origin_terms[layout.cell_origin] + lag_terms[layout.cell_lag]
+            return leading_sum(cell_variances * np.square(influence))
 
-    def _predict(self, future: Bools) -> tuple[Floats, Floats, Floats]:
-        """Σμ_f, Σ|μ_f| and u'X'diag|μ|Xu for u = H⁻¹v, over the `future` cells."""
-        expected, variance = np.zeros((2, *self.origin_effects.shape))
-        for origin in np.flatnonzero(future.any(axis=1)):
-            means = self.origin_effects[origin] * self.lag_effects[future[origin]]
-            expected[origin], variance[origin] = leading_sum(means), leading_sum(np.abs(means))
-        origin_terms, lag_terms = self._solver.influence(future, expected)
-        influence = origin_terms[self.layout.cell_origin] + lag_terms[self.layout.cell_lag]
-        estimation = leading_sum(self.variances * np.square(influence))
-        return leading_sum(expected), leading_sum(variance), estimation
+        process_var = future_sums(layout, np.abs(means))
+        return Projection(layout, means, Variances(process_var, estimation_var))
 
     def _name_negative_means(self, replicate: int) -> str:
         layout = self.layout

@@ -35,12 +35,14 @@ class Holes:
             else:
                 self.origin_effects[:, r], self.lag_effects[:, r] = effects
 
-    def influence(self, future: Bools, expected: Floats) -> tuple[Floats, Floats]:
+    def influence(self, future: Bools) -> tuple[Floats, Floats]:
         """X·H⁻¹v for the reserve over the `future` cells, as origin term plus lag term."""
         by_origin, by_lag = np.zeros_like(self.origin_effects), np.zeros_like(self.lag_effects)
-        for r in np.flatnonzero(expected.any(axis=0)):
+        for r in range(by_lag.shape[1]):
             means = np.outer(self.origin_effects[:, r], self.lag_effects[:, r])
             ahead = means * future
+            if not ahead.sum(axis=1).any():
+                continue
             by_origin[:, r], by_lag[:, r] = _solve(
                 means * self._layout.observed, ahead.sum(axis=1), ahead.sum(axis=0)
             )

@@ -32,12 +32,14 @@ class Staircase:
         self.lag_effects = self._developed * ratio(paid, self._after)
         self._refuse_undefined(layout, latest, remarks)
 
-    def influence(self, future: Bools, expected: Floats) -> tuple[Floats, Floats]:
+    def influence(self, future: Bools) -> tuple[Floats, Floats]:
         """The reserve's derivative by cell (i, j)'s total, as origin term i plus lag term j.
 
         This is X·H⁻¹v, found by differentiating the development factors instead of solving.
-        `expected` is each origin's reserve over its `future` cells.
         """
+        expected = self.origin_effects * np.stack(
+            [leading_sum(self.lag_effects[x]) for x in future]
+        )
         developed = self._developed[self._last]
         at_horizon = self.origin_effects * developed + expected
         exposed = np.stack([leading_sum(at_horizon[rows]) for rows in future.T])

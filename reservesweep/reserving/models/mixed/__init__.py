@@ -48,7 +48,7 @@ def mixed(sample: Sample, request: Request, *, conditional: bool) -> Estimates:
         remarks.note(fit.variance > _WILD_VARIANCE, _WILD)
     forecast = (predict.conditional if conditional else predict.unconditional)(fit)
     by_origin = forecast.by_origin() if request.by_origin else None
-    total, chain_ladder = forecast.total(), sample.shared(fit_cells).total.reserve
+    total, chain_ladder = forecast.total(), sample.shared(fit_cells).projection.total.reserve
     remarks.note((total.reserve > 2 * chain_ladder) | (2 * total.reserve < chain_ladder), _FAR)
     return Estimates(total, remarks, np.ones(len(sample)), details, by_origin)
 

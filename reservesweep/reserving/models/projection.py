@@ -1,0 +1,137 @@
+"""What a model says of the future, and the one way from there to its estimates.
+
+A model gives its expected payments, cell by cell. Its reserve, its results by origin and the part
+that falls in the cells asked for (`layout.future`) all follow here.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from reservesweep.reserving.arrays import Bools, Floats, row_sums
+from reservesweep.reserving.data import Layout
+from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Estimates, Prediction, Remarks
+from reservesweep.reserving.models.base import Request
+from reservesweep.reserving.parameters import Switch
+
+INTERVAL = Switch("interval", True, "work out the MSEP")
+"""The option of a model whose variances cost much more than its payments."""
+NO_INTERVAL = {INTERVAL.name: False}
+
+
+@dataclass(frozen=True)
+class Variances:
+    """The two parts of the MSEP of what is paid in the cells asked for.
+
+    `process` is `(replicates, origins)`, since origins pay independently. They share their
+    estimation errors, so `estimation` takes an `(origins,)` mask and gives the `(replicates,)`
+    variance of those origins' reserves together. A sweep calls it once, for all origins.
+    """
+
+    process: Floats
+    estimation: Callable[[Bools], Floats]
+
+    def __add__(self, other: Variances) -> Variances:
+        """Of the sum of two independent errors."""
+        return Variances(
+            self.process + other.process,
+            lambda origins: self.estimation(origins) + other.estimation(origins),
+        )
+
+
+@dataclass(frozen=True)
+class Tail:
+    """The `(replicates, origins)` payments expected after the last lag.
+
+    `variances` are those of the whole reserve with its tail: money that comes late is missing from
+    the triangle, so the two errors are not independent.
+    """
+
+    payments: Floats
+    variances: Variances | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """Expected payments, `(replicates, origins, lags)`. Cells not asked for may hold anything.
+
+    Without `variances` there is no MSEP. Models may share a projection, which is summed only once.
+    """
+
+    layout: Layout
+    payments: Floats
+    variances: Variances | None = None
+    tail: Tail | None = None
+
+    @cached_property
+    def reserves(self) -> Floats:
+        """`(replicates, origins)`, without the tail."""
+        return future_sums(self.layout, self.payments)
+
+    @cached_property
+    def total(self) -> Prediction:
+        """Without the tail."""
+        return _total(self.reserves, self.variances)
+
+    def estimates(
+        self,
+        request: Request,
+        remarks: Remarks,
+        *,
+        details: Mapping[str, Floats] | None = None,
+        dispersion: Floats | None = None,
+    ) -> Estimates:
+        """A `dispersion`, `(replicates,)`, multiplies the variances."""
+        tail = self.tail if request.tail else None
+        if tail is None:
+            reserves = self.reserves
+            variances = self.variances
+            total = self.total
+        else:
+            reserves = self.reserves + tail.payments
+            variances = tail.variances
+            total = _total(reserves, variances)
+        by_origin = _by_origin(reserves, variances) if request.by_origin else None
+        remarks = remarks.copy()
+        if dispersion is not None:
+            remarks.note(np.isnan(dispersion), NO_DEGREES_OF_FREEDOM)
+            total = total.scaled(dispersion)
+            by_origin = by_origin and by_origin.scaled(dispersion)
+        payments = _asked_for(self.layout, self.payments, tail) if request.payments else None
+        return Estimates(
+            total, remarks, dispersion, dict(details or {}), by_origin, payments=payments
+        )
+
+
+def future_sums(layout: Layout, table: Floats) -> Floats:
+    """`(replicates, origins)`: a table's sums over the cells asked for."""
+    # A stack of matrices is multiplied one at a time, and much faster than it is summed.
+    return np.ascontiguousarray(np.where(layout.future, table, 0.0)) @ np.ones(layout.shape[1])
+
+
+def _total(reserves: Floats, variances: Variances | None) -> Prediction:
+    if variances is None:
+        return Prediction.without_msep(row_sums(reserves))
+    estimation = variances.estimation(np.ones(reserves.shape[1], dtype=bool))
+    return Prediction.of(row_sums(reserves), row_sums(variances.process), estimation)
+
+
+def _by_origin(reserves: Floats, variances: Variances | None) -> Prediction:
+    if variances is None:
+        return Prediction.without_msep(reserves)
+    each_alone = np.eye(reserves.shape[1], dtype=bool)
+    estimation = np.stack([variances.estimation(origin) for origin in each_alone], axis=1)
+    return Prediction.of(reserves, variances.process, estimation)
+
+
+def _asked_for(layout: Layout, payments: Floats, tail: Tail | None) -> Floats:
+    """The table of `Estimates.payments`."""
+    table = np.zeros((len(payments), layout.shape[0], layout.shape[1] + 1))
+    table[..., :-1] = np.where(layout.future, payments, 0.0)
+    if tail is not None:
+        table[..., -1] = tail.payments
+    return table
