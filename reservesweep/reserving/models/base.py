@@ -69,6 +69,8 @@ class Model:
     """Whether it only illustrates the paper, with error bars that nobody should use."""
     requires: tuple[str, str] | None = None
     """An optional library that it imports, and the extra that installs it."""
+    compiled: bool = False
+    """Whether it runs kernels on claims, which a run then compiles before it times anything."""
 
     @property
     def option_values(self) -> Params:
