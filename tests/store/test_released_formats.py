@@ -33,8 +33,7 @@ def test_a_released_database_opens_and_resumes(cli, tmp_path, version):
     expected = pd.read_parquet("finished.parquet", filters=[("study", "!=", "search")])
     expected = expected.drop(columns="details")
     found = estimates("results.duckdb", "study <> 'search'").to_pandas()[expected.columns]
-    # The last bits differ between processors.
-    pd.testing.assert_frame_equal(found, expected, rtol=1e-6)
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-9, atol=1e-9)
     cli("report")
     if version >= 2:
         assert all(cli.sql(f"FROM {view}") for view in views.NAMES)
