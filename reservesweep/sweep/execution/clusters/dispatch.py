@@ -4,8 +4,8 @@ All talking to Dask happens on the client's event loop, so that the coordinator 
 """
 
 import asyncio
-import inspect
 import pickle
+import pkgutil
 import queue
 import time
 import uuid
@@ -29,8 +29,10 @@ _ANSWER_SECONDS = 10.0
 _SILENCE_SECONDS = 60.0
 # A dataset larger than this is sent to the cluster once, not with every task.
 _INLINE_BYTES = 100_000
-_SOURCE = inspect.getsource(task_module)
-_RUN = "exec(source, module := {}) or module['run'](*arguments)"
+# Workers look these up by name. A function would travel as a pickle, which the scheduler too
+# must be able to load, and so it would need this package or this very Python.
+_TASK = f"{task_module.__name__}:run"
+_VERSION = "reservesweep.version:__version__"
 
 
 class _Task(NamedTuple):
@@ -48,6 +50,7 @@ class Dispatcher:
         self._ended: queue.SimpleQueue[Future[BatchResult]] = queue.SimpleQueue()
         self._tasks: dict[str, _Task] = {}
         self._scattered: dict[str, asyncio.Future[Any]] = {}
+        self._versions: asyncio.Future[dict[str, Any]] | None = None
         # Counted in waits, not by the clock, which runs on while this process is suspended.
         self._silence, self._maintained_at = 0.0, 0.0
         self._roll_calls = self._start(self._call_the_roll())
@@ -99,25 +102,53 @@ class Dispatcher:
     async def _compute(self, batch: Batch, datasets: Mapping[str, bytes]) -> BatchResult:
         from distributed import KilledWorker
 
-        with suppress(KilledWorker, CancelledError, OSError):
+        losses = KilledWorker, CancelledError, OSError
+        with suppress(*losses):
             shipped = {key: await self._ship(key, content) for key, content in datasets.items()}
-            names = {"source": _SOURCE, "arguments": (__version__, pickle.dumps(batch), shipped)}
+            arguments = [__version__, pickle.dumps(batch), shipped]
             while True:
                 while not self._roster.usable:
                     await asyncio.sleep(_WAIT_SECONDS)
-                key = f"reservesweep-{uuid.uuid4().hex}"
-                allowed = list(self._roster.usable) if self._roster.refused else None
-                self._tasks[key] = _Task(batch, allowed, asyncio.current_task())
-                task = self._client.submit(eval, _RUN, names, key=key, workers=allowed)
+                refused_before = set(self._roster.refused)
                 try:
-                    worker, answer = await task
-                finally:
-                    task.release()
-                    del self._tasks[key]
-                if isinstance(answer, bytes):
-                    return pickle.loads(answer)
-                self._roster.refuse(worker, answer)
+                    worker, answer = await self._run_task(batch, arguments)
+                except losses:
+                    raise
+                except Exception:
+                    await self._refuse_other_versions()
+                    if self._roster.refused.keys() <= refused_before:
+                        break
+                else:
+                    if isinstance(answer, bytes):
+                        return pickle.loads(answer)
+                    self._roster.refuse(worker, answer)
         return Lost()
+
+    async def _run_task(self, batch: Batch, arguments: list[Any]) -> tuple[str, bytes | str]:
+        from dask.task_spec import Task
+        from dask.utils import apply
+
+        key = f"reservesweep-{uuid.uuid4().hex}"
+        allowed = list(self._roster.usable) if self._roster.refused else None
+        self._tasks[key] = _Task(batch, allowed, asyncio.current_task())
+        function = Task(None, pkgutil.resolve_name, _TASK)
+        future = self._client.submit(apply, function, arguments, key=key, workers=allowed)
+        try:
+            return await future
+        finally:
+            future.release()
+            del self._tasks[key]
+
+    async def _refuse_other_versions(self) -> None:
+        """Some worker cannot even find the task. Dask does not say which, so all are asked."""
+        if self._versions is None or self._versions.done():
+            asking = self._client.run(pkgutil.resolve_name, _VERSION, on_error="return")
+            self._versions = asyncio.ensure_future(asking)
+        for worker, answer in (await asyncio.shield(self._versions)).items():
+            if isinstance(answer, Exception) and not isinstance(answer, OSError):
+                self._roster.refuse(worker, f"{type(answer).__name__}: {answer}")
+            elif isinstance(answer, str) and answer != __version__:
+                self._roster.refuse(worker, f"it has reservesweep {answer}, not {__version__}")
 
     async def _ship(self, key: str, content: bytes) -> Any:
         if len(content) <= _INLINE_BYTES:

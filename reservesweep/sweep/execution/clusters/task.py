@@ -1,5 +1,4 @@
-"""The Dask task. It travels as text, so that a scheduler or worker with another Python, or without
-this package, can still say what it lacks."""
+"""The Dask task. It imports nothing until it runs, so that a worker can say what it lacks."""
 
 
 def run(version: str, batch: bytes, datasets: dict[str, bytes]) -> tuple[str, bytes | str]:
