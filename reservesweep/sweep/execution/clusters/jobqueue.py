@@ -27,6 +27,8 @@ _ROUND_SECONDS = 2.0
 # Long enough for a job to restart a worker that has died.
 _ABSENCE_SECONDS = 30.0
 _FAILED_STARTS = 5
+# Long enough to read the heartbeats that have piled up during a suspension.
+_CATCH_UP_SECONDS = 10.0
 
 
 class _Jobs:
@@ -141,20 +143,37 @@ def queue_pool(settings: ComputeSettings) -> Iterator[Pool]:
 
 
 def _scheduler(recipe: JobRecipe, settings: ComputeSettings, security: Any) -> Any:
-    from distributed import Scheduler, SpecCluster
+    from distributed import SpecCluster
 
     options = {"security": security, "protocol": "tls://" if security else None}
     options |= scheduler_options(settings) | (recipe.option("scheduler_options") or {})
     if "host" not in options:
         options.setdefault("interface", recipe.option("interface"))
     try:
-        return SpecCluster(scheduler={"cls": Scheduler, "options": options}, security=security)
+        scheduler = {"cls": _patient_scheduler(), "options": options}
+        return SpecCluster(scheduler=scheduler, security=security)
     except RuntimeError as error:
         reason = str(error.__cause__ or error).rstrip(".")
         raise ReserveSweepError(
             f"cannot start the scheduler ({reason}); "
             "check interface and scheduler_options in [jobqueue]"
         ) from None
+
+
+def _patient_scheduler() -> type:
+    from distributed import Scheduler
+
+    class PatientScheduler(Scheduler):
+        """Dask's own, on waking from Ctrl-Z, would restart every worker for its silence."""
+
+        async def check_worker_ttl(self) -> None:
+            before = time.time()
+            await asyncio.sleep(_CATCH_UP_SECONDS)
+            # If it was suspended during this very wait, the next check will do.
+            if time.time() - before < 2 * _CATCH_UP_SECONDS:
+                await super().check_worker_ttl()
+
+    return PatientScheduler
 
 
 @contextmanager

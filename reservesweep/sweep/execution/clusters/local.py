@@ -8,10 +8,12 @@ import math
 import subprocess
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import IO, cast
+from typing import IO, Any, cast
 
 from reservesweep.errors import ReserveSweepError
+from reservesweep.notes import note
 from reservesweep.settings.compute import ComputeSettings
+from reservesweep.stalls import Stopwatch
 from reservesweep.sweep.execution.clusters.pool import (
     LOOPBACK,
     Pool,
@@ -23,50 +25,81 @@ from reservesweep.sweep.execution.processes import children, interrupts, local_w
 _FAILED_STARTS_EACH = 5
 
 
+class _WorkerProcess:
+    """It loads its libraries, and then waits for the scheduler's address."""
+
+    def __init__(self) -> None:
+        self.process = children.start(local_worker.__name__, stdout=subprocess.DEVNULL)
+        self.name = str(self.process.pid)
+        self._silence = Stopwatch()
+        self._heartbeat: float | None = None
+        self._cpu_seconds: float | None = None
+
+    def join(self, address: str) -> None:
+        # A worker that has died already is replaced in the next round.
+        with suppress(OSError), cast(IO[bytes], self.process.stdin) as pipe:
+            pipe.write(f"{address} {self.name}".encode())
+
+    def is_frozen(self, heartbeat: float | None) -> bool:
+        """Whether it has long been both silent and idle. `heartbeat` is the time of its last.
+
+        Silence alone proves nothing: compiled code that holds the GIL holds up heartbeats too.
+        """
+        if heartbeat != self._heartbeat:
+            self._heartbeat = heartbeat
+            self._cpu_seconds = None
+            self._silence.restart()
+        # The first half of the time gives one reading of its CPU time, and the second another.
+        if self._silence.read() < children.FROZEN_SECONDS / 2:
+            return False
+        self._silence.restart()
+        before = self._cpu_seconds
+        self._cpu_seconds = children.cpu_seconds(self.process)
+        return before is not None and before == self._cpu_seconds
+
+
 class LocalWorkers:
-    """Their processes. Each loads its libraries, and then waits for the scheduler's address."""
+    """The processes of a run's workers. One that dies or freezes is replaced."""
 
     def __init__(self, count: int | None) -> None:
         self._count = count
-        self._processes: list[subprocess.Popen[bytes]] = []
-        self._address = ""
+        self._workers: list[_WorkerProcess] = []
+        self._scheduler: Any = None
         self._failed_starts = 0
 
     def start(self, most: float = math.inf) -> None:
         with interrupts.deferred():
-            while len(self._processes) < min(self._count or usable_cores(), most):
-                self._processes.append(self._start())
+            while len(self._workers) < min(self._count or usable_cores(), most):
+                self._workers.append(_WorkerProcess())
 
-    def join(self, address: str) -> None:
-        self._address = address
-        for process in self._processes:
-            self._tell(process)
+    def join(self, scheduler: Any) -> None:
+        self._scheduler = scheduler
+        for worker in self._workers:
+            worker.join(scheduler.address)
 
-    def replace_dead(self, working: Collection[str]) -> None:
-        if working:
+    def maintain(self, addresses: Collection[str]) -> None:
+        connected = filter(None, map(self._scheduler.workers.get, addresses))
+        heartbeats = {state.name: state.last_seen for state in connected}
+        if heartbeats:
             self._failed_starts = 0
-        for index, process in enumerate(self._processes):
-            if (code := process.poll()) is not None:
-                self._failed_starts += 1
-                if self._failed_starts > _FAILED_STARTS_EACH * len(self._processes):
-                    cause = children.cause_of_death(code)
-                    raise ReserveSweepError(f"local workers end as they start ({cause})")
-                children.stop(process)
-                self._processes[index] = self._start()
-                self._tell(self._processes[index])
+        for index, worker in enumerate(self._workers):
+            if (code := worker.process.poll()) is not None:
+                self._replace(index, children.cause_of_death(code))
+            elif worker.is_frozen(heartbeats.get(worker.name)):
+                note(f"Worker process {worker.name} is frozen; starting another.")
+                self._replace(index, "frozen")
 
     def close(self) -> None:
-        for process in self._processes:
-            children.stop(process)
+        for worker in self._workers:
+            children.stop(worker.process)
 
-    @staticmethod
-    def _start() -> "subprocess.Popen[bytes]":
-        return children.start(local_worker.__name__, stdout=subprocess.DEVNULL)
-
-    def _tell(self, process: "subprocess.Popen[bytes]") -> None:
-        # A worker that has died already is replaced in the next round.
-        with suppress(OSError), cast(IO[bytes], process.stdin) as pipe:
-            pipe.write(self._address.encode())
+    def _replace(self, index: int, cause: str) -> None:
+        self._failed_starts += 1
+        if self._failed_starts > _FAILED_STARTS_EACH * len(self._workers):
+            raise ReserveSweepError(f"local workers end as they start ({cause})")
+        children.stop(self._workers[index].process)
+        self._workers[index] = _WorkerProcess()
+        self._workers[index].join(self._scheduler.address)
 
 
 @contextmanager
@@ -83,14 +116,14 @@ def local_pool(settings: ComputeSettings, workers: LocalWorkers) -> Iterator[Poo
             options = {"host": LOOPBACK, "port": 0, "protocol": "tcp://"}
             scheduler = {"cls": Scheduler, "options": options | scheduler_options(settings)}
             cluster = stack.enter_context(SpecCluster(scheduler=scheduler))
-            workers.join(cluster.scheduler_address)
+            workers.join(cluster.scheduler)
             client = stack.enter_context(
                 Client(cluster, set_as_default=False, direct_to_workers=True)
             )
             # They go first: the scheduler would wait for them to finish.
             stack.callback(workers.close)
         advice = "check that this machine has memory to spare, or try --workers 0"
-        yield Pool(client, lambda: advice, patience=120.0, maintain=workers.replace_dead)
+        yield Pool(client, lambda: advice, patience=120.0, maintain=workers.maintain)
 
 
 def usable_cores() -> int:

@@ -1,10 +1,10 @@
 """Which workers can take a batch, and what to say when none can."""
 
-import time
 from collections.abc import Mapping
 
 from reservesweep.errors import ReserveSweepError
 from reservesweep.notes import warn
+from reservesweep.stalls import Stopwatch
 from reservesweep.sweep.execution.clusters.pool import Pool
 from reservesweep.version import __version__
 
@@ -19,7 +19,7 @@ class Roster:
         self.connected: Mapping[str, int] = {}
         self.usable: Mapping[str, int] = {}
         self.refused: Mapping[str, str] = {}
-        self._usable_at = time.monotonic()
+        self._time_empty = Stopwatch()
 
     def update(self, connected: Mapping[str, int], running: Mapping[str, int]) -> None:
         """Both give each worker's threads. One that Dask has paused is not `running`."""
@@ -49,8 +49,9 @@ class Roster:
 
     def give_up_if_empty(self) -> None:
         if self.usable:
-            self._usable_at = time.monotonic()
+            self._time_empty.restart()
             return
-        waited, all_refused = time.monotonic() - self._usable_at, self.refused and not self.paused
+        waited = self._time_empty.read()
+        all_refused = self.refused and not self.paused
         if waited > self._patience or (all_refused and waited > _UNFIT_PATIENCE):
             raise ReserveSweepError(self.why_empty())

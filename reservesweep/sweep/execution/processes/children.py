@@ -15,6 +15,9 @@ from reservesweep import passwords
 # At Python's default, collecting garbage takes a fifth of the time to import.
 GC_THRESHOLD = 100_000
 
+# A process that is frozen for this long, while its parent is awake, is replaced.
+FROZEN_SECONDS = 30.0
+
 _PR_SET_PDEATHSIG = 1
 _THREAD_VARIABLES = (
     *(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "NUMBA")),
@@ -92,6 +95,33 @@ def stop(process: "subprocess.Popen[bytes]") -> None:
     for pipe in filter(None, (process.stdin, process.stdout)):
         with suppress(OSError):
             pipe.close()
+
+
+def is_stopped(process: "subprocess.Popen[bytes]") -> bool:
+    """As by SIGSTOP."""
+    import psutil
+
+    with suppress(psutil.Error):
+        return any(each.status() == psutil.STATUS_STOPPED for each in _interpreter(process))
+    return False
+
+
+def cpu_seconds(process: "subprocess.Popen[bytes]") -> float | None:
+    """None if it cannot be told."""
+    import psutil
+
+    with suppress(psutil.Error):
+        times = [each.cpu_times() for each in _interpreter(process)]
+        return sum(each.user + each.system for each in times)
+    return None
+
+
+def _interpreter(process: "subprocess.Popen[bytes]") -> list[Any]:
+    """On Windows, a virtual environment's python.exe only starts the real one, and waits."""
+    import psutil
+
+    own = psutil.Process(process.pid)
+    return [own, *own.children()] if sys.platform == "win32" else [own]
 
 
 def cause_of_death(code: int) -> str:

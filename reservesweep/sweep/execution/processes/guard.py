@@ -17,6 +17,7 @@ from concurrent.futures import Future, wait
 from typing import IO, Any, cast
 
 from reservesweep.errors import ReserveSweepError
+from reservesweep.stalls import Stopwatch
 from reservesweep.sweep.execution.processes import children
 
 _IDLE_SECONDS = 60.0
@@ -51,14 +52,10 @@ def call(function: Callable[..., Any], args: tuple[Any, ...], timeout: float | N
     if child is None or not child.is_usable():
         dismiss()
         child = _threads.child = _Child()
-    process, deadline = child.process, time.monotonic() + (timeout or math.inf)
+    process = child.process
     reply: Future[Any] = Future()
     threading.Thread(target=child.ask, args=((function, args), reply), daemon=True).start()
-    # In short waits, since on Windows Ctrl-C breaks neither a long one nor a read from a pipe.
-    while not wait([reply], _GLANCE_SECONDS).done:
-        if time.monotonic() > deadline:
-            dismiss()
-            raise TimeoutError
+    _wait_for(reply, process, timeout or math.inf)
     try:
         result, problem = reply.result()
     except (EOFError, OSError, pickle.UnpicklingError):
@@ -71,6 +68,27 @@ def call(function: Callable[..., Any], args: tuple[Any, ...], timeout: float | N
     if problem:
         raise ReserveSweepError(problem)
     return result
+
+
+def _wait_for(reply: Future[Any], process: "subprocess.Popen[bytes]", timeout: float) -> None:
+    """Only the time in which the child could work counts towards the timeout."""
+    stopwatch = Stopwatch()
+    worked = stopped = 0.0
+    # In short waits, since on Windows Ctrl-C breaks neither a long one nor a read from a pipe.
+    while not wait([reply], _GLANCE_SECONDS).done:
+        seconds = stopwatch.read()
+        stopwatch.restart()
+        if children.is_stopped(process):
+            stopped += seconds
+        else:
+            worked += seconds
+            stopped = 0.0
+        if stopped > children.FROZEN_SECONDS:
+            dismiss()
+            raise ChildDiedError(f"stopped for {children.FROZEN_SECONDS:g} s")
+        if worked > timeout:
+            dismiss()
+            raise TimeoutError
 
 
 def dismiss() -> None:
