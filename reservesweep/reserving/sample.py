@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar, TypeVarTuple
@@ -62,27 +62,56 @@ class Sample:
 
     @classmethod
     def join(cls, layout: Layout, replicates: Sequence[ByCell]) -> Sample:
-        first, counts = replicates[0], np.array([each.counts for each in replicates])
+        counts = np.array([each.counts for each in replicates])
         amount = np.concatenate([each.amount for each in replicates])
-        totals, squares = run_sums(amount, counts), run_sums(np.square(amount), counts)
-        covariates = {
-            name: np.concatenate([each.covariates[name] for each in replicates])
-            for name in first.covariates
-        }
         claim = claims = claim_counts = None
-        if first.claims is not None:
-            tables = [given(each.claims) for each in replicates]
-            claim_counts = np.array([len(table) for table in tables])
-            claim, ends = np.empty(len(amount), np.int64), np.cumsum(counts.sum(axis=1))
-            for each, offset, end in zip(replicates, starts_of(claim_counts), ends, strict=False):
-                np.add(given(each.claim), offset, out=claim[end - len(each.amount) : end])
-            claims = Claims(
-                np.concatenate([table.origin for table in tables]),
-                _concatenate([table.reported for table in tables]),
-                _concatenate([table.closed for table in tables]),
-            )
-        by_claim, arrays = (claim, claims, claim_counts), _joined_arrays(replicates)
-        return cls(layout, totals, counts, squares, amount, covariates, *by_claim, arrays)
+        if replicates[0].claims is not None:
+            claim, claims = _joined_claims(replicates)
+            claim_counts = np.array([len(given(each.claims)) for each in replicates])
+        return cls(
+            layout,
+            totals=run_sums(amount, counts),
+            counts=counts,
+            squares=run_sums(np.square(amount), counts),
+            amount=amount,
+            covariates=_concatenate_by_name([each.covariates for each in replicates]),
+            claim=claim,
+            claims=claims,
+            claim_counts=claim_counts,
+            arrays=_joined_arrays(replicates),
+        )
+
+    @classmethod
+    def concatenate(cls, samples: Sequence[Sample]) -> Sample:
+        """The replicates of samples that have the same `structure`, one after another."""
+        first = samples[0]
+        if len(samples) == 1:
+            return first
+        claim, claims = (None, None) if first.claims is None else _joined_claims(samples)
+        return cls(
+            first.layout,
+            totals=np.concatenate([each.totals for each in samples]),
+            counts=_concatenate([each.counts for each in samples]),
+            squares=_concatenate([each.squares for each in samples]),
+            amount=_concatenate([each.amount for each in samples]),
+            covariates=_concatenate_by_name([each.covariates for each in samples]),
+            claim=claim,
+            claims=claims,
+            claim_counts=_concatenate([each.claim_counts for each in samples]),
+            arrays=_concatenate_by_name([each.arrays for each in samples]),
+        )
+
+    @property
+    def structure(self) -> Hashable:
+        """Its layout, and which parts it has, of which types: all that is not by replicate."""
+        dates = () if self.claims is None else (self.claims.reported, self.claims.closed)
+        optional = self.counts, self.squares, self.amount, self.claim, *dates
+        return (
+            self.layout,
+            tuple(part is None for part in optional),
+            tuple((name, values.dtype.kind) for name, values in self.covariates.items()),
+            tuple((name, values.dtype.kind) for name, values in self.arrays.items()),
+        )
 
     def __len__(self) -> int:
         return len(self.totals)
@@ -135,6 +164,10 @@ class Sample:
         result: Column = self._shared[name]
         return result
 
+    def supply(self, name: str, values: Column) -> None:
+        """Spare `array` the work of deriving this one, which the caller has found on its way."""
+        self._shared.setdefault(name, values)
+
     def only(self, index: int) -> Sample:
         """The sample of that one replicate."""
         one = slice(index, index + 1)
@@ -162,5 +195,27 @@ def _joined(name: str, parts: Sequence[Column]) -> Column:
     return np.concatenate(parts) if named_arrays.declared(name).is_by_claim else np.stack(parts)
 
 
-def _concatenate(columns: Sequence[Ints | None]) -> Ints | None:
+def _joined_claims(parts: Sequence[Sample] | Sequence[ByCell]) -> tuple[Ints, Claims]:
+    """Each payment's claim, counted through all the parts, and the claims themselves."""
+    tables = [given(part.claims) for part in parts]
+    claim = np.empty(sum(len(given(part.claim)) for part in parts), np.int64)
+    start = offset = 0
+    for part, table in zip(parts, tables, strict=True):
+        own = given(part.claim)
+        np.add(own, offset, out=claim[start : start + len(own)])
+        start += len(own)
+        offset += len(table)
+    claims = Claims(
+        np.concatenate([table.origin for table in tables]),
+        _concatenate([table.reported for table in tables]),
+        _concatenate([table.closed for table in tables]),
+    )
+    return claim, claims
+
+
+def _concatenate(columns: Sequence[Column | None]) -> Column | None:
     return None if columns[0] is None else np.concatenate([given(x) for x in columns])
+
+
+def _concatenate_by_name(parts: Sequence[Mapping[str, Column]]) -> dict[str, Column]:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -7,8 +7,10 @@ whose counter is set from the replicate's number. Stored studies depend on every
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+import threading
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,30 +20,70 @@ from reservesweep.reserving.arrays import Floats
 _WORDS_PER_COUNT = 4
 
 
-@dataclass(frozen=True)
-class Streams:
-    """The random streams of a range of replicates.
-
-    `seed` is the root seed, for what all the scenarios under one seed must have in common.
-    """
+class _Span(NamedTuple):
+    """A range of one scenario's replicates, under one root seed."""
 
     key: bytes
     replicates: range
-    seed: int = 0
+    seed: int
+
+
+class _Philox(threading.local):
+    """One for each thread, since setting its state costs a tenth of making a new one."""
+
+    def __init__(self) -> None:
+        self._bits = np.random.Philox(0)
+        self._state = self._bits.state
+
+    def words(self, key: bytes, counter: int, shape: tuple[int, int]) -> NDArray[np.uint64]:
+        self._state["state"]["key"] = np.frombuffer(key, "<u8", 2)
+        self._state["state"]["counter"][0] = counter
+        self._bits.state = self._state
+        return self._bits.random_raw(shape)
+
+
+_PHILOX = _Philox()
+
+
+@dataclass(frozen=True)
+class Streams:
+    """The random streams of some replicates. A simulator's are of one scenario and seed, and a
+    model's may be of many."""
+
+    spans: tuple[_Span, ...]
 
     @classmethod
     def of(cls, seed: int, scenario: str, replicates: range) -> Streams:
-        return cls(hashlib.sha256(f"{seed}/{scenario}".encode()).digest(), replicates, seed)
+        key = hashlib.sha256(f"{seed}/{scenario}".encode()).digest()
+        return cls((_Span(key, replicates, seed),))
+
+    @classmethod
+    def concatenate(cls, parts: Iterable[Streams]) -> Streams:
+        return cls(tuple(span for part in parts for span in part.spans))
+
+    @property
+    def seed(self) -> int:
+        """The root seed, for what all the scenarios under one seed must have in common."""
+        (seed,) = {span.seed for span in self.spans}
+        return seed
 
     def __len__(self) -> int:
-        return len(self.replicates)
+        return sum(len(span.replicates) for span in self.spans)
 
     def __getitem__(self, part: slice) -> Streams:
-        return replace(self, replicates=self.replicates[part])
+        start, stop, _ = part.indices(len(self))
+        spans = []
+        for key, replicates, seed in self.spans:
+            if chosen := replicates[max(start, 0) : max(stop, 0)]:
+                spans.append(_Span(key, chosen, seed))
+            start -= len(replicates)
+            stop -= len(replicates)
+        return Streams(tuple(spans))
 
     def child(self, purpose: str) -> Streams:
         """Independent streams for `purpose`, from which the parent's cannot be recovered."""
-        return replace(self, key=hashlib.sha256(self.key + purpose.encode()).digest())
+        spans = (_Span(_child_key(x.key, purpose), x.replicates, x.seed) for x in self.spans)
+        return Streams(tuple(spans))
 
     def generators(self, purpose: str) -> Iterator[np.random.Generator]:
         """Each replicate's generator in turn. One is valid only until the next is taken.
@@ -62,6 +104,16 @@ class Streams:
 
     def _words(self, purpose: str, count: int) -> NDArray[np.uint64]:
         counts = -(-count // _WORDS_PER_COUNT)
-        key = int.from_bytes(self.child(purpose).key[:16], "little")
-        philox = np.random.Philox(key=key, counter=self.replicates.start * counts)
-        return philox.random_raw((len(self), counts * _WORDS_PER_COUNT))[:, :count]
+        width = counts * _WORDS_PER_COUNT
+        blocks = [
+            _PHILOX.words(
+                _child_key(key, purpose), replicates.start * counts, (len(replicates), width)
+            )
+            for key, replicates, _ in self.spans
+        ]
+        words = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+        return words[:, :count]
+
+
+def _child_key(key: bytes, purpose: str) -> bytes:
+    return hashlib.sha256(key + purpose.encode()).digest()

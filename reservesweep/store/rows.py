@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,17 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 _LONGEST_MESSAGE = 1000
+
+
+class ReplicateKeys(NamedTuple):
+    """The columns that say which replicate each row is of."""
+
+    scenario_id: Column
+    seed: Column
+    replicate: Column
+
+    def take(self, places: Ints) -> ReplicateKeys:
+        return ReplicateKeys(*(column.take(places) for column in self))
 
 
 @dataclass(frozen=True)
@@ -33,28 +44,27 @@ class Rows:
     def of(
         cls,
         estimates: Estimates,
-        key: tuple[int, int, int],
-        replicates: range,
+        model_id: int,
+        keys: ReplicateKeys,
         n_payments: Ints | None = None,
         outcome: Floats | None = None,
         far_from_chain_ladder: Bools | None = None,
     ) -> Rows:
-        """`key` is (scenario id, model id, seed). A failed replicate keeps no estimate."""
-        count, remarks = len(replicates), estimates.remarks
-        failed = np.zeros(count, dtype=bool)
+        """A failed replicate keeps no estimate."""
+        remarks = estimates.remarks
+        failed = np.zeros(len(estimates), dtype=bool)
         failed[list(remarks.failures)] = True
 
         def if_ok(values: Floats) -> Floats:
             return np.where(failed, np.nan, values) if remarks.failures else values
 
-        names = ("scenario_id", "model_id", "seed")
         far = False if far_from_chain_ladder is None else far_from_chain_ladder
         numbers = vars(estimates.total) | _scores(estimates, outcome)
         numbers |= {"dispersion": estimates.dispersion}
         of_the_draw = {"n_payments": n_payments, "outcome": outcome}
         columns: dict[str, Column] = {
-            **{name: np.full(count, x, np.int64) for name, x in zip(names, key, strict=True)},
-            "replicate": np.arange(replicates.start, replicates.stop, dtype=np.int32),
+            **keys._asdict(),
+            "model_id": np.full(len(estimates), model_id, np.int64),
             "failed": failed,
             "far_from_chain_ladder": ~failed & far,
             **{name: if_ok(x) for name, x in numbers.items() if x is not None},

@@ -44,6 +44,8 @@ class Toolkit:
     versions: Mapping[tuple[str, str], str]
     plugins: tuple[Plugin, ...] = ()
     timeout: float | None = None
+    compiled: bool = False
+    """Whether the run works on claims, and so needs the kernels of `reserving/compiled.py`."""
 
 
 @dataclass(frozen=True)
@@ -79,8 +81,7 @@ class Batch:
 @dataclass(frozen=True)
 class Done:
     rows: Rows
-    seconds: list[float]
-    """For each slice."""
+    seconds: float
 
 
 @dataclass(frozen=True)

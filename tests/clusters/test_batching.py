@@ -4,6 +4,7 @@ from collections import Counter
 from itertools import count
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -29,9 +30,9 @@ def keys(slices):
 
 def finish(batcher, batch):
     """A replicate costs 0.1 ms for each unit of its size. Returns the batch's seconds."""
-    seconds = [each.scenario.size * len(each.replicates) / 10_000 for each in batch.slices]
+    seconds = sum(each.scenario.size * len(each.replicates) / 10_000 for each in batch.slices)
     batcher.learn(batch, Done(None, seconds))
-    return sum(seconds)
+    return seconds
 
 
 def durations(batcher, slots=2):
@@ -47,6 +48,13 @@ def test_cheap_and_dear_scenarios_both_come_in_batches_of_about_a_second():
 
 def test_many_tiny_scenarios_share_a_batch():
     assert len(durations(batcher_of(*(work(i, 2, 1) for i in range(2000))))) < 30
+
+
+def test_unseen_worlds_of_all_sizes_fill_their_batches():
+    sizes = 10 ** np.random.default_rng(1).uniform(0, 2, 20_000)
+    seconds = durations(batcher_of(*(work(i, 2, size) for i, size in enumerate(sizes))))
+    assert max(seconds) <= 1.001
+    assert np.median(seconds) > 0.6
 
 
 def test_work_of_unknown_cost_is_tried_with_one_replicate():

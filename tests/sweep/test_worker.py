@@ -9,7 +9,8 @@ from reservesweep import inputs
 from reservesweep.reserving.catalogue import Catalogue
 from reservesweep.reserving.features import derivable
 from reservesweep.store import datasets
-from reservesweep.sweep.execution import worker
+from reservesweep.store.rows import Rows
+from reservesweep.sweep.execution import fitting, worker
 from reservesweep.sweep.planning.identity import canonical
 from reservesweep.sweep.tasks import Batch, Scenario, Slice, Toolkit
 from tests.reserving.triangles import classic
@@ -36,7 +37,8 @@ def rows(simulator, dataset, theta, models, ranges):
 
 
 def ordered(table):
-    return table.sort_by([("model_id", "ascending"), ("replicate", "ascending")]).to_pylist()
+    keys = "scenario_id", "model_id", "replicate"
+    return table.sort_by([(key, "ascending") for key in keys]).to_pylist()
 
 
 @pytest.mark.parametrize(
@@ -61,6 +63,90 @@ def test_no_bit_depends_on_the_batch_or_on_the_other_models(simulator, data, the
     )
     assert together["failed"].to_pylist().count(False) > together.num_rows / 2
     assert ordered(together) == ordered(apart)
+
+
+def rows_of_worlds(simulator, dataset, worlds, models):
+    """Each world's rows from a batch of its own, and from one batch of them all."""
+    dataset_id = dataset and dataset.digest
+    encoded = {dataset_id: dataset and datasets.encode(dataset)}
+    toolkit = Toolkit("study", dict.fromkeys(models, "fast"), {})
+    slices = [
+        Slice(
+            Scenario(index, dataset_id, simulator, canonical(world), 300),
+            seed=index % 2,
+            replicates=range(index, index + 1 + index % 2),
+            models=tuple(models),
+        )
+        for index, world in enumerate(worlds)
+    ]
+    apart = [worker.compute(Batch(toolkit, (each,)), encoded).rows for each in slices]
+    together = worker.compute(Batch(toolkit, tuple(slices)), encoded).rows
+    return ordered(Rows.concatenate(apart).to_arrow()), ordered(together.to_arrow())
+
+
+@pytest.fixture
+def fits(monkeypatch):
+    """The model and the number of replicates of each fit."""
+    made, fit_sample = [], fitting.fit_sample
+
+    def recorded(sample, model, *arguments, **keywords):
+        made.append((model.name, len(sample)))
+        return fit_sample(sample, model, *arguments, **keywords)
+
+    monkeypatch.setattr(fitting, "fit_sample", recorded)
+    return made
+
+
+LIFECYCLE_WORLDS = [
+    {"theta": 30, "case_noise": 0.5, "years": 6},
+    {"theta": 0.3, "case_noise": 0.1, "years": 6, "inflation": -0.2},
+    {"theta": 20, "case_noise": 0.5, "years": 5},
+    {"theta": 25, "case_noise": 1.0, "years": 6, "mix_shift": 0.5},
+    {"theta": 60, "case_noise": 2.0, "years": 6, "world": "shifting", "shock": 0.3},
+    {"theta": 15, "case_noise": 0.2, "years": 6, "mix_shift": 0.01},
+]
+
+
+@pytest.mark.parametrize(
+    ("simulator", "data", "worlds", "sizes"),
+    [
+        ("split", "raa", [{"theta": 2}, {"theta": 9, "alpha": 0.2}, {"theta": 4, "rho": 0}], [4]),
+        ("compound", "genins", [{"theta": 6}, {"theta": 0.1}, {"theta": 3, "shape": 9}], [4]),
+        ("lifecycle", None, LIFECYCLE_WORLDS, [1, 4, 4]),
+        ("resample", "payments.csv", [{"theta": 0.2}, {"theta": 0.01}, {"theta": 0.5}], [4]),
+        ("twin", "payments.csv", [{"theta": 0.2}, {"theta": 0.01}, {"theta": 0.5}], None),
+    ],
+)
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["mack", "D", "incurred", "odp-bootstrap", "claim-regression"],
+        pytest.param(NAMES, marks=pytest.mark.slow),
+    ],
+    ids=["some", "all"],
+)
+def test_no_bit_depends_on_the_worlds_that_are_fitted_together(
+    simulator, data, worlds, sizes, names, fits
+):
+    dataset = example_claims() if data == "payments.csv" else data and classic(data)
+    params = params_of(simulator) | worlds[0]
+    gives = derivable(CATALOGUE.simulator(simulator).gives(dataset, params))
+    models = [name for name in names if CATALOGUE.model(name).needs <= gives]
+
+    apart, together = rows_of_worlds(simulator, dataset, worlds, models)
+
+    assert together == apart
+    assert sum(not row["failed"] for row in together) > len(together) / 2
+    joint = [size for name, size in fits if name == "mack"][len(worlds) :]
+    assert sizes is None or sorted(joint) == sizes
+
+
+def test_no_more_is_fitted_at_once_than_fits_in_memory(fits, monkeypatch):
+    monkeypatch.setattr(fitting, "_CELLS_AT_ONCE", 450)  # Four and a half replicates
+    worlds = [{"theta": 5 + index, "years": 4 + (index % 3 == 0)} for index in range(12)]
+    apart, together = rows_of_worlds("lifecycle", None, worlds, ["mack"])
+    assert together == apart
+    assert max(size for _, size in fits) in (3, 4)
 
 
 @pytest.mark.parametrize("simulator", ["lifecycle", "twin"])

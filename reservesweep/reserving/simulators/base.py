@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from reservesweep.reserving.arrays import Floats
+import numpy as np
+
+from reservesweep.reserving.arrays import Floats, given
 from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.features import Features
 from reservesweep.reserving.parameters import Parameter, Params
@@ -21,6 +23,19 @@ class Draw:
     sample: Sample
     outcome: Floats | None = None
     notes: Mapping[int, str] = field(default_factory=dict)
+
+    @classmethod
+    def concatenate(cls, draws: Sequence[Draw]) -> Draw:
+        """Their samples must have the same structure, and all or none must have an outcome."""
+        notes: dict[int, str] = {}
+        start = 0
+        for draw in draws:
+            notes.update((start + index, text) for index, text in draw.notes.items())
+            start += len(draw.sample)
+        outcome = None
+        if draws[0].outcome is not None:
+            outcome = np.concatenate([given(draw.outcome) for draw in draws])
+        return cls(Sample.concatenate([draw.sample for draw in draws]), outcome, notes)
 
 
 class Simulator(ABC):

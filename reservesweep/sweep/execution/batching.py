@@ -5,7 +5,7 @@ import time
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from reservesweep.errors import ReserveSweepError
 from reservesweep.sweep.tasks import Batch, Crashed, Done, Slice, Toolkit
@@ -25,6 +25,13 @@ _CRASHES_TO_CONVICT = 2
 _LOSSES_TO_GIVE_UP = 20
 
 
+class _Guess(NamedTuple):
+    """Seconds a replicate, for scenarios up to this size. Larger ones cost more in proportion."""
+
+    cost: float
+    size: float
+
+
 class Batcher:
     def __init__(self, toolkit: Toolkit, slices: Iterable[Slice], n_estimates: int) -> None:
         self._toolkit = toolkit
@@ -34,7 +41,7 @@ class Batcher:
         self._again: deque[Batch] = deque()
         self._guarded = bool(toolkit.plugins or toolkit.timeout)
         self._own_costs: dict[tuple[int, tuple[str, ...]], float] = {}
-        self._last_costs: dict[tuple[str, tuple[str, ...]], tuple[float, float]] = {}
+        self._guesses: dict[tuple[str, tuple[str, ...]], _Guess] = {}
         self._trials, self._began = 0, time.monotonic()
 
     def next_batch(self, slots: int) -> Batch | None:
@@ -56,10 +63,17 @@ class Batcher:
         return Batch(self._toolkit, tuple(slices), self._guarded) if slices else None
 
     def learn(self, batch: Batch, done: Done) -> None:
-        for each, seconds in zip(batch.slices, done.seconds, strict=True):
-            scenario, cost = each.scenario, max(seconds, 1e-6) / len(each.replicates)
-            self._own_costs[scenario.id, each.models] = cost
-            self._last_costs[scenario.simulator, each.models] = cost, scenario.size
+        """Scenarios are fitted together, so only a batch of one gives that one's own cost."""
+        replicates = sum(len(each.replicates) for each in batch.slices)
+        cost = max(done.seconds, 1e-6) / replicates
+        size = sum(each.scenario.size * len(each.replicates) for each in batch.slices) / replicates
+        kinds = {(each.scenario.id, each.models) for each in batch.slices}
+        # The fewer scenarios a cost rests on, the less it says about the next.
+        guess = _Guess(cost * (1 + 1 / len(kinds)), max(size, 1.0))
+        for each in batch.slices:
+            self._guesses[each.scenario.simulator, each.models] = guess
+        if len(kinds) == 1:
+            self._own_costs[kinds.pop()] = cost
             if len(self._own_costs) > _REMEMBERED_COSTS:
                 del self._own_costs[next(iter(self._own_costs))]
 
@@ -105,19 +119,21 @@ class Batcher:
         return min(seconds, self._toolkit.timeout / 4) if self._toolkit.timeout else seconds
 
     def _cost(self, work: Slice) -> float | None:
-        """Seconds a replicate: as measured, or a wary guess from the last similar scenario."""
+        """Seconds a replicate: as measured, or a wary guess from the last similar batch."""
         scenario = work.scenario
         if own := self._own_costs.get((scenario.id, work.models)):
             return own
-        if last := self._last_costs.get((scenario.simulator, work.models)):
-            cost, size = last
-            return 2 * cost * max(1.0, scenario.size / max(size, 1.0))
+        if guess := self._guesses.get((scenario.simulator, work.models)):
+            return guess.cost * max(1.0, scenario.size / guess.size)
         return None
 
     def _take(self, head: Slice, count: int) -> Slice:
-        rest = head.replicates[count:]
-        self._head = replace(head, replicates=rest) if rest else next(self._slices, None)
-        taken = replace(head, replicates=head.replicates[:count])
+        taken = head
+        if count < len(head.replicates):
+            taken = replace(head, replicates=head.replicates[:count])
+            self._head = replace(head, replicates=head.replicates[count:])
+        else:
+            self._head = next(self._slices, None)
         self._unbatched -= taken.n_estimates
         return taken
 

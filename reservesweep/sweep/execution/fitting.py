@@ -1,29 +1,31 @@
-"""The one fitting path: draw some replicates of a scenario, fit the models, and score them.
+"""The one fitting path: draw replicates of some scenarios, fit the models, and score them.
 
 Sweeps, `backtest` and `fit` all come through here. For the last two the simulator is `actual`,
 whose one replicate is the data itself.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Bools, Floats
+from reservesweep.reserving.arrays import Bools, Floats, Ints
 from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.estimates import Estimates
-from reservesweep.reserving.features import CLAIMS, SUMS, with_implied
+from reservesweep.reserving.features import CLAIMS, SUMS, Features, with_implied
 from reservesweep.reserving.fitting import Engine, fit_sample, needs_of
 from reservesweep.reserving.models.base import Model
 from reservesweep.reserving.parameters import Params
 from reservesweep.reserving.plausibility import is_far_from_chain_ladder
 from reservesweep.reserving.sample import Sample
-from reservesweep.reserving.simulators.base import Simulator
+from reservesweep.reserving.simulators.base import Draw, Simulator
 from reservesweep.reserving.streams import Streams
 from reservesweep.sweep.planning.identity import streams_of
 
-# Replicates are drawn together up to these sizes: enough to bury Python's overhead, and small
-# enough to stay near the processor's cache. Payments without claims take far less memory.
+# Replicates are drawn and fitted together up to these sizes: enough to bury Python's overhead,
+# and small enough to stay near the processor's cache. Payments without claims take far less memory.
 _PAYMENTS_AT_ONCE = 500_000
 _BARE_PAYMENTS_AT_ONCE = 1_500_000
 _CELLS_AT_ONCE = 100_000
@@ -31,10 +33,13 @@ _CELLS_AT_ONCE = 100_000
 
 @dataclass(frozen=True)
 class Fitted:
-    """One model's estimates on some replicates. If the simulator failed there is no `sample`."""
+    """One model's estimates on some replicates. If the simulator failed there is no `sample`.
+
+    `places` is `(replicates,)`: where each stands among all the replicates that were asked for.
+    """
 
     model: Model
-    replicates: range
+    places: Ints
     estimates: Estimates
     sample: Sample | None = None
     outcome: Floats | None = None
@@ -43,7 +48,7 @@ class Fitted:
 
 @dataclass(frozen=True)
 class Fitter:
-    """`engines` gives each model's, by name."""
+    """A scenario and the models to fit to it. `engines` gives each model's, by name."""
 
     dataset: Dataset | None
     simulator: Simulator
@@ -53,14 +58,17 @@ class Fitter:
     by_origin: bool = False
 
     def fit(self, seed: int, replicates: range) -> Iterator[Fitted]:
-        held = self.simulator.gives(self.dataset, self.params)
-        needs = frozenset().union(*(needs_of(x, self.engines[x.name], held) for x in self.models))
-        streams = streams_of(self.dataset, self.simulator, self.params, seed, replicates)
-        step = self._replicates_at_once(needs)
-        for start in range(0, len(streams), step):
-            yield from self._draw_and_fit(streams[start : start + step], needs)
+        return fit_together([(self, seed, replicates)])
 
-    def _replicates_at_once(self, needs: frozenset[str]) -> int:
+    @property
+    def method(self) -> Hashable:
+        """Equal for fitters that would do the same with a sample."""
+        return tuple((x.name, self.engines[x.name]) for x in self.models), self.by_origin
+
+    def needs(self, held: Features) -> Features:
+        return frozenset().union(*(needs_of(x, self.engines[x.name], held) for x in self.models))
+
+    def replicates_at_once(self, needs: Features) -> int:
         payments = _PAYMENTS_AT_ONCE if CLAIMS in with_implied(needs) else _BARE_PAYMENTS_AT_ONCE
         most = payments / max(self.simulator.size(self.dataset, self.params), 1.0)
         if self.simulator.lean_sums and needs <= {SUMS}:
@@ -68,18 +76,7 @@ class Fitter:
         cells = 100 if self.dataset is None else self.dataset.data.layout.observed.size
         return max(1, int(min(most, _CELLS_AT_ONCE / cells)))
 
-    def _draw_and_fit(self, streams: Streams, needs: frozenset[str]) -> Iterator[Fitted]:
-        try:
-            draw = self.simulator.draw(self.dataset, self.params, streams, needs)
-        except Exception as error:
-            if len(streams) == 1:
-                reason = f"the simulator failed: {type(error).__name__}: {error}"
-                for model in self.models:
-                    yield Fitted(model, streams.replicates, Estimates.failed(1, reason))
-            else:
-                for index in range(len(streams)):
-                    yield from self._draw_and_fit(streams[index : index + 1], needs)
-            return
+    def fit_draw(self, draw: Draw, streams: Streams, places: Ints) -> Iterator[Fitted]:
         for model in self.models:
             engine = self.engines[model.name]
             estimates = fit_sample(draw.sample, model, streams, engine, by_origin=self.by_origin)
@@ -88,4 +85,90 @@ class Fitter:
                 notes[index] = f"{text}; {notes[index]}" if index in notes else text
             with np.errstate(all="ignore"):
                 far = is_far_from_chain_ladder(draw.sample, estimates.total.reserve)
-            yield Fitted(model, streams.replicates, estimates, draw.sample, draw.outcome, far)
+            yield Fitted(model, places, estimates, draw.sample, draw.outcome, far)
+
+
+def fit_together(requests: Iterable[tuple[Fitter, int, range]]) -> Iterator[Fitted]:
+    """What each fitter gives for its seed and replicates, in no set order.
+
+    A model takes about as long over two replicates as over twenty. So each scenario is drawn
+    alone, and those that are alike in structure are then fitted as one sample.
+    """
+    waiting = _WaitingDraws()
+    for piece in _pieces(requests):
+        yield from waiting.make_room(piece.load)
+        yield from waiting.draw(piece)
+    yield from waiting.make_room(math.inf)
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """Replicates of one scenario that are few enough to draw at once."""
+
+    fitter: Fitter
+    needs: Features
+    streams: Streams
+    places: range
+    at_once: int
+
+    @property
+    def load(self) -> float:
+        """As a share of what may be held at once."""
+        return len(self.places) / self.at_once
+
+    def __getitem__(self, part: slice) -> "_Piece":
+        return _Piece(self.fitter, self.needs, self.streams[part], self.places[part], self.at_once)
+
+
+def _pieces(requests: Iterable[tuple[Fitter, int, range]]) -> Iterator[_Piece]:
+    known_needs: dict[Hashable, Features] = {}
+    place = 0
+    for fitter, seed, replicates in requests:
+        held = fitter.simulator.gives(fitter.dataset, fitter.params)
+        if (kind := (fitter.method, held)) not in known_needs:
+            known_needs[kind] = fitter.needs(held)
+        needs = known_needs[kind]
+        streams = streams_of(fitter.dataset, fitter.simulator, fitter.params, seed, replicates)
+        places = range(place, place + len(replicates))
+        whole = _Piece(fitter, needs, streams, places, fitter.replicates_at_once(needs))
+        for start in range(0, len(places), whole.at_once):
+            yield whole[start : start + whole.at_once]
+        place = places.stop
+
+
+class _WaitingDraws:
+    """Draws that have yet to be fitted, in groups that can each be fitted as one sample."""
+
+    def __init__(self) -> None:
+        self._groups: dict[Hashable, list[tuple[_Piece, Draw]]] = {}
+        self._loads: dict[Hashable, float] = {}
+
+    def draw(self, piece: _Piece) -> Iterator[Fitted]:
+        """Yields the failures of the replicates that cannot be drawn, and keeps the others."""
+        fitter = piece.fitter
+        try:
+            draw = fitter.simulator.draw(fitter.dataset, fitter.params, piece.streams, piece.needs)
+        except Exception as error:
+            if len(piece.places) == 1:
+                reason = f"the simulator failed: {type(error).__name__}: {error}"
+                for model in fitter.models:
+                    yield Fitted(model, np.array(piece.places), Estimates.failed(1, reason))
+            else:
+                for index in range(len(piece.places)):
+                    yield from self.draw(piece[index : index + 1])
+            return
+        kind = fitter.method, draw.sample.structure, draw.outcome is None
+        self._groups.setdefault(kind, []).append((piece, draw))
+        self._loads[kind] = self._loads.get(kind, 0.0) + piece.load
+
+    def make_room(self, load: float) -> Iterator[Fitted]:
+        """Fit the largest groups, until there is room for this load."""
+        while self._groups and sum(self._loads.values()) + load > 1:
+            kind = max(self._loads, key=self._loads.__getitem__)
+            del self._loads[kind]
+            pieces, draws = zip(*self._groups.pop(kind), strict=True)
+            draw = Draw.concatenate(draws)
+            del draws  # Or all would be held twice during the fit.
+            streams = Streams.concatenate(piece.streams for piece in pieces)
+            places = np.fromiter(chain.from_iterable(piece.places for piece in pieces), np.int64)
+            yield from pieces[0].fitter.fit_draw(draw, streams, places)

@@ -22,8 +22,7 @@ def how_to_resume(settings: SessionSettings, study: str) -> str:
         keywords = f"db={str(settings.db)!r}, study={study!r}, plugin=[{plugins}]"
         return f"To carry on: reservesweep.resume({keywords})"
     words, compute = ["reservesweep", "resume"], settings.compute
-    if settings.db != Path(DEFAULT_DB) or "RESERVESWEEP_DB" in os.environ:
-        words += ["--db", str(settings.db)]
+    words += db_flag(settings.db)
     if study != DEFAULT_STUDY:
         words += ["--study", study]
     for file in files:
@@ -34,6 +33,12 @@ def how_to_resume(settings: SessionSettings, study: str) -> str:
         words[2:2] = [] if settings.study_file is None else [str(settings.study_file)]
         words += ["--cluster", compute.cluster, "--workers", str(compute.queued_workers)]
     return f"To carry on: {as_typed(words)}"
+
+
+def db_flag(db: Path) -> list[str]:
+    """What a printed command needs in order to find this database."""
+    is_default = db == Path(DEFAULT_DB) and "RESERVESWEEP_DB" not in os.environ
+    return [] if is_default else ["--db", str(db)]
 
 
 def this_command() -> str:

@@ -8,7 +8,7 @@ from reservesweep.store.rows import Rows
 from reservesweep.store.writer import Writer
 from reservesweep.sweep.execution.batching import Batcher
 from reservesweep.sweep.execution.processes import interrupts
-from reservesweep.sweep.execution.worker import failed_rows
+from reservesweep.sweep.execution.worker import failed_row
 from reservesweep.sweep.planning.pending import Pending
 from reservesweep.sweep.progress import progress
 from reservesweep.sweep.tasks import Batch, BatchResult, Crashed, Done, Executor, Toolkit
@@ -66,6 +66,5 @@ def _settle(batcher: Batcher, batch: Batch, result: BatchResult) -> Rows | None:
     if not isinstance(result, Crashed):
         batcher.retry_lost(batch)
     elif batcher.isolate(batch, result):
-        (guilty,) = batch.slices
-        return failed_rows(batch.toolkit, guilty, guilty.replicates, result.reason)[0]
+        return failed_row(batch, result.reason)
     return None

@@ -4,7 +4,7 @@ import json
 import platform
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -16,6 +16,8 @@ import pyarrow as pa
 from reservesweep.errors import ReserveSweepError
 from reservesweep.notes import counted, note
 from reservesweep.plugins.loading import PluginCatalogue
+from reservesweep.reserving.compiled import compile_kernels
+from reservesweep.reserving.features import REPORTED
 from reservesweep.settings.commands import SessionSettings
 from reservesweep.stalls import watching
 from reservesweep.store.queries import stored_query
@@ -25,6 +27,7 @@ from reservesweep.sweep.execution.clusters import Launcher, check_cluster
 from reservesweep.sweep.execution.hints import how_to_resume, this_command
 from reservesweep.sweep.execution.loop import Tally, compute_pending
 from reservesweep.sweep.execution.processes import interrupts
+from reservesweep.sweep.execution.worker import unpack
 from reservesweep.sweep.planning.pending import Pending
 from reservesweep.sweep.planning.plan import Plan
 from reservesweep.sweep.planning.versions import load_toolkit
@@ -64,10 +67,14 @@ class Session:
                 pending = stack.enter_context(closing(Pending(reader, wanted)))
                 if not pending.n_estimates:
                     return
-                toolkit, _ = self.toolkit(reader, pending.ingredients)
+                toolkit, catalogue = self.toolkit(reader, pending.ingredients)
                 datasets = reader.encoded_datasets(pending.dataset_ids)
             if not self.has_started:
                 self.record("started")
+            if _works_on_claims(pending, catalogue, datasets):
+                # Here, so that it is said once, and workers on this disk need only load them.
+                compile_kernels()
+                toolkit = replace(toolkit, compiled=True)
             executor = self._launcher.executor
             compute_pending(toolkit, pending, datasets, executor, self.writer, self.tally)
 
@@ -125,6 +132,18 @@ def coordinating(settings: SessionSettings, study: str) -> Iterator[Session]:
         note(f"Computed {count} in {seconds:,.1f} s{failed}.")
     else:
         note(f'Nothing to compute: study "{study}" already holds all of it.')
+
+
+def _works_on_claims(
+    pending: Pending, catalogue: PluginCatalogue, datasets: Mapping[str, bytes]
+) -> bool:
+    """`open-claims` also takes triangles of counts, for which nothing is compiled."""
+    # All are loaded, since importing a model declares its kernels.
+    models = [catalogue.model(name) for kind, name in pending.ingredients if kind == "model"]
+    if not any(model.compiled for model in models):
+        return False
+    scenarios = (unpack(work.scenario, catalogue, datasets) for work in pending)
+    return any(REPORTED in simulator.gives(data, params) for data, simulator, params in scenarios)
 
 
 @cache

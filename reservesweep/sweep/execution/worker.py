@@ -7,19 +7,25 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache, lru_cache
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from reservesweep.errors import ReserveSweepError
 from reservesweep.plugins.loading import load
+from reservesweep.reserving.arrays import Ints, starts_of
 from reservesweep.reserving.catalogue import Catalogue
+from reservesweep.reserving.compiled import load_kernels
 from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.estimates import Estimates
+from reservesweep.reserving.parameters import Params
+from reservesweep.reserving.sample import Sample
+from reservesweep.reserving.simulators.base import Simulator
 from reservesweep.store import datasets as stored_datasets
-from reservesweep.store.rows import Rows
-from reservesweep.sweep.execution.fitting import Fitter
+from reservesweep.store.rows import ReplicateKeys, Rows
+from reservesweep.sweep.execution.fitting import Fitter, fit_together
 from reservesweep.sweep.execution.processes import guard
 from reservesweep.sweep.planning.identity import row_id, with_defaults
-from reservesweep.sweep.tasks import Batch, Crashed, Done, Slice, Toolkit
+from reservesweep.sweep.tasks import Batch, Crashed, Done, Scenario, Slice, Toolkit
 
 
 def run_pickled(batch: bytes, datasets: Mapping[str, bytes]) -> bytes:
@@ -56,47 +62,66 @@ def prepare(toolkit: Toolkit) -> None:
             raise ReserveSweepError(f"it has {kind} {name} at version {here}, not {version}")
     if "statsmodels" in toolkit.engines.values():
         importlib.import_module("statsmodels.genmod.generalized_linear_model")
+    if toolkit.compiled:
+        load_kernels()
 
 
 def compute(batch: Batch, datasets: Mapping[str, bytes]) -> Done:
     prepare(batch.toolkit)
-    catalogue, seconds = load(batch.toolkit.plugins), []
-    parts: list[Rows] = []
-    for work in batch.slices:
-        dataset_id = work.scenario.dataset_id
-        dataset = None if dataset_id is None else _decoded(datasets[dataset_id])
-        start = time.perf_counter()
-        parts.extend(_rows(batch.toolkit, catalogue, dataset, work))
-        seconds.append(time.perf_counter() - start)
-    return Done(Rows.concatenate(parts), seconds)
-
-
-def failed_rows(toolkit: Toolkit, work: Slice, replicates: range, reason: str) -> Sequence[Rows]:
-    estimates = Estimates.failed(len(replicates), reason)
-    return [Rows.of(estimates, _key(toolkit, work, model), replicates) for model in work.models]
-
-
-def _rows(
-    toolkit: Toolkit, catalogue: Catalogue, dataset: Dataset | None, work: Slice
-) -> Iterator[Rows]:
-    simulator = catalogue.simulator(work.scenario.simulator)
-    params = with_defaults(simulator, json.loads(work.scenario.params))
-    models = [catalogue.model(name) for name in work.models]
-    fitter = Fitter(dataset, simulator, params, models, toolkit.engines)
-    for fitted in fitter.fit(work.seed, work.replicates):
-        counts = None if fitted.sample is None else fitted.sample.counts
-        yield Rows.of(
+    start = time.perf_counter()
+    keys = _keys(batch.slices)
+    parts = [
+        Rows.of(
             fitted.estimates,
-            _key(toolkit, work, fitted.model.name),
-            fitted.replicates,
-            None if counts is None else counts.sum(axis=1),
+            row_id(batch.toolkit.study, fitted.model.name),
+            keys.take(fitted.places),
+            _n_payments(fitted.sample),
             fitted.outcome,
             fitted.far_from_chain_ladder,
         )
+        for fitted in fit_together(_requests(batch, datasets))
+    ]
+    return Done(Rows.concatenate(parts), time.perf_counter() - start)
 
 
-def _key(toolkit: Toolkit, work: Slice, model: str) -> tuple[int, int, int]:
-    return work.scenario.id, row_id(toolkit.study, model), work.seed
+def failed_row(batch: Batch, reason: str) -> Rows:
+    """For a batch of one estimate."""
+    (model,) = batch.slices[0].models
+    model_id = row_id(batch.toolkit.study, model)
+    return Rows.of(Estimates.failed(1, reason), model_id, _keys(batch.slices))
+
+
+def unpack(
+    scenario: Scenario, catalogue: Catalogue, datasets: Mapping[str, bytes]
+) -> tuple[Dataset | None, Simulator, Params]:
+    dataset = None if scenario.dataset_id is None else _decoded(datasets[scenario.dataset_id])
+    simulator = catalogue.simulator(scenario.simulator)
+    return dataset, simulator, with_defaults(simulator, json.loads(scenario.params))
+
+
+def _requests(batch: Batch, datasets: Mapping[str, bytes]) -> Iterator[tuple[Fitter, int, range]]:
+    catalogue = load(batch.toolkit.plugins)
+    model_lists = {work.models for work in batch.slices}
+    models = {names: list(map(catalogue.model, names)) for names in model_lists}
+    for work in batch.slices:
+        dataset, simulator, params = unpack(work.scenario, catalogue, datasets)
+        fitter = Fitter(dataset, simulator, params, models[work.models], batch.toolkit.engines)
+        yield fitter, work.seed, work.replicates
+
+
+def _keys(slices: Sequence[Slice]) -> ReplicateKeys:
+    lengths = np.array([len(work.replicates) for work in slices])
+    firsts = np.array([work.replicates.start for work in slices])
+    numbers = np.arange(lengths.sum()) + (firsts - starts_of(lengths)[:-1]).repeat(lengths)
+    return ReplicateKeys(
+        scenario_id=np.array([work.scenario.id for work in slices], np.int64).repeat(lengths),
+        seed=np.array([work.seed for work in slices], np.int64).repeat(lengths),
+        replicate=numbers.astype(np.int32),
+    )
+
+
+def _n_payments(sample: Sample | None) -> Ints | None:
+    return None if sample is None or sample.counts is None else sample.counts.sum(axis=1)
 
 
 @cache
