@@ -120,7 +120,7 @@ LIFECYCLE_WORLDS = [
 @pytest.mark.parametrize(
     "names",
     [
-        ["mack", "D", "incurred", "odp-bootstrap", "claim-regression"],
+        ["mack", "D", "incurred", "bootstrap", "claim-regression"],
         pytest.param(NAMES, marks=pytest.mark.slow),
     ],
     ids=["some", "all"],
