@@ -9,7 +9,11 @@ from pkgutil import resolve_name
 from reservesweep.errors import InputError, unknown
 from reservesweep.reserving import models, simulators
 from reservesweep.reserving.models.base import Model
-from reservesweep.reserving.models.options import could_be_option, with_options
+from reservesweep.reserving.models.options import (
+    could_be_option,
+    names_for_each_value,
+    with_options,
+)
 from reservesweep.reserving.simulators.base import Simulator
 
 
@@ -47,7 +51,8 @@ class Catalogue:
             raise InputError("name at least one model")
         for before, name in pairwise(names):
             self._refuse_comma_for_plus(before, name)
-        chosen = {model.name: model for model in map(self.model, names)}
+        every = [each for name in names for each in self._names_for_each_value(name)]
+        chosen = {model.name: model for model in map(self.model, every)}
         for model in chosen.values():
             if model.requires and find_spec(model.requires[0]) is None:
                 raise InputError(
@@ -62,6 +67,10 @@ class Catalogue:
         if name in self.extra_simulators:
             return self.extra_simulators[name]
         raise unknown("simulator", name, self.simulator_names)
+
+    def _names_for_each_value(self, name: str) -> list[str]:
+        family, colon, options = name.partition(":")
+        return names_for_each_value(self.family(family), options) if colon else [name]
 
     def _refuse_comma_for_plus(self, before: str, name: str) -> None:
         family, colon, _ = before.partition(":")

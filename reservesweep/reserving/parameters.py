@@ -13,6 +13,10 @@ Value = float | int | str | None
 Params = Mapping[str, Any]
 
 
+def canonical_number(number: float) -> float | int:
+    return int(number) if number.is_integer() and abs(number) < 2**53 else number
+
+
 @dataclass(frozen=True)
 class Parameter:
     """A named setting. A default of None is worked out from the data, unless it is `required`.
@@ -50,7 +54,7 @@ class Parameter:
         inside = self.low < number < self.high or (self.closed and number in (self.low, self.high))
         if not (inside and math.isfinite(number)) or (self.whole and not number.is_integer()):
             raise InputError(f"{self.name} must be {self.allowed}, not {value}")
-        return int(number) if number.is_integer() and abs(number) < 2**53 else number
+        return canonical_number(number)
 
     @property
     def allowed(self) -> str:

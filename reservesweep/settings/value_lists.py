@@ -1,17 +1,16 @@
-"""Lists of values as users write them: `10,25,100:150:10`."""
+"""Lists of values as users write them: `10,25,100:150:10`, or a range, `0..0.1`."""
 
 import re
 from collections.abc import Iterable
-from decimal import Decimal, DecimalException
 from typing import Any
 
 from reservesweep.errors import InputError
 from reservesweep.plugins.declare import declaration_of
-from reservesweep.reserving.parameters import Parameter, Value
+from reservesweep.reserving.parameters import Parameter, Text, Value
+from reservesweep.reserving.ranges import MOST_STEPS, Range, is_range, steps, warn_of_missing_step
 
 THETA = Parameter("theta", 1, "the simulator's size parameter")
 
-_LONGEST = 1_000_000
 _MOST_VALUATIONS = 600
 _QUARTER_OR_MONTH = re.compile(r"(\d{4})(-?[Qq]|-?[Hh]|-)(\d{1,2})")
 _YEAR_AND_REST = re.compile(r"(\d{4})(\D.*)")
@@ -42,13 +41,27 @@ def name_of(value: Any, kind: str = "model") -> str:
     return declared.name
 
 
-def thetas_of(values: Any) -> tuple[Value, ...]:
-    return tuple(values_of(THETA, values))
+def thetas_of(values: Any) -> tuple[Value, ...] | Range:
+    thetas = values_of(THETA, values)
+    return thetas if isinstance(thetas, Range) else tuple(thetas)
 
 
-def values_of(parameter: Parameter, values: Any) -> list[Value]:
-    """Canonical values in the order given, without repeats."""
+def values_of(parameter: Parameter, values: Any) -> list[Value] | Range:
+    """A range, or else canonical values in the order given, without repeats."""
     items = items_of(values)
+    if isinstance(parameter, Text):
+        return _listed(parameter, items)
+    if ranges := [item for item in items if is_range(item)]:
+        if len(items) > 1:
+            raise InputError(f'{parameter.name}: the range "{ranges[0]}" cannot stand in a list')
+        return Range.parse(parameter, ranges[0])
+    listed = _listed(parameter, items)
+    for item in items:
+        warn_of_missing_step(parameter, item)
+    return listed
+
+
+def _listed(parameter: Parameter, items: list[str]) -> list[Value]:
     if not isinstance(parameter.default, str):
         items = _expanded(parameter.name, items)
     if not items:
@@ -76,7 +89,7 @@ def percents_of(values: Any) -> tuple[float, ...]:
     """`75,99.5`, with or without percent signs."""
     items = [item.removesuffix("%").strip() for item in items_of(values)]
     percentile = Parameter("a quantile, in percent,", 50, "", high=100)
-    percents = sorted(float(str(value)) for value in values_of(percentile, items))
+    percents = sorted(float(str(value)) for value in _listed(percentile, items))
     if percents[-1] < 1:
         raise InputError(f"quantiles are in percent: did you mean {100 * percents[-1]:g}?")
     return tuple(percents)
@@ -114,7 +127,7 @@ def _starts_a_date(text: str) -> bool:
 def _dates(text: str) -> list[str]:
     """A range steps by its quarters, halves or months, and otherwise by years."""
     if re.fullmatch(r"\d+(:\d+){1,2}", text):
-        return _range("--valuation", text, _LONGEST)
+        return steps("--valuation", text)
     first, colon, last = text.partition(":")
     if not (colon and re.search(r"\d{4}", last)):
         return [text]
@@ -139,23 +152,5 @@ def _dates(text: str) -> list[str]:
 def _expanded(name: str, items: list[str]) -> list[str]:
     expanded: list[str] = []
     for item in items:
-        expanded += _range(name, item, _LONGEST - len(expanded)) if ":" in item else [item]
+        expanded += steps(name, item, MOST_STEPS - len(expanded)) if ":" in item else [item]
     return expanded
-
-
-def _range(name: str, text: str, room: int) -> list[str]:
-    """`A:B:STEP`, both ends included. Decimals keep 0.1:0.3:0.1 exact."""
-    try:
-        numbers = [Decimal(part) for part in text.split(":")]
-        first, last, step = numbers if len(numbers) != 2 else [*numbers, Decimal(1)]
-        if not (all(x.is_finite() for x in numbers) and step > 0 and first <= last):
-            raise ValueError
-        steps = (last - first) / step
-    except (DecimalException, ValueError):
-        raise InputError(
-            f'{name}: "{text}" is not a range FROM:TO:STEP that rises by a positive step'
-        ) from None
-    if steps >= room:
-        raise InputError(f'{name}: "{text}" makes more than {_LONGEST:,} values')
-    inner = [first + index * step for index in range(int(steps) + 1)]
-    return [str(x) for x in inner if x < last] + [str(last)]

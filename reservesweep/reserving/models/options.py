@@ -1,11 +1,16 @@
 """The one parser of model names with options: `name:a=1+b=2`."""
 
+import itertools
+import math
 import re
 from dataclasses import replace
 
 from reservesweep.errors import InputError, unknown
 from reservesweep.reserving.models.base import Model
 from reservesweep.reserving.parameters import Names, Parameter, Params, Switch, Value
+from reservesweep.reserving.ranges import is_range, steps, warn_of_missing_step
+
+_MOST_VARIANTS = 1000
 
 # A plus sign parts two options, unless it is an exponent's, as in 1e+3.
 _SEPARATOR = re.compile(r"(?<![0-9.][eE])\+|\+(?![0-9])")
@@ -32,6 +37,29 @@ def with_options(family: Model, text: str | None) -> Model:
         return family
     model = replace(family, name=_name(family, chosen), chosen=chosen)
     return model.adapt(model) if model.adapt else model
+
+
+def names_for_each_value(family: Model, text: str) -> list[str]:
+    """The names that `family:text` stands for: several if an option has steps."""
+    numeric = {option.name: option for option in family.options if type(option) is Parameter}
+    alternatives = []
+    for part in _SEPARATOR.split(text):
+        name, _, value = (word.strip() for word in part.partition("="))
+        if name in numeric and is_range(value):
+            raise InputError(
+                f'model "{family.name}:{text}": an option is not sampled; give it steps, as in '
+                f"{name}=FROM:TO:STEP, for a model with each value"
+            )
+        if name in numeric and ":" in value:
+            warn_of_missing_step(numeric[name], value, can_sample=False)
+            alternatives.append([f"{name}={x}" for x in steps(name, value, _MOST_VARIANTS)])
+        else:
+            alternatives.append([part])
+    if (count := math.prod(map(len, alternatives))) > _MOST_VARIANTS:
+        raise InputError(
+            f'"{family.name}:{text}" makes {count:,} models, and the limit is {_MOST_VARIANTS:,}'
+        )
+    return [f"{family.name}:{'+'.join(parts)}" for parts in itertools.product(*alternatives)]
 
 
 def name_without_interval(model: Model) -> str:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -17,11 +16,13 @@ from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.fitting import Engine
 from reservesweep.reserving.limits import MAX_PAYMENTS
 from reservesweep.reserving.models.base import Model
-from reservesweep.reserving.parameters import Params
+from reservesweep.reserving.parameters import Params, Value
+from reservesweep.reserving.ranges import Range
 from reservesweep.reserving.simulators.base import Simulator
 from reservesweep.settings.commands import GridSettings
 from reservesweep.settings.keywords import Keywords, RunKeywords
 from reservesweep.settings.value_lists import THETA, values_of
+from reservesweep.sweep.planning.design import Design
 from reservesweep.sweep.planning.identity import scenario_hash, with_defaults
 from reservesweep.sweep.planning.portfolios import (
     Portfolios,
@@ -79,7 +80,10 @@ class Point:
 
 @dataclass(frozen=True)
 class Grid:
-    """`skipped` are the datasets that cannot be used, and `warnings` the reader's, by digest."""
+    """`skipped` are the datasets that cannot be used, and `warnings` the reader's, by digest.
+
+    `ranges` are those that its worlds were sampled from.
+    """
 
     study: str
     points: Sequence[Point]
@@ -89,53 +93,64 @@ class Grid:
     catalogue: PluginCatalogue
     skipped: Sequence[Rejection] = ()
     warnings: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    ranges: Mapping[str, Range] = field(default_factory=dict)
 
     @cached_property
     def curves(self) -> list[Curve]:
         return list({id(point.curve): point.curve for point in self.points}.values())
 
 
-def grid_from(settings: GridSettings, valuations: Sequence[str] = ()) -> Grid:
-    """With `valuations`, the data is read once for each."""
+@dataclass(frozen=True)
+class _World:
+    """The parameters other than θ, and their sizes as an ordered set: none for the default."""
+
+    params: Params
+    thetas: dict[float, None] = field(default_factory=dict)
+
+
+def grid_from(
+    settings: GridSettings, valuations: Sequence[str] = (), sample: int | None = None
+) -> Grid:
+    """With `valuations`, the data is read once for each. `sample` worlds are drawn from ranges."""
     catalogue = catalogue_for(settings.plugin, settings.models, [settings.simulator])
-    models, simulator = catalogue.models(settings.models), catalogue.simulator(settings.simulator)
-    thetas, replicates = settings.theta, settings.replicates
-    swept = [_swept_parameters(simulator, world) for world in settings.worlds]
+    models = catalogue.models(settings.models)
+    simulator = catalogue.simulator(settings.simulator)
+    designs = [_design(simulator, world, settings.theta, sample) for world in settings.worlds]
+    ranges = {name: x for design in designs for name, x in design.ranges.items()}
+    if sample is not None and not ranges:
+        raise InputError("--sample draws worlds from ranges; give one, as in --theta 20..2000:log")
 
     def check(scenarios: int) -> None:
-        check_size(scenarios, len(models) * len(settings.seed), replicates)
+        check_size(scenarios, len(models) * len(settings.seed), settings.replicates)
 
-    check(sum(math.prod(map(len, each.values())) for each in swept) * len(thetas or [1]))
-    every = (
-        with_defaults(simulator, dict(zip(each, values, strict=True)))
-        for each in swept
-        for values in itertools.product(*each.values())
+    check(sum(design.size for design in designs))
+    worlds = _worlds(simulator, designs)
+    portfolios = _usable_portfolios(
+        simulator, [x.params for x in worlds], models, settings, valuations
     )
-    worlds = list({tuple(params.values()): params for params in every}.values())
-    portfolios = _usable_portfolios(simulator, worlds, models, settings, valuations)
     datasets: Sequence[Dataset | None] = portfolios.datasets or [None]
-    check(len(datasets) * len(worlds) * len(thetas or [1]))
-    curves = [Curve(dataset, simulator, params) for dataset in datasets for params in worlds]
-    points = [
-        Point(curve, float(theta or 0), replicates)
-        for curve in curves
-        for theta in thetas or curve.default_thetas()
-    ]
+    check(len(datasets) * sum(len(world.thetas) or 1 for world in worlds))
+    points = []
+    for dataset, world in itertools.product(datasets, worlds):
+        curve = Curve(dataset, simulator, world.params)
+        thetas = world.thetas or curve.default_thetas()
+        points += [Point(curve, float(theta), settings.replicates) for theta in thetas]
     check(len(points))
-    warnings = (simulator.warning(curve.dataset, curve.params) for curve in curves)
-    if first := next(filter(None, warnings), None):
-        warn(first)
-    study, skipped = settings.study_name, portfolios.rejected
-    return Grid(
-        study,
+    grid = Grid(
+        settings.study_name,
         points,
         models,
         settings.seed,
         settings.engine,
         catalogue,
-        skipped,
+        portfolios.rejected,
         portfolios.warnings,
+        ranges,
     )
+    warnings = (simulator.warning(curve.dataset, curve.params) for curve in grid.curves)
+    if first := next(filter(None, warnings), None):
+        warn(first)
+    return grid
 
 
 def check_size(scenarios: int, plans_each: int, replicates: int) -> None:
@@ -154,7 +169,12 @@ def check_study_size(scenarios: int, estimates: int) -> None:
             raise InputError(f"the study would have {count:,} {what}, and the limit is {limit:,}")
 
 
-def _swept_parameters(simulator: Simulator, chosen: Keywords) -> dict[str, list[object]]:
+def _design(
+    simulator: Simulator,
+    chosen: Keywords,
+    thetas: Sequence[Value] | Range | None,
+    sample: int | None,
+) -> Design:
     known = {parameter.name: parameter for parameter in simulator.parameters}
     if "theta" in chosen:
         raise InputError("theta has a flag of its own: use --theta")
@@ -163,7 +183,27 @@ def _swept_parameters(simulator: Simulator, chosen: Keywords) -> dict[str, list[
             if name in RunKeywords.__annotations__:
                 raise InputError(f"{name} is no parameter: use --{name}, or move it above [set]")
             raise unknown(f"{simulator.name} parameter", name, known)
-    return {name: [*values_of(known[name], values)] for name, values in chosen.items()}
+    values: dict[str, Sequence[Value] | Range] = {
+        name: values_of(known[name], given) for name, given in chosen.items()
+    }
+    # Sampled worlds share their sizes, so that θ and the other parameters can be told apart.
+    if thetas := thetas or (simulator.default_thetas if sample else None):
+        values["theta"] = thetas
+    return Design.of(values, sample)
+
+
+def _worlds(simulator: Simulator, designs: Sequence[Design]) -> list[_World]:
+    """Each once, in the order given."""
+    defaults = with_defaults(simulator, {})
+    worlds: dict[tuple[Value, ...], _World] = {}
+    for design in designs:
+        for scenario in design.scenarios():
+            theta = scenario.pop("theta", None)
+            params = defaults | scenario
+            world = worlds.setdefault(tuple(params.values()), _World(params))
+            if theta is not None:
+                world.thetas[float(theta)] = None
+    return list(worlds.values())
 
 
 def _usable_portfolios(

@@ -73,3 +73,23 @@ def test_a_model_without_its_interval_gives_the_same_reserve(name, quick):
         for ours, theirs in (alone.total, whole.total), (alone.by_origin, whole.by_origin):
             np.testing.assert_allclose(ours.reserve, theirs.reserve, rtol=1e-14)
             assert np.isfinite(theirs.msep).all() and np.isnan(ours.msep).all()
+
+
+def test_an_option_with_steps_gives_a_model_for_each_value():
+    models = CATALOGUE.models(["ppcf:trend=0:0.04:0.02+interval=no", "ppcf:interval=no+trend=0"])
+    assert [model.name for model in models] == [
+        f"ppcf:interval=no+trend={trend}" for trend in (0, 0.02, 0.04)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("ppcf:trend=0..0.06", "trend=FROM:TO:STEP"),
+        ("ppcf:trend=0:0.06:1e-9", "more than 1,000 values"),
+        ("ppcf:trend=0.06:0:0.02", "rises by a positive step"),
+    ],
+)
+def test_bad_steps_of_an_option_are_refused(name, cause):
+    with pytest.raises(InputError, match=cause):
+        CATALOGUE.models([name])
