@@ -61,6 +61,8 @@ def read_squares(path: str) -> Iterator[Square]:
         triangle = replace(Triangle.from_cumulative(np.where(known, paid, np.nan)), arrays=arrays)
         with np.errstate(all="ignore"):
             opinions, _ = consult(triangle, np.random.default_rng([SEED, index]))
+        # The way to an opinion's payments holds on to all its draws.
+        opinions = {name: replace(each, payments=None) for name, each in opinions.items()}
         is_positive = bool((paid[known] > 0).all() and (premium > 0).all())
         to_date = triangle.latest.sum()
         yield Square(company, is_positive, to_date, opinions, paid[:, -1].sum() - to_date)

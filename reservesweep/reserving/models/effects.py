@@ -6,12 +6,11 @@ come first in every array, and every sum runs within one replicate.
 """
 
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 
 from reservesweep.reserving.arrays import Bools, Floats, any_along, row_sums
-from reservesweep.reserving.estimates import Prediction
+from reservesweep.reserving.models.projection import Variances
 
 
 def margins(table: Floats) -> Floats:
@@ -78,34 +77,13 @@ def _solve_each(matrix: Floats, columns: Floats) -> Floats:
     return np.ascontiguousarray(solution, dtype=float)
 
 
-@dataclass(frozen=True)
-class Forecast:
-    """Each origin's reserve, and what the delta method needs to give its error.
+def delta_method(
+    process_var: Floats, gradients: Floats, information: Floats, free: Bools
+) -> Variances:
+    """`gradients`, `(replicates, origins, parameters)`, are those of each origin's reserve."""
 
-    `reserve`, `process_var` and `separate_var` are `(replicates, origins)`; the last is estimation
-    variance that no two origins share. `gradients` is `(replicates, origins, parameters)`.
-    """
+    def estimation_var(origins: Bools) -> Floats:
+        gradient = row_sums(gradients[:, origins].swapaxes(1, 2))[:, np.newaxis]
+        return row_sums(gradient * solve(information, free, gradient, len(origins)))[:, 0]
 
-    reserve: Floats
-    process_var: Floats
-    gradients: Floats
-    information: Floats
-    free: Bools
-    separate_var: Floats | None = None
-
-    def total(self) -> Prediction:
-        gradient = row_sums(self.gradients.swapaxes(1, 2))
-        estimation = self._variances(gradient[:, np.newaxis])[:, 0]
-        if self.separate_var is not None:
-            estimation += row_sums(self.separate_var)
-        return Prediction.of(row_sums(self.reserve), row_sums(self.process_var), estimation)
-
-    def by_origin(self) -> Prediction:
-        estimation = self._variances(self.gradients)
-        if self.separate_var is not None:
-            estimation += self.separate_var
-        return Prediction.of(self.reserve, self.process_var, estimation)
-
-    def _variances(self, gradients: Floats) -> Floats:
-        origins = self.reserve.shape[1]
-        return row_sums(gradients * solve(self.information, self.free, gradients, origins))
+    return Variances(process_var, estimation_var)

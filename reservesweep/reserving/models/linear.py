@@ -8,14 +8,15 @@ from functools import partial
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Bools, Floats, any_along, row_sums
+from reservesweep.reserving.arrays import Bools, any_along, row_sums
 from reservesweep.reserving.data import Layout, Payments
-from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Estimates, Prediction, Remarks
+from reservesweep.reserving.estimates import Estimates, Remarks
 from reservesweep.reserving.features import SUMS
 from reservesweep.reserving.models import effects
 from reservesweep.reserving.models.base import Model, Request
 from reservesweep.reserving.models.cells.fit import refuse_unseen
 from reservesweep.reserving.models.poisson import pearson_dispersion
+from reservesweep.reserving.models.projection import Projection
 from reservesweep.reserving.models.reference import (
     Design,
     NoReferenceFitError,
@@ -26,7 +27,7 @@ from reservesweep.reserving.sample import Sample, given
 
 
 class LinearFit:
-    """The least-squares fit, with its `forecast` for σ² = 1. `means` is `(replicates, cells)`."""
+    """The least-squares fit, with its `projection` for σ² = 1. `means` is `(replicates, cells)`."""
 
     def __init__(self, sample: Sample) -> None:
         layout, origins = sample.layout, len(sample.layout.origins)
@@ -50,9 +51,8 @@ class LinearFit:
 
         future = layout.future * (row_sums(counts) / layout.n_cells)[:, np.newaxis, np.newaxis]
         gradients = effects.origin_gradients(future)
-        self.forecast = effects.Forecast(
-            row_sums(future * table), row_sums(future), gradients, information, free
-        )
+        variances = effects.delta_method(row_sums(future), gradients, information, free)
+        self.projection = Projection(layout, future * table, variances)
 
 
 def linear(sample: Sample, request: Request, *, on_payments: bool) -> Estimates:
@@ -63,10 +63,7 @@ def linear(sample: Sample, request: Request, *, on_payments: bool) -> Estimates:
         squares += np.maximum(given(sample.squares) - np.square(sample.totals) / fit.counts, 0.0)
         observations = fit.counts.sum(axis=1).astype(np.int64)
     variance = pearson_dispersion(row_sums(squares), observations - fit.n_parameters)
-    remarks = fit.remarks.copy()
-    remarks.note(np.isnan(variance), NO_DEGREES_OF_FREEDOM)
-    by_origin = fit.forecast.by_origin().scaled(variance) if request.by_origin else None
-    return Estimates(fit.forecast.total().scaled(variance), remarks, variance, by_origin=by_origin)
+    return fit.projection.estimates(request, fit.remarks, dispersion=variance)
 
 
 def _cut_off(layout: Layout) -> Bools:
@@ -85,29 +82,19 @@ def _reference(data: Payments, request: Request, *, on_payments: bool) -> Estima
     design = Design(layout, any_along(layout.observed, 1), any_along(layout.observed, 0))
     cell, amount = with_empty_cells(data)
     counts, matrix = np.bincount(cell), design.matrix(layout.cell_origin, layout.cell_lag)
-    origin, future = design.future()
-    if len(origin) < layout.future.sum() or np.linalg.matrix_rank(matrix) < matrix.shape[1]:
+    future = design.future()
+    if len(future) < layout.future.sum() or np.linalg.matrix_rank(matrix) < matrix.shape[1]:
         raise NoReferenceFitError("the observed cells do not determine every origin and lag")
     if on_payments:
         result = OLS(amount, matrix[cell]).fit()
     else:
         result = WLS(data.triangle.totals / counts, matrix, counts).fit()
     variance = np.array([result.scale if result.df_resid > 0 else np.nan])
-
-    def over(cells: Bools) -> Floats:
-        payments = np.full(cells.sum(), counts.mean())
-        gradient = payments @ future[cells]
-        estimation = gradient @ result.normalized_cov_params @ gradient
-        return np.array([[gradient @ result.params], [payments.sum()], [estimation]])
-
-    by_origin = None
-    if request.by_origin:
-        rows = [over(origin == i) for i in range(len(layout.origins))]
-        by_origin = Prediction.of(*np.stack(rows, axis=-1)).scaled(variance)
-    remarks = Remarks()
-    remarks.note(np.isnan(variance), NO_DEGREES_OF_FREEDOM)
-    total = Prediction.of(*over(np.ones(len(origin), dtype=bool))).scaled(variance)
-    return Estimates(total, remarks, variance, by_origin=by_origin)
+    payments = np.full(len(future), counts.mean())
+    gradients = payments[:, np.newaxis] * future
+    means = gradients @ result.params
+    projection = design.projection(means, payments, gradients, result.normalized_cov_params)
+    return projection.estimates(request, Remarks(), dispersion=variance)
 
 
 LINEAR_MACRO = Model(

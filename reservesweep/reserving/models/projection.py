@@ -1,7 +1,8 @@
 """What a model says of the future, and the one way from there to its estimates.
 
-A model gives its expected payments, cell by cell. Its reserve, its results by origin and the part
-that falls in the cells asked for (`layout.future`) all follow here.
+A model gives its expected payments, cell by cell: as a `Projection` with formulas for its errors,
+or as `ReserveDraws`. Its reserve, its results by origin and the part that falls in the cells asked
+for (`layout.future`) all follow here.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Bools, Floats, row_sums
+from reservesweep.reserving.arrays import Bools, Floats, Ints, ratio, row_sums
 from reservesweep.reserving.data import Layout
 from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Estimates, Prediction, Remarks
 from reservesweep.reserving.models.base import Request
@@ -107,6 +108,51 @@ class Projection:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class ReserveDraws:
+    """One replicate's `draws`, `(origins, draws)`, of what is paid in the cells asked for.
+
+    `timing` takes a selection of the draws, and gives their mean payments by origin and lag. It is
+    called only where a table is asked for. `means` are the draws without their process noise, if
+    the model can tell the two apart.
+    """
+
+    layout: Layout
+    draws: Floats
+    timing: Callable[[Ints | slice], Floats]
+    means: Floats | None = None
+
+    @classmethod
+    def of_nothing(cls, layout: Layout, count: int) -> ReserveDraws:
+        zeros = np.zeros((len(layout.origins), count))
+        return cls(layout, zeros, lambda _: np.zeros(layout.shape), zeros)
+
+    def payments(self, selection: Ints | slice = slice(None)) -> Floats:
+        """`(origins, lags)`, summing to these draws' means.
+
+        Noise that the `timing` leaves out is shared among an origin's cells by their size.
+        """
+        table = np.where(self.layout.future, self.timing(selection), 0.0)
+        noise = self.draws[:, selection].mean(axis=1) - table.sum(axis=1)
+        sizes = np.where(table.any(axis=1, keepdims=True), np.abs(table), self.layout.future)
+        return table + sizes * ratio(noise, sizes.sum(axis=1))[:, np.newaxis]
+
+    def estimates(self, request: Request) -> Estimates:
+        """The reserve and its MSEP are the draws' mean and variance."""
+        totals = self.draws.sum(axis=0)
+        total_means = None if self.means is None else self.means.sum(axis=0)
+        payments = None
+        if request.payments:
+            payments = _asked_for(self.layout, self.payments()[np.newaxis], tail=None)
+        return Estimates(
+            _moments(totals, total_means),
+            by_origin=_moments(self.draws, self.means) if request.by_origin else None,
+            draws=totals[np.newaxis],
+            origin_draws=self.draws[np.newaxis] if request.by_origin else None,
+            payments=payments,
+        )
+
+
 def future_sums(layout: Layout, table: Floats) -> Floats:
     """`(replicates, origins)`: a table's sums over the cells asked for."""
     # A stack of matrices is multiplied one at a time, and much faster than it is summed.
@@ -126,6 +172,14 @@ def _by_origin(reserves: Floats, variances: Variances | None) -> Prediction:
     each_alone = np.eye(reserves.shape[1], dtype=bool)
     estimation = np.stack([variances.estimation(origin) for origin in each_alone], axis=1)
     return Prediction.of(reserves, variances.process, estimation)
+
+
+def _moments(draws: Floats, means: Floats | None) -> Prediction:
+    """Of one replicate, from `(..., draws)`."""
+    reserve = draws[np.newaxis].mean(axis=-1)
+    msep = draws[np.newaxis].var(axis=-1)
+    process = np.minimum(msep, np.nan if means is None else (draws - means).var(axis=-1))
+    return Prediction(reserve, process, msep - process, msep)
 
 
 def _asked_for(layout: Layout, payments: Floats, tail: Tail | None) -> Floats:

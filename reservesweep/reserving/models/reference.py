@@ -9,8 +9,9 @@ import numpy as np
 
 from reservesweep.reserving.arrays import Bools, Floats, Ints, any_along
 from reservesweep.reserving.data import Layout, Payments, Triangle
-from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Estimates, Prediction, Remarks
+from reservesweep.reserving.estimates import Estimates, Remarks
 from reservesweep.reserving.models.base import Fit, Request
+from reservesweep.reserving.models.projection import Projection, Variances
 from reservesweep.reserving.sample import Sample
 
 
@@ -45,10 +46,33 @@ class Design:
         by_lag = lag[:, np.newaxis] == np.flatnonzero(self.lags)[1:]
         return np.hstack([by_origin, by_lag]).astype(float)
 
-    def future(self) -> tuple[Ints, Floats]:
-        """The origin and the design row of each future cell with a mean."""
-        origin, lag = np.nonzero(self.layout.future & np.outer(self.origins, self.lags))
-        return origin, self.matrix(origin, lag)
+    @property
+    def future_cells(self) -> Bools:
+        """`(origins, lags)`: the cells asked for that have a mean."""
+        return self.layout.future & np.outer(self.origins, self.lags)
+
+    def future(self) -> Floats:
+        """The design row of each of the `future_cells`."""
+        return self.matrix(*np.nonzero(self.future_cells))
+
+    def table(self, values: Floats) -> Floats:
+        """`(1, origins, lags)`, from a value for each of the `future_cells`."""
+        table = np.zeros((1, *self.layout.shape))
+        table[0, self.future_cells] = values
+        return table
+
+    def projection(
+        self, means: Floats, process_var: Floats, gradients: Floats, covariance: Floats
+    ) -> Projection:
+        """By the delta method, from each future cell's mean, its variance and its gradient."""
+        origin = np.nonzero(self.future_cells)[0]
+
+        def estimation_var(origins: Bools) -> Floats:
+            gradient = gradients[origins[origin]].sum(axis=0)
+            return np.array([gradient @ covariance @ gradient])
+
+        variances = Variances(self.table(process_var).sum(axis=2), estimation_var)
+        return Projection(self.layout, self.table(means), variances)
 
 
 def one_by_one(fit_one: Fit) -> Fit:
@@ -95,24 +119,12 @@ def poisson_glm(amount: Floats, matrix: Floats, offset: Floats) -> Any:
 
 def predict(design: Design, result: Any, dispersion: float, request: Request) -> Estimates:
     """Proposition 3.1, with the covariance matrix that the fitted means imply."""
-    origin, matrix = design.future()
+    matrix = design.future()
     means = np.exp(matrix @ result.params)
     observed = result.model.exog
     covariance = np.linalg.inv(observed.T @ (result.mu[:, np.newaxis] * observed))
-
-    def over(cells: Bools) -> Floats:
-        gradient = means[cells] @ matrix[cells]
-        reserve = means[cells].sum()
-        estimation = gradient @ covariance @ gradient
-        return np.array([[reserve], [dispersion * reserve], [dispersion * estimation]])
-
-    by_origin = None
-    if request.by_origin:
-        rows = [over(origin == i) for i in range(len(design.origins))]
-        by_origin = Prediction.of(*np.stack(rows, axis=-1))
-    remarks = Remarks(notes={0: NO_DEGREES_OF_FREEDOM} if np.isnan(dispersion) else {})
-    total = Prediction.of(*over(np.ones(len(origin), dtype=bool)))
-    return Estimates(total, remarks, np.array([dispersion]), by_origin=by_origin)
+    projection = design.projection(means, means, means[:, np.newaxis] * matrix, covariance)
+    return projection.estimates(request, Remarks(), dispersion=np.array([dispersion]))
 
 
 def _fit_one(

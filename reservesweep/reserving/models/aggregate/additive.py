@@ -7,12 +7,12 @@ import numpy as np
 
 from reservesweep.reserving.arrays import Floats, any_along
 from reservesweep.reserving.estimates import Estimates, Remarks
-from reservesweep.reserving.models.aggregate.costs import Cells, CostFit
-from reservesweep.reserving.models.aggregate.forecast import INTERVAL, NO_INTERVAL, reserves_alone
+from reservesweep.reserving.models.aggregate.costs import Cells, CostFit, noted_estimates
 from reservesweep.reserving.models.aggregate.lag_costs import LagCosts, fit_lag_costs
 from reservesweep.reserving.models.aggregate.refusals import fail_at_origins
 from reservesweep.reserving.models.aggregate.trend import SHRUNK, trend_option
 from reservesweep.reserving.models.base import Model, Request
+from reservesweep.reserving.models.projection import INTERVAL, NO_INTERVAL, Projection
 from reservesweep.reserving.named_arrays import EXPOSURE
 from reservesweep.reserving.parameters import Value
 from reservesweep.reserving.sample import Sample
@@ -21,9 +21,8 @@ from reservesweep.reserving.sample import Sample
 def additive(sample: Sample, request: Request, *, trend: Value, interval: bool) -> Estimates:
     remarks = Remarks()
     fit = fit_additive(sample, exposures(sample, remarks), trend, remarks)
-    if not interval:
-        return reserves_alone(fit.reserves, request, remarks, fit.trend.details)
-    return fit.forecast().estimates(request, remarks, fit.trend.details)
+    projection = Projection(sample.layout, fit.means, fit.variances() if interval else None)
+    return noted_estimates(projection, request, remarks, fit.trend.details)
 
 
 def fit_additive(

@@ -19,13 +19,14 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Bools, Floats, ratio
+from reservesweep.reserving.arrays import Bools, Floats, ratio, row_sums
 from reservesweep.reserving.data import Layout
-from reservesweep.reserving.estimates import Remarks
+from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Estimates, Remarks
 from reservesweep.reserving.models.aggregate.dispersion import dispersion_by_lag, origin_variance
-from reservesweep.reserving.models.aggregate.forecast import Forecast, Noise, future_sums
-from reservesweep.reserving.models.aggregate.tables import per_replicate, total
+from reservesweep.reserving.models.aggregate.tables import over_lags, per_replicate, total
 from reservesweep.reserving.models.aggregate.trend import Trend, calendar_years
+from reservesweep.reserving.models.base import Request
+from reservesweep.reserving.models.projection import Projection, Variances
 from reservesweep.reserving.parameters import Value
 from reservesweep.reserving.sample import Sample
 
@@ -54,6 +55,27 @@ class Cells:
         used = layout.observed & is_known
         volume = np.where(is_known, volume, np.zeros(layout.shape))
         return cls(layout, layout.spread(sample.totals) * used, volume, used)
+
+
+@dataclass(frozen=True)
+class Noise:
+    """How payments stray from their `means`, which are `(replicates, origins, lags)`.
+
+    Each `cell` has a variance of its own. An origin's cells are also all multiplied by one random
+    factor, whose variance is `origin`, `(replicates,)`: its claims may be dear, or many.
+    """
+
+    means: Floats
+    cell: Floats
+    origin: Floats
+
+    def by_origin(self, weights: Floats | Bools) -> Floats:
+        """`(replicates, origins)`: the variance of each origin's Σ weights × payments."""
+        apart = over_lags(np.where(weights != 0, self.cell * weights * weights, 0.0))
+        return apart + self.origin[:, np.newaxis] * np.square(over_lags(self.means * weights))
+
+    def of_sum(self, weights: Floats) -> Floats:
+        return row_sums(self.by_origin(weights))
 
 
 class UnitCosts(Protocol):
@@ -110,18 +132,27 @@ class CostFit(Generic[Costs]):
         cell = dispersion_by_lag(*misfit) * np.abs(self.means)
         return Noise(self.means, cell, origin_variance(*misfit))
 
-    def estimation_var(self, cells: Bools) -> Floats:
-        """`(replicates,)`: the variance of the estimated mean of these cells' total."""
-        given_trend = self.noise.of_sum(self.costs.influence(cells) * self.cells.used)
-        return given_trend + np.square(total(self.means * self.years * cells)) * self.trend.variance
+    def variances(self) -> Variances:
+        """As if the future volumes were known."""
+        future = self.cells.layout.future
 
-    @property
-    def reserves(self) -> Floats:
-        """`(replicates, origins)`"""
-        return future_sums(self.cells.layout, self.means)
+        def estimation_var(origins: Bools) -> Floats:
+            cells = future & origins[:, np.newaxis]
+            given_trend = self.noise.of_sum(self.costs.influence(cells) * self.cells.used)
+            by_trend = total(self.means * self.years * cells)
+            return given_trend + np.square(by_trend) * self.trend.variance
 
-    def forecast(self) -> Forecast:
-        return Forecast.of(self.cells.layout, self.means, self.noise, self.estimation_var)
+        return Variances(self.noise.by_origin(future), estimation_var)
+
+
+def noted_estimates(
+    projection: Projection, request: Request, remarks: Remarks, details: dict[str, Floats]
+) -> Estimates:
+    """The projection's estimates, with a note wherever the data is too little for their MSEP."""
+    estimates = projection.estimates(request, remarks, details=details)
+    if projection.variances is not None:
+        estimates.remarks.note(np.isnan(estimates.total.msep), NO_DEGREES_OF_FREEDOM)
+    return estimates
 
 
 def at_given_trend(cells: Cells, fit: Callable[[Cells], Costs], yearly: Value) -> CostFit[Costs]:

@@ -16,9 +16,9 @@ from reservesweep.reserving.data import Layout
 from reservesweep.reserving.estimates import Remarks
 from reservesweep.reserving.models.aggregate import tables
 from reservesweep.reserving.models.aggregate.dispersion import pooled_dispersion
-from reservesweep.reserving.models.aggregate.forecast import Forecast
 from reservesweep.reserving.models.aggregate.refusals import fail_at_lags, fail_at_origins, unseen
 from reservesweep.reserving.models.aggregate.tables import before, by_lag, over_lags
+from reservesweep.reserving.models.projection import Variances
 from reservesweep.reserving.named_arrays import CLOSED_COUNT, REPORTED_COUNT
 from reservesweep.reserving.sample import Sample
 
@@ -85,11 +85,11 @@ class Reports:
         """`(replicates, origins)`: claims reported by the last lag."""
         return self.reported[..., -1]
 
-    def risk(self, by_reported: Floats) -> Forecast:
+    def variances(self, by_reported: Floats) -> Variances:
         """The errors that reports add to the reserves, given their derivatives by `reported`."""
         per_claim = (self.dispersion[:, np.newaxis] * np.abs(self.rate))[:, np.newaxis]
         earlier = nan_to_zero(before(self.reported))
-        return _risk(
+        return _delta_method(
             _with_later_lags(by_reported, 1 + self.rate) * earlier,
             self.dispersion[:, np.newaxis] * ratio(np.abs(self.rate), by_lag(self.earlier)[:, 0]),
             ratio(per_claim, earlier) * tables.ahead(self.layout),
@@ -160,7 +160,7 @@ class Closures:
     def closing(self) -> Floats:
         return self.closed - before(self.closed)
 
-    def risk(self, by_reported: Floats, by_closed: Floats) -> Forecast:
+    def variances(self, by_reported: Floats, by_closed: Floats) -> Variances:
         """The errors that reports and closures add to the reserves, given their derivatives by
         the two running totals.
         """
@@ -168,8 +168,10 @@ class Closures:
         by_closed, active = _with_later_lags(by_closed, 1 - self.rate), nan_to_zero(self.active)
         cell_variance = ratio(per_claim, active) * tables.ahead(self.reports.layout)
         binomial = ratio(self.rate * (1 - self.rate), by_lag(self.seen_active)[:, 0])
-        own = _risk(by_closed * active, self.dispersion[:, np.newaxis] * binomial, cell_variance)
-        return own + self.reports.risk(by_reported + by_closed * self.rate[:, np.newaxis])
+        own = _delta_method(
+            by_closed * active, self.dispersion[:, np.newaxis] * binomial, cell_variance
+        )
+        return own + self.reports.variances(by_reported + by_closed * self.rate[:, np.newaxis])
 
 
 def _with_later_lags(slopes: Floats, kept: Floats) -> Floats:
@@ -183,7 +185,7 @@ def _with_later_lags(slopes: Floats, kept: Floats) -> Floats:
     return slopes
 
 
-def _risk(slopes: Floats, rate_variance: Floats, cell_variance: Floats) -> Forecast:
+def _delta_method(slopes: Floats, rate_variance: Floats, cell_variance: Floats) -> Variances:
     """The delta method, from the derivatives of each origin's reserve by each lag's rate.
 
     A lag's rate is estimated with `rate_variance`, for all origins alike, and the rate that comes
@@ -194,8 +196,7 @@ def _risk(slopes: Floats, rate_variance: Floats, cell_variance: Floats) -> Forec
     def estimation_var(origins: Bools) -> Floats:
         return row_sums(np.square(by_lag(slopes * origins[:, np.newaxis])[:, 0]) * rate_variance)
 
-    process_var = over_lags(np.square(slopes) * cell_variance)
-    return Forecast(np.zeros_like(process_var), process_var, estimation_var)
+    return Variances(over_lags(np.square(slopes) * cell_variance), estimation_var)
 
 
 def _n_open(reports: Reports, closed: Floats) -> Floats:

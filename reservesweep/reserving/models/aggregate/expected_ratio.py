@@ -7,13 +7,15 @@ all origins at the same prices. Both have the additive model's means in theory, 
 take its variance for each cell, and pass that through the pattern by the delta method.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from reservesweep.reserving import arrays
 from reservesweep.reserving.arrays import Bools, Floats
 from reservesweep.reserving.estimates import Estimates, Remarks
 from reservesweep.reserving.models.aggregate.additive import exposures, fit_additive
-from reservesweep.reserving.models.aggregate.forecast import Forecast
+from reservesweep.reserving.models.aggregate.costs import noted_estimates
 from reservesweep.reserving.models.aggregate.pattern import Pattern
 from reservesweep.reserving.models.aggregate.tables import (
     before,
@@ -24,6 +26,7 @@ from reservesweep.reserving.models.aggregate.tables import (
 )
 from reservesweep.reserving.models.aggregate.trend import calendar_years, trend_option
 from reservesweep.reserving.models.base import Model, Request
+from reservesweep.reserving.models.projection import Projection, Variances
 from reservesweep.reserving.named_arrays import EXPOSURE
 from reservesweep.reserving.parameters import Parameter, Value
 from reservesweep.reserving.sample import Sample
@@ -59,6 +62,17 @@ class _ExpectedRatio:
     def variance(self, influence: Floats) -> Floats:
         return self.additive.noise.of_sum(influence * self.layout.observed)
 
+    def projection(
+        self, ratio: Floats | float, estimation_var: Callable[[Bools], Floats]
+    ) -> Projection:
+        """`estimation_var` takes a mask of cells."""
+        future = self.layout.future
+        variances = Variances(
+            self.additive.noise.by_origin(future),
+            lambda origins: estimation_var(future & origins[:, np.newaxis]),
+        )
+        return Projection(self.layout, ratio * self.per_ratio, variances)
+
 
 def bornhuetter_ferguson(sample: Sample, request: Request, *, ratio: float) -> Estimates:
     fit = _ExpectedRatio(sample, trend=0)
@@ -70,8 +84,8 @@ def bornhuetter_ferguson(sample: Sample, request: Request, *, ratio: float) -> E
         (fit.own_ratio > 2 * ratio) | (fit.own_ratio < ratio / 2),
         lambda r: f"the payments so far suggest a ratio of {fit.own_ratio[r]:.3g}, not {ratio:g}",
     )
-    forecast = Forecast.of(fit.layout, ratio * fit.per_ratio, fit.additive.noise, estimation_var)
-    return forecast.estimates(request, fit.remarks, {"cape_cod_ratio": fit.own_ratio})
+    details = {"cape_cod_ratio": fit.own_ratio}
+    return noted_estimates(fit.projection(ratio, estimation_var), request, fit.remarks, details)
 
 
 def cape_cod(sample: Sample, request: Request, *, trend: Value) -> Estimates:
@@ -88,9 +102,8 @@ def cape_cod(sample: Sample, request: Request, *, trend: Value) -> Estimates:
         by_trend = total(ratio * fit.per_ratio * cells * later)
         return fit.variance(influence) + np.square(by_trend) * fit.additive.trend.variance
 
-    forecast = Forecast.of(fit.layout, ratio * fit.per_ratio, fit.additive.noise, estimation_var)
     details = {"ratio": fit.own_ratio, **fit.additive.trend.details}
-    return forecast.estimates(request, fit.remarks, details)
+    return noted_estimates(fit.projection(ratio, estimation_var), request, fit.remarks, details)
 
 
 BORNHUETTER_FERGUSON = Model(

@@ -22,9 +22,9 @@ from reservesweep.reserving.models.aggregate.costs import (
     CostFit,
     TrendSearch,
     at_given_trend,
+    noted_estimates,
 )
 from reservesweep.reserving.models.aggregate.counts import Closures
-from reservesweep.reserving.models.aggregate.forecast import INTERVAL, NO_INTERVAL, reserves_alone
 from reservesweep.reserving.models.aggregate.tables import after, by_lag, over_lags, total
 from reservesweep.reserving.models.aggregate.trend import (
     ESTIMATED,
@@ -34,6 +34,7 @@ from reservesweep.reserving.models.aggregate.trend import (
     trend_option,
 )
 from reservesweep.reserving.models.base import Model, Request
+from reservesweep.reserving.models.projection import INTERVAL, NO_INTERVAL, Projection
 from reservesweep.reserving.named_arrays import CLOSED_COUNT, REPORTED_COUNT
 from reservesweep.reserving.parameters import Parameter, Value
 from reservesweep.reserving.sample import Sample
@@ -58,10 +59,9 @@ def ppcf(
     claims = nan_to_zero(closures.reports.ultimate)
     remarks.note(row_sums(claims) < _FEW_CLAIMS * (claims > 0).sum(axis=1), _RUNS_LOW)
     remarks.note(_misses_the_lags_ahead(fit), _POOR_FIT)
-    if not interval:
-        return reserves_alone(fit.reserves, request, remarks, fit.trend.details)
-    forecast = fit.forecast() + closures.risk(*_slopes(fit, closures))
-    return forecast.estimates(request, remarks, fit.trend.details)
+    variances = fit.variances() + closures.variances(*_slopes(fit, closures)) if interval else None
+    projection = Projection(sample.layout, fit.means, variances)
+    return noted_estimates(projection, request, remarks, fit.trend.details)
 
 
 def claim_cost_trend(sample: Sample, setting: Value) -> Trend:

@@ -1,8 +1,7 @@
 """The chain ladder on incurred amounts (paid plus case reserves), less what has been paid.
 
-That figure includes the case reserves still left after the last lag. Where only some cells are
-asked for, or with `tail=no`, the reserve is just the part of it that those cells are expected to
-pay: each lag pays the share of the outstanding amount that it paid for the older origins.
+Each lag pays the share of the outstanding amount that it paid for the older origins. What is still
+unpaid after the last lag is the tail, which `tail=no` leaves out.
 """
 
 from dataclasses import replace
@@ -13,12 +12,13 @@ from reservesweep.reserving.arrays import Bools, Floats, any_along, ratio, row_s
 from reservesweep.reserving.data import Layout, Triangle
 from reservesweep.reserving.estimates import Estimates, Prediction, Remarks
 from reservesweep.reserving.models.aggregate import tables
+from reservesweep.reserving.models.aggregate.costs import noted_estimates
 from reservesweep.reserving.models.aggregate.dispersion import dispersion_by_lag
-from reservesweep.reserving.models.aggregate.forecast import Forecast, future_sums
 from reservesweep.reserving.models.aggregate.refusals import fail_at_origins
 from reservesweep.reserving.models.aggregate.tables import before, by_lag, total
 from reservesweep.reserving.models.base import Model, Request
 from reservesweep.reserving.models.mack import mack
+from reservesweep.reserving.models.projection import Projection, Tail, Variances, future_sums
 from reservesweep.reserving.named_arrays import CASE
 from reservesweep.reserving.parameters import Switch
 from reservesweep.reserving.sample import Sample, given
@@ -39,23 +39,27 @@ def incurred(sample: Sample, request: Request, *, tail: bool) -> Estimates:
     outstanding = np.nan_to_num(ultimate - tables.latest(layout, paid))
 
     payout = _Payout(layout, paid, ultimate)
-    left = row_sums(outstanding * payout.unpaid(tables.ahead(layout))[..., -1])
-    if tail and not layout.predicts_in_part:
-        forecast = _share_of(outstanding, development, ultimate, np.ones_like(outstanding))
+    late = outstanding * payout.unpaid(tables.ahead(layout))[..., -1]
+    share = 1 - payout.unpaid(layout.future)[..., -1]
+    projection = Projection(
+        layout,
+        payout.payments(outstanding),
+        _variances(development, ultimate, share) + payout.variances(outstanding),
+        Tail(late, _variances(development, ultimate, np.ones_like(share))) if tail else None,
+    )
+    left = row_sums(late)
+    if tail and request.tail:
         remarks.note(
             left > _WORTH_A_NOTE * np.abs(row_sums(outstanding)),
             lambda r: f"{left[r]:,.0f} of it is paid after the last lag; tail=no leaves that out",
         )
-    else:
-        share = 1 - payout.unpaid(layout.future)[..., -1]
-        forecast = _share_of(outstanding, development, ultimate, share) + payout.risk(outstanding)
     details = {"ultimate": row_sums(np.nan_to_num(ultimate)), "after_last_lag": left}
-    return forecast.estimates(request, remarks, details)
+    return noted_estimates(projection, request, remarks, details)
 
 
 def _develop(layout: Layout, amounts: Floats, request: Request, remarks: Remarks) -> Prediction:
     """Mack's prediction, by origin, of the change in the incurred amounts up to the last lag."""
-    request = replace(request, by_origin=True)
+    request = Request(request.streams, by_origin=True)
     to_the_end = tables.ahead(layout) & any_along(layout.future, 1)[:, np.newaxis]
 
     def alone(table: Floats) -> Estimates:
@@ -75,7 +79,8 @@ def _develop(layout: Layout, amounts: Floats, request: Request, remarks: Remarks
     return given(estimates.by_origin)
 
 
-def _share_of(outstanding: Floats, mack: Prediction, ultimate: Floats, share: Floats) -> Forecast:
+def _variances(mack: Prediction, ultimate: Floats, share: Floats) -> Variances:
+    """Of a `share` of each origin's ultimate."""
     # Two origins share the factors of the older one, whose relative error is the smaller.
     ultimate = np.nan_to_num(ultimate)
     relative = ratio(mack.estimation_var, np.square(ultimate))
@@ -86,7 +91,7 @@ def _share_of(outstanding: Floats, mack: Prediction, ultimate: Floats, share: Fl
         pairs = at_stake[:, :, np.newaxis] * at_stake[:, np.newaxis]
         return total(np.where(pairs != 0, pairs * shared, 0.0))
 
-    return Forecast(share * outstanding, np.square(share) * mack.process_var, estimation_var)
+    return Variances(np.square(share) * mack.process_var, estimation_var)
 
 
 class _Payout:
@@ -111,7 +116,13 @@ class _Payout:
         """The share of today's outstanding amount left after each lag, if only `cells` pay."""
         return np.cumprod(1 - self.rate * cells, axis=-1)
 
-    def risk(self, outstanding: Floats) -> Forecast:
+    def payments(self, outstanding: Floats) -> Floats:
+        """What the cells asked for pay of the `(replicates, origins)` outstanding amounts."""
+        unpaid_before = before(self.unpaid(self._layout.future))
+        unpaid_before[..., 0] = 1.0
+        return outstanding[..., np.newaxis] * unpaid_before * self.rate
+
+    def variances(self, outstanding: Floats) -> Variances:
         """The error of timing: money that is paid before the horizon, or after it."""
         future, unpaid = self._layout.future, self.unpaid(self._layout.future)
         owed = outstanding[..., np.newaxis] * ratio(unpaid, 1 - self.rate)
@@ -122,7 +133,7 @@ class _Payout:
             return total(np.where(slopes != 0, np.square(slopes) * self._rate_variance, 0.0))
 
         process_var = future_sums(self._layout, self._per_unit_owed * np.abs(owed) * stays**2)
-        return Forecast(np.zeros_like(outstanding), process_var, estimation_var)
+        return Variances(process_var, estimation_var)
 
 
 INCURRED = Model(

@@ -10,13 +10,13 @@ import numpy as np
 from reservesweep.reserving.arrays import Floats
 from reservesweep.reserving.estimates import Estimates, Prediction
 from reservesweep.reserving.features import CLAIMS, PAYMENTS, REPORTED
-from reservesweep.reserving.models.aggregate.forecast import INTERVAL, NO_INTERVAL
 from reservesweep.reserving.models.aggregate.trend import SHRUNK, trend_option
 from reservesweep.reserving.models.base import Model, Request
 from reservesweep.reserving.models.claim_level.distribution import lognormal_points
 from reservesweep.reserving.models.claim_level.fit import Fit, Method
 from reservesweep.reserving.models.claim_level.groundwork import groundwork
 from reservesweep.reserving.models.claim_level.remarks import has_spread
+from reservesweep.reserving.models.projection import INTERVAL, NO_INTERVAL
 from reservesweep.reserving.named_arrays import CLAIM_CASE, CLAIM_COVARIATE, CLAIM_OPEN
 from reservesweep.reserving.parameters import Switch, Value
 from reservesweep.reserving.sample import Sample

@@ -46,11 +46,11 @@ def mixed(sample: Sample, request: Request, *, conditional: bool) -> Estimates:
     remarks.note(np.isnan(details["loglik"]), "negative payments are fitted, but have no loglik")
     if not conditional:
         remarks.note(fit.variance > _WILD_VARIANCE, _WILD)
-    forecast = (predict.conditional if conditional else predict.unconditional)(fit)
-    by_origin = forecast.by_origin() if request.by_origin else None
-    total, chain_ladder = forecast.total(), sample.shared(fit_cells).projection.total.reserve
-    remarks.note((total.reserve > 2 * chain_ladder) | (2 * total.reserve < chain_ladder), _FAR)
-    return Estimates(total, remarks, np.ones(len(sample)), details, by_origin)
+    projection = (predict.conditional if conditional else predict.unconditional)(fit)
+    reserve = projection.total.reserve
+    chain_ladder = sample.shared(fit_cells).projection.total.reserve
+    remarks.note((reserve > 2 * chain_ladder) | (2 * reserve < chain_ladder), _FAR)
+    return projection.estimates(request, remarks, dispersion=np.ones(len(sample)), details=details)
 
 
 def _tested(sample: Sample, request: Request, *, fit: Fit, **draws: int) -> Estimates:

@@ -9,19 +9,21 @@ from reservesweep.reserving.arrays import Floats, ratio, row_sums, run_sums
 from reservesweep.reserving.data import Payments
 from reservesweep.reserving.models import effects
 from reservesweep.reserving.models.mixed.fit import MixedFit
+from reservesweep.reserving.models.projection import Projection, Variances
 from reservesweep.reserving.sample import Sample
 
 
-def unconditional(fit: MixedFit) -> effects.Forecast:
+def unconditional(fit: MixedFit) -> Projection:
     """e^(σ²/2)·Λ_i, whose process variance includes that of M_i new intercepts."""
     future = _future(fit) * np.exp(fit.variance / 2)[:, np.newaxis, np.newaxis]
     reserve, gradients = row_sums(future), effects.origin_gradients(future, 1)
     gradients[:, :, -1] = reserve / 2
     mixing = ratio(np.square(reserve) * np.expm1(fit.variance)[:, np.newaxis], fit.claims.counts)
-    return effects.Forecast(reserve, reserve + mixing, gradients, fit.information, fit.free)
+    variances = effects.delta_method(reserve + mixing, gradients, fit.information, fit.free)
+    return Projection(fit.base.layout, future, variances)
 
 
-def conditional(fit: MixedFit) -> effects.Forecast:
+def conditional(fit: MixedFit) -> Projection:
     """Λ_i times the mean of e^γ̃ over the origin's claims.
 
     The delta method covers the modes too: they move against the other parameters, and each has
@@ -42,8 +44,9 @@ def conditional(fit: MixedFit) -> effects.Forecast:
     gradients = effects.origin_gradients(future - absorbed, 1)
     gradients[:, :, -1] = per_claim * run_sums(ratio(damped * fit.modes, variance), counts)
     of_modes = np.square(per_claim) * run_sums(damped * factor * variance, counts)
-    reserve = row_sums(future)
-    return effects.Forecast(reserve, reserve, gradients, fit.information, fit.free, of_modes)
+    variances = effects.delta_method(row_sums(future), gradients, fit.information, fit.free)
+    variances += Variances(np.zeros_like(of_modes), lambda origins: row_sums(of_modes[:, origins]))
+    return Projection(fit.base.layout, future, variances)
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ import numpy as np
 
 from reservesweep.reserving.arrays import Column, Floats
 from reservesweep.reserving.data import Payments
-from reservesweep.reserving.estimates import Estimates, Prediction, Remarks
+from reservesweep.reserving.estimates import Estimates, Remarks
 from reservesweep.reserving.models.base import Request
+from reservesweep.reserving.models.projection import Projection, Variances
 from reservesweep.reserving.models.reference import Design, NoReferenceFitError, poisson_glm
 from reservesweep.reserving.sample import given
 
@@ -118,16 +119,21 @@ def reference_mixed(data: Payments, request: Request, *, conditional: bool) -> E
     likelihood = _Likelihood(data)
     point, origins = likelihood.maximum(), np.arange(len(data.layout.origins))[:, np.newaxis]
     variance = point[-1] ** 2
-    future_origin, future = likelihood.design.future()
+    design = likelihood.design
+    future = design.future()
+    future_origin = np.nonzero(design.future_cells)[0]
     members = likelihood.origin == origins
     claims = np.maximum(members.sum(axis=1), 1)
 
-    def reserves(points: Column) -> Column:
-        at_zero = (future_origin == origins) @ np.exp(future @ points[:-1])
+    def payments(points: Column) -> Column:
+        at_zero = np.exp(future @ points[:-1])
         if not conditional:
             return at_zero * np.exp(points[-1] ** 2 / 2)
         factors = np.exp(points[-1] ** 2 * likelihood.modes(points)[0])
-        return at_zero * (members @ factors) / claims[:, np.newaxis]
+        return at_zero * (members @ factors / claims[:, np.newaxis])[future_origin]
+
+    def reserves(points: Column) -> Column:
+        return (future_origin == origins) @ payments(points)
 
     reserve, gradients = reserves(point[:, np.newaxis])[:, 0], _derivative(reserves, point)
     at_zero = (future_origin == origins) @ np.exp(future @ point[:-1])
@@ -148,14 +154,12 @@ def reference_mixed(data: Payments, request: Request, *, conditional: bool) -> E
     lrt = 2 * (value - likelihood.value(np.append(likelihood.null, 0.0)))
     p_value = chdtrc(1, lrt) / 2 if lrt > 0 else 1.0
     details = {"sigma2": variance, "loglik": value + constant, "lrt": lrt, "p_value": p_value}
-    by_origin = np.array([[reserve], [process], [np.diag(estimation)]])
-    return Estimates(
-        Prediction.of(*np.array([[reserve.sum()], [process.sum()], [estimation.sum()]])),
-        Remarks(),
-        np.ones(1),
-        {name: np.array([number]) for name, number in details.items()},
-        Prediction.of(*by_origin) if request.by_origin else None,
+    variances = Variances(process[np.newaxis], lambda some: np.array([some @ estimation @ some]))
+    projection = Projection(
+        data.layout, design.table(payments(point[:, np.newaxis])[:, 0]), variances
     )
+    numbers = {name: np.array([number]) for name, number in details.items()}
+    return projection.estimates(request, Remarks(), dispersion=np.ones(1), details=numbers)
 
 
 def _derivative(function: Callable[[Column], Column], point: Floats) -> Floats:

@@ -8,6 +8,10 @@ import numpy as np
 from reservesweep.reserving.arrays import Floats
 from reservesweep.reserving.estimates import Estimates, Prediction, Remarks
 from reservesweep.reserving.features import CLAIMS, CLOSED, PAYMENTS, REPORTED
+from reservesweep.reserving.models.aggregate.per_active_claim import (
+    from_triangles,
+    trend_per_active_claim,
+)
 from reservesweep.reserving.models.aggregate.trend import calendar_years, trend_option
 from reservesweep.reserving.models.base import Model, Request
 from reservesweep.reserving.models.open_claims.ledger import Ledger, ledgers_of
@@ -15,10 +19,6 @@ from reservesweep.reserving.models.open_claims.projection import project
 from reservesweep.reserving.models.open_claims.rates import estimate_rates
 from reservesweep.reserving.models.open_claims.reference import reference_projection
 from reservesweep.reserving.models.open_claims.remarks import has_spread, remarks_on
-from reservesweep.reserving.models.open_claims.triangles import (
-    from_triangles,
-    trend_per_active_claim,
-)
 from reservesweep.reserving.named_arrays import CLOSED_COUNT, REPORTED_COUNT
 from reservesweep.reserving.parameters import Parameter, Value
 from reservesweep.reserving.sample import Sample

@@ -8,10 +8,8 @@ E and F predict the future at the mean of z, and `glm` at the mean of exp(z'b).
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from reservesweep.reserving import features
-from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Estimates
+from reservesweep.reserving.estimates import Estimates
 from reservesweep.reserving.models.base import Model, Request
 from reservesweep.reserving.models.cells import fit_cells
 from reservesweep.reserving.models.reference import one_by_one
@@ -33,16 +31,8 @@ def regression(sample: Sample, request: Request, *, formula: Formula) -> Estimat
 
     fit = Regression(sample, formula)
     pearson, dispersion = fit.pearson_and_dispersion()
-    fit.remarks.note(np.isnan(dispersion), NO_DEGREES_OF_FREEDOM)
-    psi = sample.shared(fit_cells).psi(pearson)
-    forecast = fit.forecast()
-    return Estimates(
-        forecast.total().scaled(dispersion),
-        fit.remarks,
-        dispersion,
-        fit.slopes() | {"psi": psi},
-        forecast.by_origin().scaled(dispersion) if request.by_origin else None,
-    )
+    details = fit.slopes() | {"psi": sample.shared(fit_cells).psi(pearson)}
+    return fit.projection().estimates(request, fit.remarks, dispersion=dispersion, details=details)
 
 
 def _model(name: str, summary: str, formula: Formula) -> Model:

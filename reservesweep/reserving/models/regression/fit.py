@@ -8,6 +8,7 @@ from reservesweep.reserving.models import effects
 from reservesweep.reserving.models.loglink import Baseline, unfailed
 from reservesweep.reserving.models.newton import Slope, climb
 from reservesweep.reserving.models.poisson import pearson_dispersion
+from reservesweep.reserving.models.projection import Projection
 from reservesweep.reserving.models.regression.payments import Moments, Passes, Replicate
 from reservesweep.reserving.models.regression.single import SinglePasses
 from reservesweep.reserving.models.regression.terms import (
@@ -77,7 +78,7 @@ class Regression:
         freedom = (self._counts * base.live).sum(axis=1) - self._free.sum(axis=1)
         return pearson, pearson_dispersion(pearson, freedom)
 
-    def forecast(self) -> effects.Forecast:
+    def projection(self) -> Projection:
         """The future for a dispersion of 1."""
         slopes = self._point[:, self._size :]
         factor, tilted = self._factor_at_mean(slopes), np.tile(self._centre, (len(slopes), 1))
@@ -88,7 +89,8 @@ class Regression:
         future *= (factor * self._scale)[:, np.newaxis, np.newaxis]
         reserve, gradients = row_sums(future), effects.origin_gradients(future, len(self._columns))
         gradients[:, :, self._size :] = reserve[:, :, np.newaxis] * tilted[:, np.newaxis]
-        return effects.Forecast(reserve, reserve, gradients, self._information, self._free)
+        variances = effects.delta_method(reserve, gradients, self._information, self._free)
+        return Projection(self._base.layout, future, variances)
 
     def _read(self, sample: Sample) -> dict[int, Replicate]:
         counts, live, bounds = given(sample.counts), self._base.live, sample.payment_starts.tolist()

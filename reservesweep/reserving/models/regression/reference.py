@@ -4,7 +4,7 @@ import numpy as np
 
 from reservesweep.reserving.arrays import Bools, Floats
 from reservesweep.reserving.data import Payments
-from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Estimates, Prediction, Remarks
+from reservesweep.reserving.estimates import Estimates, Remarks
 from reservesweep.reserving.models.base import Request
 from reservesweep.reserving.models.reference import (
     Design,
@@ -33,26 +33,15 @@ def reference_regression(data: Payments, request: Request, *, formula: Formula) 
     effects, slopes = np.split(coefficients, [len(used) - len(keys)])
     ahead = np.zeros((1, len(keys))) if formula.at_mean else columns
     factors = np.exp(ahead @ slopes)
-    future_origin, future = design.future()
+    future = design.future()
     means = np.exp(future @ effects) * factors.mean()
     future = np.hstack([future, np.tile(factors @ ahead / factors.sum(), (len(future), 1))])
     covariance = np.linalg.inv(result.model.exog.T @ (result.mu[:, np.newaxis] * result.model.exog))
     dispersion = np.array([result.pearson_chi2 / result.df_resid if result.df_resid else np.nan])
-
-    def over(cells: Bools) -> Floats:
-        gradient, reserve = (means[cells] @ future[cells])[used], means[cells].sum()
-        return np.array([[reserve], [reserve], [gradient @ covariance @ gradient]])
-
-    by_origin = None
-    if request.by_origin:
-        rows = [over(future_origin == i) for i in range(len(layout.origins))]
-        by_origin = Prediction.of(*np.stack(rows, axis=-1)).scaled(dispersion)
-    remarks = Remarks()
-    remarks.note(np.isnan(dispersion), NO_DEGREES_OF_FREEDOM)
+    projection = design.projection(means, means, means[:, np.newaxis] * future[:, used], covariance)
     slopes = np.where(used[len(effects) :], slopes / units, np.nan)
     details = dict(zip(keys, slopes[:, np.newaxis], strict=True))
-    total = Prediction.of(*over(np.ones(len(future), dtype=bool))).scaled(dispersion)
-    return Estimates(total, remarks, dispersion, details, by_origin)
+    return projection.estimates(request, Remarks(), dispersion=dispersion, details=details)
 
 
 def _columns(data: Payments, formula: Formula) -> tuple[list[str], Floats, Floats]:

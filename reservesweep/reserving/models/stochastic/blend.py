@@ -13,9 +13,10 @@ from functools import partial
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Floats, ratio
+from reservesweep.reserving.arrays import Floats, Ints, given, ratio
 from reservesweep.reserving.data import Triangle
 from reservesweep.reserving.models.base import Model
+from reservesweep.reserving.models.projection import ReserveDraws
 from reservesweep.reserving.models.stochastic.forecast import DRAWS, Forecast, Refusal, fit_each
 from reservesweep.reserving.models.stochastic.members import MEMBERS, Opinion, consult
 from reservesweep.reserving.named_arrays import CASE, EXPOSURE
@@ -123,7 +124,13 @@ def blend(triangle: Triangle, count: int, generator: np.random.Generator) -> For
     origins, total = deviations[:-1], deviations[-1]
     variances = origins.var(axis=1, keepdims=True)
     origins += ratio(variances, variances.sum(keepdims=True)) * (total - origins.sum(axis=0))
-    return Forecast(consensus.reserve[:-1, np.newaxis] + origins, None, notes, details)
+
+    def timing(_: Ints | slice) -> Floats:
+        tables = [given(opinion.payments)() for opinion in opinions.values()]
+        return np.tensordot(consensus.weights, tables, axes=1)
+
+    draws = consensus.reserve[:-1, np.newaxis] + origins
+    return Forecast(ReserveDraws(triangle.layout, draws, timing), notes, details)
 
 
 BLEND = Model(

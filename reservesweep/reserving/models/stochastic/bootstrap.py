@@ -8,10 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Bools, Floats, any_along, ratio
+from reservesweep.reserving.arrays import Bools, Floats, Ints, any_along, ratio
 from reservesweep.reserving.data import Triangle
 from reservesweep.reserving.models.base import Model
 from reservesweep.reserving.models.cells.fit import CellFit
+from reservesweep.reserving.models.projection import ReserveDraws
 from reservesweep.reserving.models.stochastic.forecast import DRAWS, Forecast, Refusal, fit_each
 
 _NUMBERS_AT_ONCE = 200_000
@@ -26,42 +27,54 @@ def bootstrap(triangle: Triangle, count: int, generator: np.random.Generator) ->
         raise Refusal(fit.remarks.failures[0])
     notes = list(fit.remarks.notes.values())
     if not (fit.origin_effects * fit.lag_effects.T)[layout.future].any():
-        return Forecast.of_nothing(triangle, count, notes)
+        return Forecast(ReserveDraws.of_nothing(layout, count), notes)
     if fit.freedom[0] <= 0:
         raise Refusal("no degrees of freedom are left, so there are no residuals to resample")
 
     dispersion = float(fit.pearson[0] / fit.freedom[0])
-    paid, recovered, degenerate = _resampled_means(fit, count, generator)
+    origins, lags, degenerate = _resampled_effects(fit, count, generator)
     if degenerate:
         notes.append(
             f"{degenerate} of {count + degenerate} resampled triangles had no usable chain ladder "
             "and were drawn again"
         )
-    draws = _gamma(paid, dispersion, generator) - _gamma(recovered, dispersion, generator)
-    return Forecast(draws, paid - recovered, notes, {"degenerate_draws": degenerate}, dispersion)
+    # Each origin's positive and negative future means get their noise apart.
+    future = layout.future.astype(float)
+    net = origins * (future @ lags)
+    gross = np.abs(origins) * (future @ np.abs(lags))
+    paid = _gamma((gross + net) / 2, dispersion, generator)
+    recovered = _gamma((gross - net) / 2, dispersion, generator)
+
+    def timing(selection: Ints | slice) -> Floats:
+        chosen = lags[:, selection]
+        return origins[:, selection] @ chosen.T / chosen.shape[1]
+
+    reserves = ReserveDraws(layout, paid - recovered, timing, net)
+    return Forecast(reserves, notes, {"degenerate_draws": degenerate}, dispersion)
 
 
-def _resampled_means(
+def _resampled_effects(
     fit: CellFit, count: int, generator: np.random.Generator
 ) -> tuple[Floats, Floats, int]:
-    """Each origin's positive and negative future means, summed apart, and the draws left out."""
+    """`count` draws of the origins' and the lags' effects, and the number of draws left out."""
     layout, deviation = fit.layout, np.sqrt(fit.variances)
     residuals = ratio(fit.totals - fit.means, deviation)[fit.live]
     residuals *= np.sqrt(len(residuals) / fit.freedom[0])
     refit = _proportional_fit if layout.has_holes else _chain_ladder
-    future = layout.future.astype(float)
-    nets, sizes, kept, degenerate = [], [], 0, 0
+    origin_draws = []
+    lag_draws = []
+    kept = degenerate = 0
     while kept < count:
         size = min(count - kept, max(_NUMBERS_AT_ONCE // layout.future.size, 50))
         picks = generator.integers(len(residuals), size=(layout.n_cells, size))
         origins, lags, sound = refit(fit, fit.means + deviation * residuals[picks])
-        nets.append((origins * (future @ lags))[:, sound])
-        sizes.append((np.abs(origins) * (future @ np.abs(lags)))[:, sound])
-        kept, degenerate = kept + int(sound.sum()), degenerate + int((~sound).sum())
+        origin_draws.append(origins[:, sound])
+        lag_draws.append(lags[:, sound])
+        kept += int(sound.sum())
+        degenerate += int((~sound).sum())
         if degenerate > 9 * count:
             raise Refusal("over 90% of the resampled triangles have no usable chain ladder")
-    net, gross = np.hstack(nets), np.hstack(sizes)
-    return (gross + net) / 2, (gross - net) / 2, degenerate
+    return np.hstack(origin_draws), np.hstack(lag_draws), degenerate
 
 
 def _chain_ladder(fit: CellFit, increments: Floats) -> tuple[Floats, Floats, Bools]:

@@ -1,16 +1,17 @@
-"""Draws of one triangle's unpaid amounts, and the estimates that follow from them."""
+"""Running a model that simulates on each triangle of a sample."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from reservesweep.notes import first_few
 from reservesweep.reserving.arrays import Bools, Floats
 from reservesweep.reserving.data import Triangle
-from reservesweep.reserving.estimates import Estimates, Prediction, Remarks
+from reservesweep.reserving.estimates import Estimates, Remarks
 from reservesweep.reserving.features import Features
 from reservesweep.reserving.models.base import Request
+from reservesweep.reserving.models.projection import ReserveDraws
 from reservesweep.reserving.parameters import Parameter
 from reservesweep.reserving.sample import Sample
 
@@ -30,21 +31,12 @@ class Refusal(Exception):
 
 @dataclass(frozen=True)
 class Forecast:
-    """`draws` is `(origins, draws)`: what each origin pays in its future cells.
+    """A model's draws for one triangle, and what it has to say about them."""
 
-    `expected` is the same without the process noise, if the model can tell the two apart.
-    """
-
-    draws: Floats
-    expected: Floats | None = None
+    reserves: ReserveDraws
     notes: Sequence[str] = ()
     details: dict[str, float] = field(default_factory=dict)
     dispersion: float = np.nan
-
-    @classmethod
-    def of_nothing(cls, triangle: Triangle, count: int, notes: Sequence[str] = ()) -> "Forecast":
-        zeros = np.zeros((len(triangle.layout.origins), count))
-        return cls(zeros, zeros, notes)
 
 
 Forecaster = Callable[[Triangle, int, np.random.Generator], Forecast]
@@ -63,7 +55,7 @@ def fit_each(
         own = {name: values[index] for name, values in known.items()}
         triangle = Triangle(sample.layout, sample.totals[index], own)
         try:
-            parts.append(_estimates(forecaster(triangle, draws, generator), request.by_origin))
+            parts.append(_estimates(forecaster(triangle, draws, generator), request))
         except Refusal as reason:
             parts.append(Estimates.failed(1, str(reason)))
     return Estimates.concatenate(parts)
@@ -82,23 +74,13 @@ def named(kind: str, labels: Sequence[str], which: Bools) -> str:
     return f"{kind}{'s' * (len(names) > 1)} {first_few(names, 3)}"
 
 
-def _estimates(forecast: Forecast, by_origin: bool) -> Estimates:
-    draws, expected = forecast.draws, forecast.expected
-    total = draws.sum(axis=0)
-    notes = [*forecast.notes, *[RUNAWAY] * has_runaway_tail(total)]
-    return Estimates(
-        _prediction(total, None if expected is None else expected.sum(axis=0)),
-        Remarks(notes={0: "; ".join(notes)} if notes else {}),
-        np.array([forecast.dispersion]),
-        {name: np.array([value], dtype=float) for name, value in forecast.details.items()},
-        _prediction(draws, expected) if by_origin else None,
-        total[np.newaxis],
-        draws[np.newaxis] if by_origin else None,
+def _estimates(forecast: Forecast, request: Request) -> Estimates:
+    notes = list(forecast.notes)
+    if has_runaway_tail(forecast.reserves.draws.sum(axis=0)):
+        notes.append(RUNAWAY)
+    return replace(
+        forecast.reserves.estimates(request),
+        remarks=Remarks(notes={0: "; ".join(notes)} if notes else {}),
+        dispersion=np.array([forecast.dispersion]),
+        details={name: np.array([value], dtype=float) for name, value in forecast.details.items()},
     )
-
-
-def _prediction(draws: Floats, expected: Floats | None) -> Prediction:
-    """Of one replicate, from `(..., draws)`. The reserve and MSEP are their mean and variance."""
-    reserve, msep = draws[np.newaxis].mean(axis=-1), draws[np.newaxis].var(axis=-1)
-    process = np.minimum(msep, np.nan if expected is None else (draws - expected).var(axis=-1))
-    return Prediction(reserve, process, msep - process, msep)

@@ -12,7 +12,6 @@ from reservesweep.reserving.models.aggregate.expected_ratio import CAPE_COD
 from reservesweep.reserving.models.aggregate.incurred import INCURRED
 from reservesweep.reserving.models.base import Model, Request
 from reservesweep.reserving.models.mack import MACK
-from reservesweep.reserving.models.options import with_options
 from reservesweep.reserving.models.stochastic.forecast import Forecaster, Refusal
 from reservesweep.reserving.models.stochastic.meyers import POORLY_MIXED, csr, paid_incurred
 from reservesweep.reserving.named_arrays import CASE, EXPOSURE
@@ -26,10 +25,14 @@ _ONE_SD_BELOW = 0.1587
 
 @dataclass(frozen=True)
 class Opinion:
-    """One model's reserve and standard error: of each origin, and last of their total."""
+    """One model's reserve and standard error: of each origin, and last of their total.
+
+    `payments` gives that reserve by origin and lag.
+    """
 
     reserve: Floats
     error: Floats
+    payments: Callable[[], Floats] | None = None
 
 
 Member = Callable[[Triangle, np.random.Generator], Opinion]
@@ -37,7 +40,7 @@ Member = Callable[[Triangle, np.random.Generator], Opinion]
 
 def _by_formula(model: Model, triangle: Triangle, generator: np.random.Generator) -> Opinion:
     # Not through `fitting`, which would pass a fault in the code off as a member's refusal.
-    request = Request(Streams.of(0, "unused", range(1)), by_origin=True)
+    request = Request(Streams.of(0, "unused", range(1)), by_origin=True, payments=True, tail=False)
     estimates = model.fit(Sample.of(triangle), request, **model.option_values)
     if estimates.remarks.failures:
         raise Refusal(estimates.remarks.failures[0])
@@ -45,7 +48,8 @@ def _by_formula(model: Model, triangle: Triangle, generator: np.random.Generator
     if not np.isfinite(total.reserve + total.msep).all():
         raise Refusal("too few amounts are known to estimate its error")
     reserves = np.append(origins.reserve, total.reserve)
-    return Opinion(reserves, np.sqrt(np.nan_to_num(np.append(origins.msep, total.msep))))
+    errors = np.sqrt(np.nan_to_num(np.append(origins.msep, total.msep)))
+    return Opinion(reserves, errors, lambda: given(estimates.payments)[0, :, :-1])
 
 
 def _by_draws(
@@ -55,18 +59,19 @@ def _by_draws(
     forecast = forecaster(triangle, _DRAWS, generator)
     if any(note.startswith(POORLY_MIXED) for note in forecast.notes):
         raise Refusal(POORLY_MIXED)
-    draws = np.vstack([forecast.draws, forecast.draws.sum(axis=0)])
+    draws = np.vstack([forecast.reserves.draws, forecast.reserves.draws.sum(axis=0)])
     low, high = np.quantile(draws, [_ONE_SD_BELOW, 1 - _ONE_SD_BELOW], axis=1)
     # Unlike medians, the means of the draws with the middle half of the totals add up.
     middle = np.argsort(draws[-1], kind="stable")[_DRAWS // 4 : -_DRAWS // 4]
-    return Opinion(draws[:, middle].mean(axis=1), (high - low) / 2)
+    payments = partial(forecast.reserves.payments, middle)
+    return Opinion(draws[:, middle].mean(axis=1), (high - low) / 2, payments)
 
 
 MEMBERS: dict[str, tuple[str | None, Member]] = {
     "mack": (None, partial(_by_formula, MACK)),
     "csr": (None, partial(_by_draws, csr)),
     "cape-cod": (EXPOSURE, partial(_by_formula, CAPE_COD)),
-    "incurred": (CASE, partial(_by_formula, with_options(INCURRED, "tail=no"))),
+    "incurred": (CASE, partial(_by_formula, INCURRED)),
     "paid-incurred": (CASE, partial(_by_draws, paid_incurred)),
 }
 """Each with the array that it needs beside the paid amounts."""

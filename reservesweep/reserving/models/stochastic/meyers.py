@@ -16,6 +16,7 @@ import numpy as np
 from reservesweep.reserving.arrays import Bools, Floats, Ints, any_along
 from reservesweep.reserving.data import Triangle
 from reservesweep.reserving.models.base import Model
+from reservesweep.reserving.models.projection import ReserveDraws
 from reservesweep.reserving.models.stochastic.forecast import (
     DRAWS,
     Forecast,
@@ -65,7 +66,7 @@ def _forecast(
     if layout.future[origins].any():
         _refuse_unfounded(triangle, positive, np.unique(horizon[is_open]), width)
     if not is_open.any():
-        return Forecast.of_nothing(triangle, count, notes)
+        return Forecast(ReserveDraws.of_nothing(layout, count), notes)
 
     scale = np.nanmax(amounts)
     tables = [x[origins, :width] / scale for x in amounts]
@@ -83,17 +84,32 @@ def _forecast(
             "so another seed may give another result"
         )
 
-    ahead, lag = is_open[origins], horizon[is_open]
-    median = scale * np.exp(found.level[ahead] + found.beta[lag] * found.speed[ahead])
-    variance = found.variance[lag]
-    noise = np.sqrt(variance) * generator.standard_normal(variance.shape)
-    draws, expected = np.zeros((2, len(paid), count))
-    draws[is_open] = median * np.exp(noise) - latest[is_open, np.newaxis]
-    expected[is_open] = median * np.exp(variance / 2) - latest[is_open, np.newaxis]
+    level = found.level[is_open[origins]]
+    speed = found.speed[is_open[origins]]
+    last = horizon[is_open]
+    normals = generator.standard_normal(level.shape)
+
+    def paid_up_to(lag: Ints, log_error: Floats) -> Floats:
+        """`(origins, draws)`: what each open origin pays from now to the end of its `lag`."""
+        amounts = np.zeros((len(paid), count))
+        median = scale * np.exp(level + found.beta[lag] * speed)
+        amounts[is_open] = median * np.exp(log_error) - latest[is_open, np.newaxis]
+        return amounts
+
+    def drawn_up_to(lag: Ints) -> Floats:
+        return paid_up_to(lag, np.sqrt(found.variance[lag]) * normals)
+
+    def timing(selection: Ints | slice) -> Floats:
+        ends = (np.minimum(lag, last) for lag in range(layout.shape[1]))
+        running = np.column_stack([drawn_up_to(end)[:, selection].mean(axis=1) for end in ends])
+        return np.diff(np.where(layout.future, running, 0.0), prepend=0.0)
+
+    means = paid_up_to(last, found.variance[last] / 2)
+    reserves = ReserveDraws(layout, drawn_up_to(last), timing, means)
     details = {"effective_sample_size": found.effective_size, "gamma": found.gamma.mean()}
     if found.rho is not None:
         details["rho"] = found.rho.mean()
-    return Forecast(draws, expected, notes, details)
+    return Forecast(reserves, notes, details)
 
 
 def _table(scaled: Floats, free_lags: int) -> Table:

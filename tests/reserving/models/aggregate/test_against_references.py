@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from reservesweep.reserving.models.aggregate import counts
-from reservesweep.reserving.models.aggregate.forecast import Forecast
+from reservesweep.reserving.models.projection import Variances
 from reservesweep.reserving.sample import Sample
 from tests.reserving.models.aggregate import reference
 from tests.reserving.models.aggregate.support import (
@@ -67,7 +67,7 @@ def test_reserves_and_trends_are_those_of_a_statsmodels_regression(model, grain,
 @pytest.mark.parametrize("model", ["additive", "ppci", "open-claims", "ppcf"])
 def test_the_error_of_the_costs_is_that_of_numerical_derivatives(model, trend, monkeypatch):
     # The counts' own errors are tested apart.
-    monkeypatch.setattr(Forecast, "__add__", lambda of_costs, of_counts: of_costs)
+    monkeypatch.setattr(Variances, "__add__", lambda of_costs, of_counts: of_costs)
     data = portfolio([5, 4, 3, 2, 1], seed=2)
     paid, future, regress = data.increments, data.layout.future, regression_of(model, data, 1)
     theirs = regress(paid, None if trend else 0)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from reservesweep.reserving.models.aggregate.counts import Closures
-from reservesweep.reserving.models.aggregate.forecast import future_sums
 from reservesweep.reserving.models.aggregate.tables import after
+from reservesweep.reserving.models.projection import future_sums
 from reservesweep.reserving.sample import Sample
 from tests.reserving.true_future import assert_mean, fit, staircase
 
@@ -86,9 +86,9 @@ def test_the_counts_are_rolled_forward_without_bias_and_with_a_known_error(layou
     sample = sample_of(layout, 0.0 * closed, reported_count=reported, closed_count=closed)
     closures = Closures.of(sample)
     by_closing = np.ones_like(closures.closed) * layout.future
-    risk = closures.risk(np.zeros_like(by_closing), by_closing - after(by_closing))
+    risk = closures.variances(np.zeros_like(by_closing), by_closing - after(by_closing))
     errors = future_sums(layout, closures.closing - np.diff(closed, prepend=0)).sum(axis=1)
-    msep = risk.process_var.sum(axis=1) + risk.estimation_var(np.ones(YEARS, dtype=bool))
+    msep = risk.process.sum(axis=1) + risk.estimation(np.ones(YEARS, dtype=bool))
     assert_mean(errors, 0)
     # A dispersion that cannot fall below 1 is a tenth too high on average.
     assert msep.mean() / np.square(errors).mean() == pytest.approx(
