@@ -1,8 +1,12 @@
 """Notes for the user: plain lines on stderr, through the logger `reservesweep`."""
 
 import logging
+import re
 import sys
 from collections.abc import Iterable
+
+# What a terminal would act on: control characters, and the marks that reorder or break a line.
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 class _CurrentStderr(logging.Handler):
@@ -20,15 +24,20 @@ if _logger.level == logging.NOTSET:
 
 
 def note(text: str) -> None:
-    _logger.info("%s", text)
+    _logger.info("%s", printable(text))
 
 
 def warn(text: str) -> None:
-    _logger.warning("Warning: %s", text)
+    _logger.warning("Warning: %s", printable(text))
 
 
 def notes_are_on() -> bool:
     return _logger.isEnabledFor(logging.INFO)
+
+
+def printable(text: str) -> str:
+    """One line with a space for each control character, as users' text may hold any."""
+    return _CONTROLS.sub(" ", text)
 
 
 def counted(count: int, noun: str) -> str:
