@@ -3,33 +3,52 @@
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from reservesweep.analysis.numbers import amount, rounded
 
 Row = Mapping[str, Any]
 
-_ERRORS = {"claimed": "claimed MSEP", "realised": "real error"}
+ERRORS = {"claimed": "claimed MSEP", "realised": "real error"}
+
+
+class CurveKey(NamedTuple):
+    """What the rows of one θ-curve share, in `summary` and in `crossovers`."""
+
+    study: str
+    dataset: str
+    simulator: str
+    params: str
 
 
 def answer(crossover: Row) -> str:
     """A row of `crossovers` as a sentence."""
-    micro, macro, error = crossover["micro"], crossover["macro"], _ERRORS[crossover["measure"]]
+    return " ".join(filter(None, finding_and_interval(crossover)))
+
+
+def finding_and_interval(crossover: Row) -> tuple[str, str]:
+    """The two parts of that sentence. Only a crossover that was found has the second."""
+    micro = crossover["micro"]
+    macro = crossover["macro"]
+    error = ERRORS[crossover["measure"]]
     if crossover["status"] != "found":
         verdict = {
             "none_in_range": "No crossover",
             "several": "Several crossovers",
             "unresolved": "No resolved crossover",
         }[crossover["status"]]
-        return f"{verdict} of {micro} and {macro} in {error}: {crossover['message']}."
+        return f"{verdict} of {micro} and {macro} in {error}: {crossover['message']}.", ""
     winner = crossover["better_when_large"]
     loser = macro if winner == micro else micro
-    theta = rounded(crossover["theta"], (crossover["theta_high"] - crossover["theta_low"]) / 4)
     estimate, low, high = payments_interval(crossover)
     return (
-        f"{winner}'s {error} drops below {loser}'s at {estimate} payments "
-        f"(95% interval {low} to {high}; θ = {theta})."
+        f"{winner}'s {error} drops below {loser}'s at {estimate} payments",
+        f"(95% interval {low} to {high}; θ = {rounded_theta(crossover)}).",
     )
+
+
+def rounded_theta(crossover: Row) -> str:
+    return rounded(crossover["theta"], (crossover["theta_high"] - crossover["theta_low"]) / 4)
 
 
 def reach(crossovers: Sequence[Row]) -> str | None:
@@ -55,10 +74,9 @@ def payments_interval(crossover: Row) -> list[str]:
     return [rounded(value, error) for value in values]
 
 
-def curve_key(row: Row) -> tuple[str, str, str, str]:
-    """What the rows of one θ-curve share, in `summary` and in `crossovers`."""
+def curve_key(row: Row) -> CurveKey:
     params = json.dumps(parameters(row), sort_keys=True)
-    return row["study"], row["dataset"] or "", row["simulator"], params
+    return CurveKey(row["study"], row["dataset"] or "", row["simulator"], params)
 
 
 def parameters(row: Row) -> dict[str, Any]:
@@ -67,20 +85,25 @@ def parameters(row: Row) -> dict[str, Any]:
     return {name: x for name, x in params.items() if name != "theta" and x is not None}
 
 
-def curve_titles(rows: Sequence[Row]) -> dict[tuple[str, str, str, str], str]:
+def curve_titles(rows: Sequence[Row]) -> dict[CurveKey, str]:
     """A title for each curve, with its study and parameters only where those differ."""
+    return {key: ", ".join(parts) for key, parts in title_parts(rows).items()}
+
+
+def title_parts(rows: Sequence[Row]) -> dict[CurveKey, list[str]]:
     curves = {curve_key(row): parameters(row) for row in rows}
-    several_studies = len({study for study, *_ in curves}) > 1
-    n_curves = Counter(key[2] for key in curves)
-    n_alike = Counter((key[2], *pair) for key, params in curves.items() for pair in params.items())
+    several_studies = len({key.study for key in curves}) > 1
+    n_curves = Counter(key.simulator for key in curves)
+    n_alike = Counter((key.simulator, *pair) for key in curves for pair in curves[key].items())
     titles = {}
     for key, params in curves.items():
-        study, dataset, simulator, _ = key
         swept = [
-            f"{k}={v}" for k, v in params.items() if n_alike[simulator, k, v] < n_curves[simulator]
+            f"{name}={value}"
+            for name, value in params.items()
+            if n_alike[key.simulator, name, value] < n_curves[key.simulator]
         ]
-        title = ", ".join(filter(None, [dataset, simulator, *swept]))
-        titles[key] = f"{study}: {title}" if several_studies else title
+        first, *others = filter(None, [key.dataset, key.simulator, *swept])
+        titles[key] = [f"{key.study}: {first}" if several_studies else first, *others]
     return titles
 
 

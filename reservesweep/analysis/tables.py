@@ -1,11 +1,12 @@
-"""The tables that the terminal and the report both show, as columns of text."""
+"""The tables that the terminal and the page both show."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
+from reservesweep.analysis import answers
 from reservesweep.analysis.answers import Row
+from reservesweep.analysis.display.blocks import Column, Table, numbers, words
 from reservesweep.analysis.numbers import MISSING, amount, percent, rounded, with_error
-
-Columns = Mapping[str, Callable[[Row], str]]
 
 UNSTABLE = "unstable"
 MEDIAN_MARK = "* The mean is unstable, so this is the median."
@@ -20,9 +21,17 @@ POOLED_KEY = (
     "that all models share."
 )
 
+MODEL = words("model")
+THETA = numbers("θ", "{:,.8g}".format, "theta")
+PAYMENTS = numbers("payments", lambda payments: f"{payments:,.0f}" if payments else MISSING)
 
-def lines(columns: Columns, rows: Sequence[Row]) -> list[list[str]]:
-    return [[cell(row) for cell in columns.values()] for row in rows]
+
+def count(name: str) -> Column:
+    return numbers(name, "{:,}".format)
+
+
+def two_decimals(value: float | None) -> str:
+    return MISSING if value is None else f"{value:.2f}"
 
 
 def mean_reserve(row: Row) -> str:
@@ -33,56 +42,91 @@ def claimed_error(row: Row) -> str:
     return _mean_or_median(row, "rmsep", "median_rmsep")
 
 
-def real_errors(rows: Sequence[Row], *, is_wide: bool = False) -> Columns:
-    """For rows of `summary`. The last two columns appear where they have something to say."""
-    columns = {
-        "bias": _if_stable(with_error if is_wide else rounded, "bias"),
-        "real √MSEP": _if_stable(rounded, "realised_rmsep"),
-        "calibration": _if_stable(with_error, "calibration"),
-        "95% coverage": lambda row: percent(row["coverage95"], row["coverage95_mcse"]),
-        "CRPS": _if_stable(rounded, "crps"),
-    }
+def by_size(
+    caption: str,
+    rows: Sequence[Row],
+    models: Iterable[str],
+    cell: Callable[[Any], str],
+    *,
+    is_wide: bool = False,
+) -> Table:
+    """Rows of `summary` on one curve, with a line for each θ and a column for each model."""
+    sizes: dict[float, dict[str, Any]] = {}
+    for row in rows:
+        size = sizes.setdefault(row["theta"], {**row, "models": {}})
+        size["models"][row["model"]] = row
+        size["replicates"] = max(size["replicates"], row["replicates"])
+
+    def model_cell(row: Row | None) -> str:
+        if row is None:
+            return MISSING if is_wide else ""
+        return "failed" if is_wide and row["failed"] == row["replicates"] else cell(row)
+
+    def column(model: str) -> Column:
+        return Column(model, lambda size: model_cell(size["models"].get(model)), keeps_case=True)
+
+    columns = [THETA, PAYMENTS, *[count("replicates")] * is_wide, *map(column, models)]
+    return Table(caption, columns, list(sizes.values()), keys=2)
+
+
+def real_errors(caption: str, rows: Sequence[Row], *, is_wide: bool = False) -> Table:
+    """Rows of `summary`. The last two columns appear where they have something to say."""
+    claimed = Column("claimed √MSEP", claimed_error)
+    columns = [
+        *([THETA, PAYMENTS, MODEL, claimed] if is_wide else [THETA, MODEL]),
+        _if_stable("bias", with_error if is_wide else rounded, "bias"),
+        _if_stable("real √MSEP", rounded, "realised_rmsep"),
+        _if_stable("calibration", with_error, "calibration"),
+        Column("95% coverage", lambda row: percent(row["coverage95"], row["coverage95_mcse"])),
+        _if_stable("CRPS", rounded, "crps"),
+    ]
     if any(0 < row["intervals"] < row["replicates"] for row in rows):
-        columns["intervals"] = lambda row: f"{row['intervals']:,} of {row['replicates']:,}"
+        columns.append(Column("intervals", "{0[intervals]:,} of {0[replicates]:,}".format))
     if any(row["unstable"] for row in rows):
-        columns["median error"] = lambda row: percent(row["median_error"])
-    return columns
+        columns.append(numbers("median error", percent, "median_error"))
+    return Table(caption, columns, rows, keys=columns.index(MODEL) + 1)
 
 
-def leaderboard(rows: Sequence[Row]) -> Columns:
-    columns: dict[str, Callable[[Row], str]] = {
-        "rank": _rank,
-        "model": lambda row: row["model"],
-        "uses": lambda row: row["uses"] or MISSING,
-        "error": lambda row: (
-            UNSTABLE
-            if row["unstable"]
-            else percent(row["relative_error"], row["relative_error_mcse"])
-        ),
-        "CRPS": lambda row: (
-            UNSTABLE if row["crps_unstable"] else rounded(row["crps"], row["crps_mcse"])
-        ),
-        "coverage": lambda row: percent(row["coverage95"]),
-        "replicates": _count("replicates"),
-    }
+def leaderboard(caption: str, rows: Sequence[Row], *keys: Column) -> Table:
+    """Rows of `leaderboard`, behind any `keys` that tell their scenarios apart."""
+    columns = [
+        *keys,
+        Column("rank", _rank),
+        MODEL,
+        words("uses"),
+        Column("error", _relative_error),
+        Column("CRPS", _crps),
+        numbers("coverage", percent, "coverage95"),
+        count("replicates"),
+    ]
     if any(row["failed"] for row in rows):
-        columns["failed"] = _count("failed")
-    return columns
+        columns.append(count("failed"))
+    return Table(caption, columns, rows, keys=len(keys) + 2)
 
 
-def pooled(rows: Sequence[Row]) -> Columns:
-    """For rows of `backtests`. A count appears where it has something to say."""
+def pooled(caption: str, rows: Sequence[Row], *keys: Column) -> Table:
+    """Rows of `backtests`. A count appears where it has something to say."""
     counts = ["datasets", *(x for x in ("failed", "trivial") if any(row[x] for row in rows))]
     counts += [x for x in ("intervals", "shared") if any(row[x] < row["datasets"] for row in rows)]
-    return {
-        **{name: _count(name) for name in counts},
-        "95% coverage": lambda row: percent(row["coverage95"], row["coverage95_se"]),
-        "below": lambda row: percent(row["below"]),
-        "above": lambda row: percent(row["above"]),
-        "KS": lambda row: _two_decimals(row["ks"]),
-        "median error": lambda row: percent(row["shared_median_error"]),
-        "CRPS": lambda row: _two_decimals(row["relative_crps"]),
-    }
+    scores = [
+        Column("95% coverage", lambda row: percent(row["coverage95"], row["coverage95_se"])),
+        numbers("below", percent),
+        numbers("above", percent),
+        numbers("KS", two_decimals, "ks"),
+        numbers("median error", percent, "shared_median_error"),
+        numbers("CRPS", two_decimals, "relative_crps"),
+    ]
+    columns = [*keys, MODEL, *map(count, counts), *scores]
+    return Table(caption, columns, rows, keys=len(keys) + 1, together=len(scores))
+
+
+def crossover_estimate(row: Row) -> str:
+    """For a row of `crossovers`: its payments, or the reason that it has none."""
+    return answers.payments_interval(row)[0] if row["status"] == "found" else row["status"]
+
+
+def crossover_interval(row: Row) -> str:
+    return " to ".join(answers.payments_interval(row)[1:]) if row["status"] == "found" else MISSING
 
 
 def _mean_or_median(row: Row, mean: str, median: str) -> str:
@@ -91,16 +135,12 @@ def _mean_or_median(row: Row, mean: str, median: str) -> str:
     return rounded(row[mean], row[f"{mean}_mcse"])
 
 
-def _if_stable(show: Callable[[float, float], str], name: str) -> Callable[[Row], str]:
+def _if_stable(name: str, write: Callable[[float, float], str], field: str) -> Column:
     def cell(row: Row) -> str:
-        is_unstable = row["unstable"] and row[name] is not None
-        return UNSTABLE if is_unstable else show(row[name], row[f"{name}_mcse"])
+        is_unstable = row["unstable"] and row[field] is not None
+        return UNSTABLE if is_unstable else write(row[field], row[f"{field}_mcse"])
 
-    return cell
-
-
-def _count(name: str) -> Callable[[Row], str]:
-    return lambda row: f"{row[name]:,}"
+    return Column(name, cell)
 
 
 def _rank(row: Row) -> str:
@@ -109,5 +149,11 @@ def _rank(row: Row) -> str:
     return f"{'= ' if row['tied_with_best'] else ''}{row['rank']}"
 
 
-def _two_decimals(value: float | None) -> str:
-    return MISSING if value is None else f"{value:.2f}"
+def _relative_error(row: Row) -> str:
+    if row["unstable"]:
+        return UNSTABLE
+    return percent(row["relative_error"], row["relative_error_mcse"])
+
+
+def _crps(row: Row) -> str:
+    return UNSTABLE if row["crps_unstable"] else rounded(row["crps"], row["crps_mcse"])

@@ -1,26 +1,18 @@
 """Backtests, for people: the pooled figures first, and then each estimate."""
 
-from reservesweep.analysis import tables
+import pyarrow as pa
+
 from reservesweep.analysis.numbers import MISSING
-from reservesweep.cli.printing import Rows, print_table, print_text
+from reservesweep.cli.printing import Rows, print_blocks, print_table, print_text
 from reservesweep.cli.reserve_tables import money_format, named_by_key, print_messages
+from reservesweep.commands.output.reserves import of_backtest
 from reservesweep.commands.reserve_rows import TOTAL
 
 _MOST_LINES = 120
 
 
 def print_pooled(by_split: dict[str, Rows]) -> None:
-    for name, rows in by_split.items():
-        keys = {name: lambda row: row["part"] or MISSING} if name else {}
-        columns = keys | {"model": lambda row: row["model"]} | dict(tables.pooled(rows))
-        print_text(f"Pooled, by {name}" if name else "Pooled")
-        lines = tables.lines(columns, rows)
-        print_table(list(columns), lines, range(len(keys) + 1), len(keys) + 1, together=6)
-        print()
-    print_text(tables.POOLED_KEY)
-    if any(row["histories"] < row["intervals"] for row in by_split[""]):
-        print_text("The dates of one history are not independent; the ± allows for that.")
-    print()
+    print_blocks(of_backtest(pa.table({}), by_split, []).before)
 
 
 def print_estimates(rows: Rows) -> None:

@@ -4,7 +4,7 @@ import re
 import shutil
 import sys
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 from decimal import Decimal
 from itertools import groupby
@@ -15,9 +15,12 @@ import pyarrow as pa
 from rich.cells import cell_len
 
 from reservesweep.analysis import plain
+from reservesweep.analysis.display import terminal
+from reservesweep.analysis.display.blocks import Block, Note
 from reservesweep.analysis.numbers import MISSING
+from reservesweep.commands.output.answer import Answer
 from reservesweep.errors import InputError
-from reservesweep.notes import counted, note
+from reservesweep.notes import counted, note, warn
 from reservesweep.store.files import output_file
 
 Rows = list[dict[str, Any]]
@@ -42,6 +45,25 @@ def show(table: pa.Table, form: str, as_table: Callable[[Rows], None] | None = N
         texts = [pa.types.is_string(field.type) for field in table.schema]
         cells = [list(map(_cell, names, row)) for row in plain.tuples(table)]
         print_table(names, cells, left=[i for i, is_text in enumerate(texts) if is_text])
+
+
+def present(answer: Answer, form: str) -> None:
+    if form == "table":
+        print_blocks(answer.blocks())
+        return
+    with beside_results(form):
+        print_blocks(answer.before)
+    show(answer.table, form)
+    with beside_results(form):
+        print_blocks(answer.closing_blocks())
+
+
+def print_blocks(blocks: Iterable[Block]) -> None:
+    for block in blocks:
+        if isinstance(block, Note):
+            (warn if block.is_warning else note)(block.text)
+        else:
+            print(terminal.render(block, _width()))
 
 
 def save_csv(table: pa.Table, path: str) -> None:

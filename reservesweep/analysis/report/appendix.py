@@ -4,10 +4,12 @@ import json
 import math
 from collections.abc import Iterator, Sequence
 
+from reservesweep.analysis.display.blocks import Column, Table, Text, prose, words
 from reservesweep.analysis.figures.style import Row
 from reservesweep.analysis.numbers import MISSING, amount
-from reservesweep.analysis.report.page import Block, Section, Table, Text
+from reservesweep.analysis.report.page import PageBlock, Section
 from reservesweep.analysis.report.source import Source, Study
+from reservesweep.analysis.tables import MODEL, count
 from reservesweep.errors import InputError
 from reservesweep.notes import counted
 from reservesweep.reserving.catalogue import Catalogue
@@ -37,22 +39,23 @@ def provenance(source: Source, studies: Sequence[Study] = ()) -> Section:
     )
 
 
-def _failures(source: Source) -> Block:
+def _failures(source: Source) -> PageBlock:
     total = sum(row["failed"] for row in source.models.rows)
     if not total:
         return Text("No estimate failed.")
     sql, rows = source.run("failures", scope=source.scope, most=_MOST_FAILURES)
-    lines = []
-    for row in rows:
-        thetas = " to ".join(dict.fromkeys(f"{row[x]:,.8g}" for x in ("theta_from", "theta_to")))
-        lines.append([row["study"], row["model"], f"{row['failed']:,}", thetas, row["message"]])
     caption = f"{counted(total, 'failed estimate')}, by reason"
     if sum(row["failed"] for row in rows) < total:
         caption += f" (the {len(rows)} commonest)"
-    return _by_study(source, caption, ["Model", "Failed", "θ", "Reason"], lines, sql)
+    columns = [MODEL, count("failed"), Column("θ", _sizes), prose("reason", "message")]
+    return Table(caption, [*_study(source), *columns], rows, sql=sql)
 
 
-def _triangles(source: Source) -> Iterator[Block]:
+def _sizes(row: Row) -> str:
+    return " to ".join(dict.fromkeys(f"{row[end]:,.8g}" for end in ("theta_from", "theta_to")))
+
+
+def _triangles(source: Source) -> Iterator[PageBlock]:
     named = source.reader.rows(stored_query("dataset_names"))
     rows = list({row["dataset_id"]: row for row in named}.values())
     is_many = len(rows) > _MOST_TRIANGLES
@@ -65,31 +68,34 @@ def _triangles(source: Source) -> Iterator[Block]:
 
 def _triangle(name: str, dataset: Dataset, folded: bool) -> Table:
     triangle = dataset.data.triangle
-    layout, latest = triangle.layout, triangle.latest.tolist()
+    layout = triangle.layout
     largest = float(abs(triangle.totals).max(initial=0))
 
     def cell(value: float) -> str:
         return "" if math.isnan(value) else f"{value:,.0f}" if largest >= 1000 else amount(value)
 
-    lines = [
-        [origin, *map(cell, [*increments, paid])]
-        for origin, increments, paid in zip(
-            layout.origins, triangle.increments, latest, strict=True
-        )
+    def lag_column(lag: int, label: str) -> Column:
+        return Column(label, lambda i: cell(triangle.increments[i, lag]), keeps_case=True)
+
+    latest = triangle.latest.tolist()
+    columns = [
+        Column("origin", layout.origins.__getitem__, "words"),
+        *(lag_column(lag, label) for lag, label in enumerate(layout.lags)),
+        Column("to date", lambda i: cell(latest[i])),
     ]
+    origins = range(len(layout.origins))
     caption = f"{name}: amounts paid in each development period"
     if isinstance(dataset.data, Payments):
         caption += f", from {counted(len(dataset.data), 'payment')}"
-    folded = folded or len(lines) > _MOST_ORIGINS_UNFOLDED
-    return Table(caption, ["Origin", *layout.lags, "To date"], lines, None, ["Origin"], (), folded)
+    return Table(caption, columns, origins, folded=folded or len(origins) > _MOST_ORIGINS_UNFOLDED)
 
 
 def _simulators(studies: Sequence[Study]) -> Iterator[Text]:
     """Each with the parameters that all its curves share."""
     shared: dict[str, set[tuple[str, object]]] = {}
     for curve in (curve for study in studies for curve in study.curves):
-        own = set(json.loads(curve.key[3]).items())
-        shared[curve.simulator] = shared.get(curve.simulator, own) & own
+        own = set(json.loads(curve.key.params).items())
+        shared[curve.key.simulator] = shared.get(curve.key.simulator, own) & own
     for name, parameters in shared.items():
         try:
             simulator = Catalogue().simulator(name)
@@ -101,20 +107,16 @@ def _simulators(studies: Sequence[Study]) -> Iterator[Text]:
 
 
 def _models(source: Source) -> Table:
-    lines = [
-        [
-            *(row[name] for name in ("study", "model", "level")),
-            row["uses"] or MISSING,
-            describe(row),
-            f"{row['model_version'][:12]}, {row['engine']}",
-            *(f"{row[name]:,}" for name in ("stored", "failed", "pending")),
-        ]
-        for row in source.models.rows
+    sql, rows = source.models
+    columns = [
+        *_study(source),
+        *map(words, ["model", "level", "uses"]),
+        Column("what it is", describe, "prose"),
+        Column("version, engine", lambda x: f"{x['model_version'][:12]}, {x['engine']}", "words"),
+        *map(count, ["stored", "failed", "pending"]),
     ]
-    header = ["Model", "Level", "Uses", "What it is", "Version, engine"]
-    header += ["Stored", "Failed", "Pending"]
-    caption, is_long = "Models, and their estimates", len(lines) > _MOST_MODELS_UNFOLDED
-    return _by_study(source, caption, header, lines, source.models.sql, folded=is_long)
+    is_long = len(rows) > _MOST_MODELS_UNFOLDED
+    return Table("Models, and their estimates", columns, rows, sql=sql, folded=is_long)
 
 
 def describe(model: Row) -> str:
@@ -129,34 +131,29 @@ def describe(model: Row) -> str:
 
 def _runs(source: Source) -> Iterator[Table]:
     sql, rows = source.run("runs", scope=source.scope)
-    lines = []
-    for row in rows[:_MOST_RUNS]:
-        ending = "under way, or killed"
-        if row["ended_at"] is not None:
-            seconds = (row["ended_at"] - row["started_at"]).total_seconds()
-            ending = f"{row['ending']} after {seconds:,.1f} s"
-        versions = ", ".join(f"{name} {x}" for name, x in json.loads(row["versions"]).items())
-        started = f"{row['started_at']:%Y-%m-%d %H:%M}"
-        lines.append([row["study"], started, ending, row["command"], versions])
-    caption = f"The latest {len(lines)} of {len(rows):,} runs" if len(rows) > len(lines) else "Runs"
-    if lines:
-        yield _by_study(
-            source, caption, ["Started (UTC)", "Outcome", "Command", "Versions"], lines, sql
-        )
+    columns = [
+        *_study(source),
+        Column("started (UTC)", lambda row: f"{row['started_at']:%Y-%m-%d %H:%M}", "words"),
+        Column("outcome", _outcome, "words"),
+        prose("command"),
+        Column("versions", _versions, "prose"),
+    ]
+    caption = f"The latest {_MOST_RUNS} of {len(rows):,} runs" if len(rows) > _MOST_RUNS else "Runs"
+    if rows:
+        yield Table(caption, columns, rows[:_MOST_RUNS], sql=sql)
 
 
-def _by_study(
-    source: Source,
-    caption: str,
-    header: list[str],
-    lines: list[list[str]],
-    sql: str,
-    *,
-    folded: bool = False,
-) -> Table:
-    """Each line starts with its study, which is shown only if there are several."""
-    first = 0 if len(source.study_names) > 1 else 1
-    words = ["Study", "Model", "Level", "Uses", "Version, engine", "Started (UTC)", "Outcome"]
-    prose = ["Reason", "What it is", "Command", "Versions"]
-    shown = [x[first:] for x in lines]
-    return Table(caption, ["Study", *header][first:], shown, sql, words, prose, folded)
+def _outcome(run: Row) -> str:
+    if run["ended_at"] is None:
+        return "under way, or killed"
+    seconds = (run["ended_at"] - run["started_at"]).total_seconds()
+    return f"{run['ending']} after {seconds:,.1f} s"
+
+
+def _versions(run: Row) -> str:
+    return ", ".join(f"{name} {version}" for name, version in json.loads(run["versions"]).items())
+
+
+def _study(source: Source) -> list[Column]:
+    """A column of studies, if there are several."""
+    return [words("study")] if len(source.study_names) > 1 else []

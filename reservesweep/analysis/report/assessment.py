@@ -3,15 +3,18 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
+from operator import itemgetter
 
 from reservesweep.analysis.assessment import judging, words
 from reservesweep.analysis.assessment.findings import AS_IT_IS, Findings, Gain, OnTwins
 from reservesweep.analysis.assessment.words import LAYERS, LIKENESS, STRESSES, signed
+from reservesweep.analysis.display.blocks import Column, Table, Text, numbers
 from reservesweep.analysis.figures import assessment as figures
 from reservesweep.analysis.figures import backtests as backtest_figures
-from reservesweep.analysis.figures.style import Palette
+from reservesweep.analysis.figures.style import Palette, Row
 from reservesweep.analysis.numbers import MISSING, in_short, percent
-from reservesweep.analysis.report.page import Block, Chart, Charts, Section, Table, Text, Verdict
+from reservesweep.analysis.report.page import Chart, Charts, PageBlock, Section, Verdict
+from reservesweep.analysis.tables import two_decimals
 from reservesweep.notes import counted
 from reservesweep.reserving.simulators.twin import SIZE_LEVELS
 
@@ -37,7 +40,7 @@ def verdict(findings: Findings) -> Verdict:
 
 def sections(findings: Findings) -> list[Section]:
     twins = findings.twins
-    parts: dict[str, list[Block]] = {
+    parts: dict[str, list[PageBlock]] = {
         "The file": list(_file(findings)),
         "Leaderboard by stress": list(_leaderboard(findings, twins)) if twins else [],
         "Backtests": list(_backtests(findings)),
@@ -61,45 +64,24 @@ def _ladder(findings: Findings) -> Chart | None:
     return Chart("layers", caption, partial(figures.ladder, steps))
 
 
-def _file(findings: Findings) -> Iterator[Block]:
+def _file(findings: Findings) -> Iterator[PageBlock]:
     yield Text("Check these figures against your ledger before you rely on anything above.")
-    lines = [[line] for line in findings.reading]
-    yield Table("What was read", ["Summary"], lines, None, prose=["Summary"])
+    yield Table("What was read", [Column("summary", str, "prose")], findings.reading)
     if findings.caveats:
-        lines = [[caveat] for caveat in findings.caveats]
-        yield Table("What qualifies the results", ["Caveat"], lines, None, prose=["Caveat"])
+        yield Table(
+            "What qualifies the results", [Column("caveat", str, "prose")], findings.caveats
+        )
 
 
-def _leaderboard(findings: Findings, twins: OnTwins) -> Iterator[Block]:
+def _leaderboard(findings: Findings, twins: OnTwins) -> Iterator[PageBlock]:
     yield Text(
         f"A twin is a simulated portfolio made from this file's claims, so its future is known. "
         f"There are {twins.n_twins} twins, each fitted to a resample of the claims, with "
         f"{twins.replicates:,} portfolios drawn from them in all. The real error is the root mean "
         "square distance of a model's reserve from what was then paid, as a share of that amount."
     )
-    worlds = list(twins.errors)
-
-    def cell(world: str, model: str) -> str:
-        errors = twins.errors[world]
-        if model not in errors:
-            return "unstable" if model in twins.unstable[world] else "failed"
-        return percent(errors[model]) + " *" * (errors[model] == min(errors.values()))
-
-    ranked = judging.robustness(twins.errors)
-    models = dict.fromkeys([*ranked, *(x for each in twins.errors.values() for x in each)])
-    models |= dict.fromkeys(twins.unstable[AS_IT_IS])
-    lines = [
-        [findings.title(model), LAYERS[findings.contenders[model]["uses"]]]
-        + [cell(world, model) for world in worlds]
-        + [percent(twins.coverage.get(model))]
-        for model in models
-    ]
-    gains = {AS_IT_IS: findings.gain, **twins.by_stress}
-    lines.append(["Gain from individual claims", "", *(_gain(gains.get(x)) for x in worlds), ""])
-    header = ["Model", "Uses", *(x.replace("_", " ").capitalize() for x in worlds), "Coverage"]
-    caption = "Real errors, the model that holds up best first; * marks each column's lowest"
-    yield Table(caption, header, lines, None, header[:2])
-    meanings = "; ".join(f"{x.replace('_', ' ')} is {STRESSES[x]}" for x in worlds[1:])
+    yield _errors_by_stress(findings, twins)
+    meanings = "; ".join(f"{x.replace('_', ' ')} is {STRESSES[x]}" for x in list(twins.errors)[1:])
     yield Text(
         f"The stresses: {meanings}. Each has a sixth of the portfolios of the first column, so "
         "small differences there are chance. Coverage is that of the model's own 95% range. The "
@@ -114,17 +96,52 @@ def _leaderboard(findings: Findings, twins: OnTwins) -> Iterator[Block]:
         )
         yield Charts([Chart("gain-by-size", caption, draw)])
     if twins.dropped:
-        dropped = sorted(twins.dropped.items(), key=lambda item: item[1])
-        lines = [[findings.title(model), percent(error)] for model, error in dropped]
+        dropped = sorted(twins.dropped, key=twins.dropped.__getitem__)
+        columns = [_model(findings), Column("real error", lambda x: percent(twins.dropped[x]))]
         caption = "Models that were beaten in the first round, and their real error there"
-        yield Table(caption, ["Model", "Real error"], lines, None, ["Model"], folded=True)
+        yield Table(caption, columns, dropped, folded=True)
+
+
+def _errors_by_stress(findings: Findings, twins: OnTwins) -> Table:
+    def error(world: str, model: str) -> str:
+        errors = twins.errors[world]
+        if model not in errors:
+            return "unstable" if model in twins.unstable[world] else "failed"
+        return percent(errors[model]) + " *" * (errors[model] == min(errors.values()))
+
+    ranked = judging.robustness(twins.errors)
+    models = dict.fromkeys([*ranked, *(x for each in twins.errors.values() for x in each)])
+    models |= dict.fromkeys(twins.unstable[AS_IT_IS])
+    rows = [
+        {
+            "model": findings.title(model),
+            "uses": LAYERS[findings.contenders[model]["uses"]],
+            **{world: error(world, model) for world in twins.errors},
+            "coverage": percent(twins.coverage.get(model)),
+        }
+        for model in models
+    ]
+    gains = {AS_IT_IS: findings.gain, **twins.by_stress}
+    last = {"model": "Gain from individual claims", "uses": "", "coverage": ""}
+    rows.append(last | {world: _gain(gains.get(world)) for world in twins.errors})
+    columns = [
+        *(Column(name, itemgetter(name), "words") for name in ("model", "uses")),
+        *(numbers(name.replace("_", " "), str, name) for name in (*twins.errors, "coverage")),
+    ]
+    caption = "Real errors, the model that holds up best first; * marks each column's lowest"
+    return Table(caption, columns, rows)
+
+
+def _model(findings: Findings) -> Column:
+    """For a table whose rows are the models' names."""
+    return Column("model", findings.title, "words")
 
 
 def _gain(gain: Gain | None) -> str:
     return MISSING if gain is None else signed(gain.value)
 
 
-def _backtests(findings: Findings) -> Iterator[Block]:
+def _backtests(findings: Findings) -> Iterator[PageBlock]:
     if not (rows := findings.backtests):
         yield Text("The history is too short to fit the models at an earlier date.")
         return
@@ -134,21 +151,19 @@ def _backtests(findings: Findings) -> Iterator[Block]:
         "what was paid from then until the file's end. The dates share most of their payments, so "
         "together they are little more than one test."
     )
-    scores, cells = judging.by_backtests(rows), {(x["model"], x["valuation"]): x for x in rows}
+    scores = judging.by_backtests(rows)
+    cells = {(x["model"], x["valuation"]): x for x in rows}
     models = list(dict.fromkeys([*scores, *(row["model"] for row in rows)]))
-    lines = [
-        [
-            findings.title(model),
-            *(_miss(cells.get((model, date))) for date in dates),
-            f"{scores[model]:.2f}" if model in scores else MISSING,
-        ]
-        for model in models
-    ]
+
+    def at(date: str) -> Column:
+        return Column(date, lambda model: _miss(cells.get((model, date))), keeps_case=True)
+
+    score = Column("score", lambda model: two_decimals(scores.get(model)))
     caption = (
         "Reserve over outcome; ! marks an outcome outside the 95% range. The score is the CRPS: "
         "lower is better, and the average model has 1"
     )
-    yield Table(caption, ["Model", *dates, "Score"], lines, None, ["Model"])
+    yield Table(caption, [_model(findings), *map(at, dates), score], models)
     shown = _telling(findings, models)
     named = [x | {"model": findings.title(x["model"])} for x in rows if x["model"] in shown]
     titles = [findings.title(model) for model in shown]
@@ -176,30 +191,31 @@ def _telling(findings: Findings, ranked: Sequence[str]) -> list[str]:
     return [str(model) for model in chosen[:_MOST_DRAWN]]
 
 
-def _reserves(findings: Findings) -> Iterator[Block]:
-    lines = [
-        [
-            about["title"],
-            model,
-            in_short(about["reserve"]),
-            MISSING
-            if about["lower95"] is None
-            else f"{in_short(about['lower95'])} to {in_short(about['upper95'])}",
-        ]
-        for model, about in findings.contenders.items()
+def _reserves(findings: Findings) -> Iterator[PageBlock]:
+    fits = findings.contenders
+    columns = [
+        Column("model", lambda model: fits[model]["title"], "words"),
+        Column("name", str, "words"),
+        Column("reserve", lambda model: in_short(fits[model]["reserve"])),
+        Column("its own 95% range", lambda model: _range(fits[model])),
     ]
-    header = ["Model", "Name", "Reserve", "Its own 95% range"]
-    yield Table("Fitted to the whole file", header, lines, None, header[:2])
+    yield Table("Fitted to the whole file", columns, list(fits))
     notes: dict[str, list[str]] = {}
     for about in findings.contenders.values():
         if about["message"]:
             notes.setdefault(about["message"], []).append(about["title"])
     if notes:
-        lines = [["; ".join(titles), message] for message, titles in notes.items()]
-        yield Table("The models' notes", ["Models", "Note"], lines, None, prose=["Models", "Note"])
+        titles = Column("models", lambda note: "; ".join(notes[note]), "prose")
+        yield Table("The models' notes", [titles, Column("note", str, "prose")], list(notes))
 
 
-def _likeness(twins: OnTwins) -> Iterator[Block]:
+def _range(fit: Row) -> str:
+    if fit["lower95"] is None:
+        return MISSING
+    return f"{in_short(fit['lower95'])} to {in_short(fit['upper95'])}"
+
+
+def _likeness(twins: OnTwins) -> Iterator[PageBlock]:
     misfits = " and ".join(LIKENESS[name] for name in twins.misfits)
     yield Text(
         "A twin knows only the drifts that it is given. The bands span the middle 95% of "

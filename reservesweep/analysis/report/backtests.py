@@ -1,14 +1,16 @@
 """Backtests: one estimate for each real dataset and date, against what was paid later."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import groupby
 
 from reservesweep.analysis import backtests, tables
+from reservesweep.analysis.display.blocks import Column, Table, Text, numbers, words
 from reservesweep.analysis.figures import backtests as figures
 from reservesweep.analysis.figures.style import Row
 from reservesweep.analysis.numbers import MISSING, amount
-from reservesweep.analysis.report.page import Block, Chart, Charts, Section, Table, Text
+from reservesweep.analysis.report.page import Chart, Charts, PageBlock, Section
 from reservesweep.analysis.report.source import Source, Study
 from reservesweep.notes import counted
 
@@ -54,16 +56,16 @@ def sections(source: Source, study: Study) -> Iterator[Section]:
     if not study.backtest.rows:
         return
     sql, by_date = study.backtest
-    blocks: list[Block] = []
+    blocks: list[PageBlock] = []
     if _is_rolling(study):
         blocks.append(_table("Each model over all dates", _pooled(source, study, backtests.WHOLE)))
-        dated = [row | {"part": row["valuation"]} for row in by_date]
-        blocks.append(_table("By valuation date", dated, sql, "Valuation"))
+        blocks.append(_table("By valuation date", by_date, words("valuation"), sql=sql))
     else:
-        blocks.append(_table("Each model over all datasets", by_date, sql))
+        blocks.append(_table("Each model over all datasets", by_date, sql=sql))
     if max(row["datasets"] for row in by_date) >= _FEWEST_FOR_SIZES:
         caption = "By size: thirds of the datasets, by what they had paid"
-        blocks.append(_table(caption, _pooled(source, study, backtests.BY_SIZE), None, "Size"))
+        by_size = _pooled(source, study, backtests.BY_SIZE)
+        blocks.append(_table(caption, by_size, words("size", "part")))
     blocks.append(Text(tables.POOLED_KEY))
     charts = (list(_by_date(source, study)), list(_over_datasets(source, study)))
     blocks += [Charts(each) for each in charts if each]
@@ -78,12 +80,8 @@ def _pooled(source: Source, study: Study, split: backtests.Split) -> list[Row]:
     return [row for row in backtests.pooled(source.reader, split) if row["study"] == study.name]
 
 
-def _table(caption: str, rows: list[Row], sql: str | None = None, part: str | None = None) -> Table:
-    keys = {part: lambda row: row["part"] or MISSING} if part else {}
-    columns = keys | {"Model": lambda row: row["model"]} | dict(tables.pooled(rows))
-    header = [name[:1].upper() + name[1:] for name in columns]
-    lines = tables.lines(columns, rows)
-    return Table(caption, header, lines, sql, [*keys, "Model"], folded=len(lines) > 2 * _MOST_ROWS)
+def _table(caption: str, rows: list[Row], *keys: Column, sql: str | None = None) -> Table:
+    return replace(tables.pooled(caption, rows, *keys), sql=sql, folded=len(rows) > 2 * _MOST_ROWS)
 
 
 def _by_date(source: Source, study: Study) -> Iterator[Chart]:
@@ -115,17 +113,14 @@ def _surprises(source: Source, study: Study) -> Iterator[Table]:
     sql, rows = source.run("backtest_datasets", scope=study.scope, most=_MOST_ROWS)
     fitted = sum(row["datasets"] - row["failed"] for row in study.backtest.rows)
     keys = ["dataset", "valuation", "model"] if _is_rolling(study) else ["dataset", "model"]
-    lines = [
-        [
-            *(row[key] or MISSING for key in keys),
-            *(amount(row[name]) for name in ("reserve", "outcome", "rmsep")),
-            MISSING if row["z"] is None else f"{row['z']:+,.1f}",
-        ]
-        for row in rows
+    columns = [
+        *map(words, keys),
+        numbers("reserve", amount),
+        numbers("paid later", amount, "outcome"),
+        numbers("√MSEP", amount, "rmsep"),
+        numbers("error / √MSEP", lambda z: MISSING if z is None else f"{z:+,.1f}", "z"),
     ]
-    words = [key.title() for key in keys]
     caption = f"The {len(rows)} largest surprises among {fitted:,} estimates"
     if rows:
         caption = caption if fitted > len(rows) else "Every estimate, the largest surprise first"
-        header = [*words, "Reserve", "Paid later", "√MSEP", "Error / √MSEP"]
-        yield Table(caption, header, lines, sql, words)
+        yield Table(caption, columns, rows, sql=sql)

@@ -1,17 +1,18 @@
 """A study's crossovers, and how they move with its other parameters."""
 
 import json
-import shlex
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
-from reservesweep.analysis import answers
+from reservesweep.analysis import answers, tables
+from reservesweep.analysis.display.blocks import Column, Table, Text, words
 from reservesweep.analysis.figures.parameters import moving_crossover
 from reservesweep.analysis.figures.style import Row
-from reservesweep.analysis.numbers import MISSING, rounded
-from reservesweep.analysis.report.page import Block, Chart, Charts, Section, Table, Text
+from reservesweep.analysis.numbers import MISSING
+from reservesweep.analysis.report.page import Chart, Charts, PageBlock, Section
 from reservesweep.analysis.report.source import ShownCurve, Source, Study
+from reservesweep.shell import command_line
 
 _MOST_ROWS = 60
 _MOST_PARAMETERS = 2
@@ -25,12 +26,14 @@ _MEANING = (
 
 
 def sections(source: Source, study: Study, most_curves: int) -> Iterator[Section]:
-    blocks: list[Block] = []
+    blocks: list[PageBlock] = []
     rows = study.crossovers()
     searched = {id(row) for row in study.searched}
     if own := [row for row in rows if id(row) in searched]:
-        words = ["--study", study.name, "--micro", own[0]["micro"], "--macro", own[0]["macro"]]
-        caption = f"The search, as given by reservesweep crossover {shlex.join(words)}"
+        pair = ["--micro", own[0]["micro"], "--macro", own[0]["macro"]]
+        caption = (
+            f"The search, as given by {command_line('crossover', '--study', study.name, *pair)}"
+        )
         blocks.append(_table(caption, study, own, None))
     if listed := [row for row in rows if id(row) not in searched]:
         blocks.append(_table("Crossovers, in payments", study, listed, study.listed.sql))
@@ -48,29 +51,32 @@ def sections(source: Source, study: Study, most_curves: int) -> Iterator[Section
 
 
 def _table(caption: str, study: Study, rows: Sequence[Row], sql: str | None) -> Table:
-    titles, lines = _what_differs(study.curves), []
-    for row in rows[:_MOST_ROWS]:
-        estimate, low, high = answers.payments_interval(row)
-        interval, theta, finding = MISSING, MISSING, row["message"]
-        if row["status"] == "found":
-            interval = f"{low} to {high}"
-            theta = rounded(row["theta"], (row["theta_high"] - row["theta_low"]) / 4)
-            finding = f"{row['better_when_large']} is lower above it"
-            finding += " (coarse grid)" if row["coarse"] else ""
-            finding += " (unstable sizes left out)" if row["unstable_sizes"] else ""
-        pair = [titles[answers.curve_key(row)], row["micro"], row["macro"], row["measure"]]
-        lines.append([*pair, estimate, interval, theta, finding])
-    header = ["Curve", "Micro", "Macro", "Measure", "Payments", "95% interval", "θ", "Finding"]
-    first = 0 if len(titles) > 1 else 1
+    titles = _what_differs(study.curves)
+    curve = Column("curve", lambda row: titles[answers.curve_key(row)], "words")
+    columns = [
+        *[curve] * (len(titles) > 1),
+        *map(words, ["micro", "macro", "measure"]),
+        Column("payments", lambda row: answers.payments_interval(row)[0]),
+        Column("95% interval", tables.crossover_interval),
+        Column("θ", lambda x: answers.rounded_theta(x) if x["status"] == "found" else MISSING),
+        Column("finding", _finding, "prose"),
+    ]
     if len(rows) > _MOST_ROWS:
         caption += f" (the first {_MOST_ROWS} of {len(rows):,})"
-    cells = [line[first:] for line in lines]
-    return Table(caption, header[first:], cells, sql, words=header[:4], prose=["Finding"])
+    return Table(caption, columns, rows[:_MOST_ROWS], sql=sql)
 
 
-def _what_differs(curves: Sequence[ShownCurve]) -> dict[Any, str]:
+def _finding(row: Row) -> str:
+    if row["status"] != "found":
+        return row["message"]
+    finding = f"{row['better_when_large']} is lower above it"
+    finding += " (coarse grid)" if row["coarse"] else ""
+    return finding + (" (unstable sizes left out)" if row["unstable_sizes"] else "")
+
+
+def _what_differs(curves: Sequence[ShownCurve]) -> dict[answers.CurveKey, str]:
     """Each curve's title, without the parts that all of them have."""
-    parts = {curve.key: curve.title.split(", ") for curve in curves}
+    parts = {curve.key: curve.title_parts for curve in curves}
     common = set.intersection(*map(set, parts.values()))
     return {key: ", ".join(x for x in own if x not in common) for key, own in parts.items()}
 

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 from reservesweep.analysis import tables
+from reservesweep.analysis.display.blocks import Column, Table, Text
 from reservesweep.analysis.figures import curves as figures
 from reservesweep.analysis.figures.distributions import reserve_boxes
 from reservesweep.analysis.figures.style import Row, by_model
-from reservesweep.analysis.numbers import MISSING, rounded
-from reservesweep.analysis.report import leaderboard
-from reservesweep.analysis.report.page import Block, Chart, Charts, Section, Table, Text
+from reservesweep.analysis.numbers import rounded
+from reservesweep.analysis.report.page import Chart, Charts, PageBlock, Section
 from reservesweep.analysis.report.source import AND, Result, ShownCurve, Source, Study
 
 _MOST_SIZES = 40
+_MOST_SIZES_RANKED = 12
 _MOST_LINES = 10
 _MOST_ROWS_UNFOLDED = 24
 # Exact quantiles hold their values in memory.
@@ -29,7 +31,7 @@ def sections(source: Source, study: Study, curve: ShownCurve) -> Iterator[Sectio
     sql, rows = source.run("summary", scope=scope)
     summary = Result(sql, study.in_order(rows))
     parts = {
-        "Leaderboard": list(leaderboard.blocks(source, curve.scope)),
+        "Leaderboard": list(_leaderboard(source, curve)),
         "Claimed error": list(_claimed(source, study, curve, summary)),
         "Are the error bars honest?": list(_honesty(source, study, curve, summary)),
         "Reserves": list(_reserves(source, study, curve, summary)),
@@ -41,7 +43,24 @@ def sections(source: Source, study: Study, curve: ShownCurve) -> Iterator[Sectio
             yield Section(title, blocks, curve.title)
 
 
-def _claimed(source: Source, study: Study, curve: ShownCurve, summary: Result) -> Iterator[Block]:
+def _leaderboard(source: Source, curve: ShownCurve) -> Iterator[PageBlock]:
+    sql, rows = source.run("leaderboard", scope=curve.scope)
+    thetas = sorted({row["theta"] for row in rows if row["replicates"]})
+    if len({row["model"] for row in rows}) < 2 or not thetas:
+        return
+    yield Text(tables.LEADERBOARD_KEY)
+    largest = [row for row in rows if row["theta"] == thetas[-1]]
+    caption = f"Ranked at the largest size, θ = {thetas[-1]:,.8g}"
+    yield replace(tables.leaderboard(caption, largest), sql=sql)
+    if smaller := thetas[-_MOST_SIZES_RANKED - 1 : -1]:
+        others = [row for row in rows if row["theta"] in smaller]
+        table = tables.leaderboard("Ranked at the sizes below it", others, tables.THETA)
+        yield replace(table, sql=sql, folded=True)
+
+
+def _claimed(
+    source: Source, study: Study, curve: ShownCurve, summary: Result
+) -> Iterator[PageBlock]:
     if not any(row["rmsep"] is not None for row in summary.rows):
         return
     rows, left_out = _drawable(study, summary.rows, "rmsep")
@@ -57,7 +76,9 @@ def _claimed(source: Source, study: Study, curve: ShownCurve, summary: Result) -
     yield _by_size(caption, study, summary, tables.claimed_error)
 
 
-def _honesty(source: Source, study: Study, curve: ShownCurve, summary: Result) -> Iterator[Block]:
+def _honesty(
+    source: Source, study: Study, curve: ShownCurve, summary: Result
+) -> Iterator[PageBlock]:
     tested = [row for row in summary.rows if row["bias"] is not None]
     if not tested:
         return
@@ -76,28 +97,20 @@ def _honesty(source: Source, study: Study, curve: ShownCurve, summary: Result) -
             coverage = partial(figures.coverage, rows, source.palette, curve.title)
             charts.append(Chart("coverage", "Coverage, with 95% Monte Carlo bands.", coverage))
         yield Charts(charts)
-    columns = {"claimed √MSEP": tables.claimed_error, **tables.real_errors(tested, is_wide=True)}
-    lines = [
-        [*_size(row), row["model"], *cells]
-        for row, cells in zip(tested, tables.lines(columns, tested), strict=True)
-    ]
-    yield Table(
-        "Against the true future, ± one Monte Carlo standard error" + _median_mark(tested),
-        ["θ", "Payments", "Model", *(name[:1].upper() + name[1:] for name in columns)],
-        lines,
-        summary.sql,
-        words=["Model"],
-        folded=len(lines) > _MOST_ROWS_UNFOLDED,
-    )
+    caption = "Against the true future, ± one Monte Carlo standard error" + _median_mark(tested)
+    table = tables.real_errors(caption, tested, is_wide=True)
+    yield replace(table, sql=summary.sql, folded=len(tested) > _MOST_ROWS_UNFOLDED)
 
 
-def _reserves(source: Source, study: Study, curve: ShownCurve, summary: Result) -> Iterator[Block]:
+def _reserves(
+    source: Source, study: Study, curve: ShownCurve, summary: Result
+) -> Iterator[PageBlock]:
     fitted = [row for row in summary.rows if row["mean_reserve"] is not None]
     if not fitted:
         return
     at_size = _telling_size(study, curve, fitted)
     conditions = [curve.scope, f"theta = '{at_size[0]['theta']!r}'"]
-    where = "θ = {} ({} payments)".format(*_size(at_size[0]))
+    where = f"θ = {tables.THETA.cell(at_size[0])} ({tables.PAYMENTS.cell(at_size[0])} payments)"
     if (most := max(row["replicates"] for row in at_size)) > _MOST_IN_A_DISTRIBUTION:
         step = math.ceil(most / _MOST_IN_A_DISTRIBUTION)
         conditions.append(f"(seed % {step} + replicate) % {step} = 0")
@@ -116,15 +129,9 @@ def _reserves(source: Source, study: Study, curve: ShownCurve, summary: Result) 
             caption += " Here the reserves hardly vary, so each box shrinks to a point."
         draw = partial(reserve_boxes, rows, source.palette, curve.title)
         yield Charts([Chart("reserves", caption, draw)])
-        header = ["Model", "Replicates", "Mean", "S.d.", "2.5%", "Median", "97.5%"]
-        yield Table(f"Reserves at {where}", header, list(map(_spread, rows)), sql, ["Model"])
-    yield _by_size(
-        "Mean reserve at every size",
-        study,
-        summary,
-        tables.mean_reserve,
-        folded=True,
-    )
+        yield Table(f"Reserves at {where}", _spread_columns(), rows, sql=sql)
+    means_by_size = _by_size("Mean reserve at every size", study, summary, tables.mean_reserve)
+    yield replace(means_by_size, folded=True)
 
 
 def _telling_size(study: Study, curve: ShownCurve, rows: Sequence[Row]) -> list[Row]:
@@ -158,18 +165,11 @@ def _drawable(study: Study, rows: Sequence[Row], name: str) -> tuple[list[Row], 
     return kept, left_out
 
 
-def _by_size(
-    caption: str, study: Study, summary: Result, cell: Callable[[Row], str], folded: bool = False
-) -> Table:
+def _by_size(caption: str, study: Study, summary: Result, cell: Callable[[Row], str]) -> Table:
     models = [model for model in study.models if model in by_model(summary.rows)]
-    lines = []
-    for rows in _by_theta(summary.rows).values():
-        cells = {x["model"]: "failed" if x["failed"] == x["replicates"] else cell(x) for x in rows}
-        replicates = f"{max(row['replicates'] for row in rows):,}"
-        lines.append([*_size(rows[0]), replicates, *(cells.get(x, MISSING) for x in models)])
-    header = ["θ", "Payments", "Replicates", *models]
-    folded = folded or len(lines) > _MOST_ROWS_UNFOLDED
-    return Table(caption + _median_mark(summary.rows), header, lines, summary.sql, folded=folded)
+    caption += _median_mark(summary.rows)
+    table = tables.by_size(caption, summary.rows, models, cell, is_wide=True)
+    return replace(table, sql=summary.sql, folded=len(table.rows) > _MOST_ROWS_UNFOLDED)
 
 
 def _median_mark(rows: Sequence[Row]) -> str:
@@ -183,12 +183,18 @@ def _by_theta(rows: Sequence[Row]) -> dict[float, list[Row]]:
     return sizes
 
 
-def _size(row: Row) -> list[str]:
-    return [f"{row['theta']:,.8g}", f"{row['payments']:,.0f}" if row["payments"] else MISSING]
+def _spread_columns() -> list[Column]:
+    """Every amount is rounded to the Monte Carlo error of the mean."""
 
+    def column(name: str, field: str) -> Column:
+        return Column(
+            name,
+            lambda row: rounded(row[field], row["sd"] and row["sd"] / math.sqrt(row["replicates"])),
+        )
 
-def _spread(row: Row) -> list[str]:
-    error = row["sd"] and row["sd"] / math.sqrt(row["replicates"])
-    mean, *quantiles = (rounded(row[name], error) for name in ("mean", "p2_5", "p50", "p97_5"))
-    sd = rounded(row["sd"], error)
-    return [row["model"] or "true future", f"{row['replicates']:,}", mean, sd, *quantiles]
+    fields = {"mean": "mean", "s.d.": "sd", "2.5%": "p2_5", "median": "p50", "97.5%": "p97_5"}
+    return [
+        Column("model", lambda row: row["model"] or "true future", "words"),
+        tables.count("replicates"),
+        *(column(name, field) for name, field in fields.items()),
+    ]

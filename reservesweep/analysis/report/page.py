@@ -4,32 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.resources import files
-from typing import ClassVar
 
 import jinja2
 from matplotlib.axes import Axes
 
+from reservesweep.analysis.display.blocks import Table, Text
 from reservesweep.version import __version__
-
-
-@dataclass(frozen=True)
-class Text:
-    kind: ClassVar[str] = "text"
-    text: str
-
-
-@dataclass(frozen=True)
-class Table:
-    """Cells are numbers, except in the columns `words`, and in `prose`, which also wrap."""
-
-    kind: ClassVar[str] = "table"
-    caption: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    sql: str | None
-    words: Sequence[str] = ()
-    prose: Sequence[str] = ()
-    folded: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,17 +23,16 @@ class Chart:
 class Charts:
     """Side by side, where the screen is wide enough."""
 
-    kind: ClassVar[str] = "charts"
     members: Sequence[Chart]
 
 
-Block = Text | Table | Charts
+PageBlock = Text | Table | Charts
 
 
 @dataclass
 class Section:
     title: str
-    blocks: Sequence[Block]
+    blocks: Sequence[PageBlock]
     subject: str = ""
 
 
@@ -68,6 +47,8 @@ class Verdict:
     points: Sequence[tuple[str, str]] = ()
     """Further answers, each under its heading."""
     chart: Chart | None = None
+    interval: str = ""
+    """The end of the answer, which moves to the next line whole."""
 
 
 @dataclass(frozen=True)
@@ -97,6 +78,7 @@ class Page:
         )
         return template.render(
             page=self,
+            kind_of=lambda block: type(block).__name__,
             svgs=svgs,
             numbers={chart: number for number, chart in enumerate(svgs, 1)},
             css=folder.joinpath("page.css").read_text(encoding="utf-8"),

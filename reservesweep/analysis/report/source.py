@@ -37,11 +37,14 @@ class Contest(NamedTuple):
 class ShownCurve:
     """`scope` is the SQL condition that picks its rows out of `summary` or `estimates`."""
 
-    key: tuple[str, str, str, str]
-    title: str
-    simulator: str
+    key: answers.CurveKey
+    title_parts: list[str]
     sizes: int
     scope: str
+
+    @property
+    def title(self) -> str:
+        return ", ".join(self.title_parts)
 
 
 @dataclass(frozen=True)
@@ -143,7 +146,8 @@ class Source:
 
 
 def _curves(rows: list[Row]) -> list[ShownCurve]:
-    titles, curves = answers.curve_titles(rows), []
+    titles = answers.title_parts(rows)
+    curves = []
     for row in sorted(rows, key=_natural_order):
         conditions = [
             f"{name} IS NULL" if row[name] is None else f"{name} = {literal(row[name])}"
@@ -152,9 +156,7 @@ def _curves(rows: list[Row]) -> list[ShownCurve]:
         without_theta = """json_merge_patch(params, '{"theta": null}')"""
         conditions.append(f"{without_theta} = {literal(row['params'])}")
         key = answers.curve_key(row)
-        curves.append(
-            ShownCurve(key, titles[key], row["simulator"], row["sizes"], AND.join(conditions))
-        )
+        curves.append(ShownCurve(key, titles[key], row["sizes"], AND.join(conditions)))
     return curves
 
 

@@ -10,7 +10,6 @@ from reservesweep.analysis.report.page import Verdict
 from reservesweep.analysis.report.source import AND, Contest, Source, Study
 from reservesweep.notes import counted
 
-_ERRORS = {"claimed": "claimed MSEP", "realised": "real error"}
 _SAME_RESERVE = 1e-3
 _ONLY_A_CLAIM = (
     "The answer compares the errors that the models claim for themselves, which need not be the "
@@ -27,7 +26,7 @@ def verdict(source: Source, study: Study) -> Verdict:
 def _answer(source: Source, study: Study) -> Verdict:
     contest = study.contest
     rows = [row for row in study.crossovers() if contest and contest.is_between(row)]
-    by_measure = {x: [row for row in rows if row["measure"] == x] for x in _ERRORS}
+    by_measure = {x: [row for row in rows if row["measure"] == x] for x in answers.ERRORS}
     tested = [backtests.sentence(source, study)] if study.backtest.rows else []
     if tested and not study.curves:
         return Verdict(study.name, tested[0], [backtests.meaning(study)])
@@ -51,7 +50,8 @@ def _answer(source: Source, study: Study) -> Verdict:
         remarks.append("The grid is coarse near the crossover; more sizes there would sharpen it.")
     if all(curve.sizes == 1 for curve in study.curves):
         remarks.append("The study has a single size, θ, and it takes two to locate a crossover.")
-    return Verdict(study.name, _sentence(by_measure[contest.measure]), [*remarks, *tested])
+    finding, interval = _finding_and_interval(by_measure[contest.measure])
+    return Verdict(study.name, finding, [*remarks, *tested], interval=interval)
 
 
 def notices(source: Source) -> list[str]:
@@ -76,14 +76,18 @@ def notices(source: Source) -> list[str]:
 
 
 def _sentence(rows: list[Row]) -> str:
+    return " ".join(filter(None, _finding_and_interval(rows)))
+
+
+def _finding_and_interval(rows: list[Row]) -> tuple[str, str]:
     """One contest and measure, on one curve or on several."""
     outcomes = {(row["status"], row["message"]) for row in rows}
     found = sorted((x for x in rows if x["status"] == "found"), key=lambda x: x["payments"])
     if len(rows) == 1 or (len(outcomes) == 1 and not found):
-        return answers.answer(rows[0])
-    micro, macro, error = rows[0]["micro"], rows[0]["macro"], _ERRORS[rows[0]["measure"]]
+        return answers.finding_and_interval(rows[0])
+    micro, macro, error = rows[0]["micro"], rows[0]["macro"], answers.ERRORS[rows[0]["measure"]]
     if not found:
-        return f"No curve has one clear crossover of {micro} and {macro} in {error}."
+        return f"No curve has one clear crossover of {micro} and {macro} in {error}.", ""
     where = "each" if len(found) == len(rows) else f"{len(found):,}"
     low, high = (answers.payments_interval(found[end])[0] for end in (0, -1))
     at = low if low == high else f"between {low} and {high}"
@@ -93,7 +97,7 @@ def _sentence(rows: list[Row]) -> str:
     else:
         winner, loser = (micro, macro) if micro in winners else (macro, micro)
         event = f"{winner}'s {error} drops below {loser}'s"
-    return f"{event} on {where} of the {len(rows):,} curves, at {at} payments."
+    return f"{event} on {where} of the {len(rows):,} curves, at {at} payments.", ""
 
 
 def _leaders(source: Source, study: Study) -> list[str]:

@@ -6,8 +6,19 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from reservesweep.analysis import answers, plain
-from reservesweep.analysis.numbers import MISSING, amount, with_error
+from reservesweep.analysis import plain
+from reservesweep.analysis.display import markdown
+from reservesweep.analysis.display.blocks import (
+    Column,
+    Content,
+    Heading,
+    Table,
+    Text,
+    numbers,
+    words,
+)
+from reservesweep.analysis.numbers import amount, with_error
+from reservesweep.analysis.tables import THETA, crossover_estimate, crossover_interval
 from reservesweep.commands.paper import design
 from reservesweep.commands.paper.findings import Findings, Row
 from reservesweep.notes import counted
@@ -18,23 +29,32 @@ SCHEMA = pa.schema(
     | dict.fromkeys(["theta", "published", "ours", "mcse"], pa.float64())
     | dict.fromkeys(["replicates", "failed"], pa.int64())
 )
+_MODEL = words("Model", "model")
+_FAILED = numbers("Failed", "{:,}".format, "failed")
 
 
 @dataclass(frozen=True)
 class PaperTable:
-    """A table as `lines` for people, and as `records` with one number each for programs."""
+    """A table for people, and its `records`, with one number each, for programs."""
 
     name: str
     title: str
-    header: Sequence[str]
-    lines: Sequence[Sequence[str]]
+    columns: Sequence[Column]
+    rows: Sequence[Row]
     remark: str
     records: Sequence[Row]
 
-    def markdown(self) -> str:
-        rule = [":--", *["--:"] * (len(self.header) - 1)]
-        grid = "\n".join(f"| {' | '.join(line)} |" for line in (self.header, rule, *self.lines))
-        return f"## {self.title}\n\n{grid}\n\n{self.remark}\n"
+    @property
+    def header(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @property
+    def lines(self) -> list[list[str]]:
+        return Table("", self.columns, self.rows).cells()
+
+    def blocks(self) -> list[Content]:
+        table = Table("", self.columns, self.rows, together=2)
+        return [Heading(self.title), table, Text(self.remark)]
 
 
 def comparisons(findings: Findings) -> list[PaperTable]:
@@ -48,8 +68,10 @@ def records(tables: Sequence[PaperTable]) -> pa.Table:
 
 def save(tables: Sequence[PaperTable], folder: Path) -> None:
     with output_file(folder / "tables.md") as scratch:
-        parts = ["# Charpentier and Pigeon (2016), reproduced\n", *(x.markdown() for x in tables)]
-        scratch.write_text("\n".join(parts), encoding="utf-8")
+        text = markdown.document(block for table in tables for block in table.blocks())
+        scratch.write_text(
+            f"# Charpentier and Pigeon (2016), reproduced\n\n{text}", encoding="utf-8"
+        )
     for table in tables:
         with (
             output_file(folder / f"{table.name}.csv") as scratch,
@@ -59,52 +81,40 @@ def save(tables: Sequence[PaperTable], folder: Path) -> None:
 
 
 def _glms(findings: Findings) -> PaperTable:
-    lines, rows = [], []
+    rows = []
     for model, (reserve, rmsep) in design.PUBLISHED_GLMS.items():
         ours = findings.on_triangle.get(model) or findings.summary[model, design.GLM_TABLE_THETA]
-        pair = [_record(ours, "mean_reserve", reserve), _record(ours, "rmsep", rmsep)]
-        lines.append([model, *_beside(pair[0]), *_beside(pair[1])])
-        rows += pair
+        rows.append(_compared(ours, "rmsep", reserve, rmsep))
     return PaperTable(
         "table1",
         "Poisson and quasi-Poisson models",
-        ["Model", "Reserve, paper", "ours", "√MSEP, paper", "ours"],
-        lines,
+        [_MODEL, *_beside("Reserve", "reserve"), *_beside("√MSEP", "spread")],
+        rows,
         "mack, A and B are fitted to the triangle itself. The others are means of "
         f"{counted(ours['replicates'], 'replicate')} at θ = {design.GLM_TABLE_THETA}, ± one Monte "
         "Carlo standard error; rounding payments down takes a little from their reserves. "
         "The paper gives the √MSEP of D, E and F as figures only.",
-        rows,
+        _records_of(rows),
     )
 
 
 def _mixed(findings: Findings) -> PaperTable:
-    lines, rows = [], []
+    rows = []
     for model, (reserve, spread) in design.PUBLISHED_MIXED.items():
         ours = findings.summary[model, design.MIXED_THETA]
-        pair = [
-            _record(ours, "mean_reserve", reserve),
-            _record(ours, "rmsep" if model == "B" else "sd_reserve", spread),
-        ]
-        lines.append([model, *_beside(pair[0]), *_beside(pair[1])])
-        rows += pair
+        rows.append(_compared(ours, "rmsep" if model == "B" else "sd_reserve", reserve, spread))
     return PaperTable(
         "table2",
         f"The mixed Poisson model at θ = {design.MIXED_THETA}",
-        ["Model", "Reserve, paper", "ours", "√Var, paper", "ours"],
-        lines,
-        "√Var is the standard deviation of the reserve over the replicates, and for B its √MSEP.",
+        [_MODEL, *_beside("Reserve", "reserve"), *_beside("√Var", "spread")],
         rows,
+        "√Var is the standard deviation of the reserve over the replicates, and for B its √MSEP.",
+        _records_of(rows),
     )
 
 
 def _mixed_by_size(findings: Findings) -> PaperTable:
-    lines, rows = [], []
-    for ours in findings.curves(*design.MIXED_MODELS):
-        pair = [_record(ours, quantity, None) for quantity in ("mean_reserve", "sd_reserve")]
-        numbers = (with_error(row["ours"], row["mcse"]) for row in pair)
-        lines.append([ours["model"], f"{ours['theta']:g}", *numbers, f"{ours['failed']:,}"])
-        rows += pair
+    rows = [_compared(ours, "sd_reserve") for ours in findings.curves(*design.MIXED_MODELS)]
     total, failed, rejected = (
         sum(row[name] for row in findings.curves("G"))
         for name in ("replicates", "failed", "rejections")
@@ -112,54 +122,71 @@ def _mixed_by_size(findings: Findings) -> PaperTable:
     return PaperTable(
         "mixed-by-size",
         "The mixed Poisson model at every size",
-        ["Model", "θ", "Reserve", "√Var", "Failed"],
-        lines,
+        [_MODEL, THETA, _ours("Reserve", "reserve"), _ours("√Var", "spread"), _FAILED],
+        rows,
         f"Of {total:,} fits of G, {failed:,} failed, and in {rejected:,} the likelihood-ratio test "
         "rejects σ² = 0 at 5%.",
-        rows,
+        _records_of(rows),
     )
 
 
 def _crossovers(findings: Findings) -> PaperTable:
-    lines, rows = [], []
-    for model, words in design.CROSSOVER_WORDS.items():
-        found = findings.crossovers[model]
-        estimate, low, high = answers.payments_interval(found)
-        is_found = found["status"] == "found"
-        ours = [estimate, f"{low} to {high}"] if is_found else [found["status"], MISSING]
-        lines.append([model, words, *ours])
-        rows.append(
-            {
-                "model": model,
-                "quantity": "crossover_payments",
-                "theta": found["theta"],
-                "published": design.PUBLISHED_CROSSOVER if model == "D" else None,
-                "ours": found["payments"],
-                "mcse": (found["payments_high"] - found["payments_low"]) / 3.92
-                if is_found
-                else None,
-                "replicates": found["replicates"],
-            }
-        )
+    rows = [findings.crossovers[model] for model in design.CROSSOVER_WORDS]
     return PaperTable(
         "crossovers",
         "The number of payments above which a model claims a lower MSEP than B",
-        ["Model", "Paper", "ours", "95% interval"],
-        lines,
-        "The interval holds the Monte Carlo error and that of interpolating between sizes.",
+        [
+            words("Model", "micro"),
+            numbers("Paper", design.CROSSOVER_WORDS.__getitem__, "micro"),
+            Column("ours", crossover_estimate, keeps_case=True),
+            Column("95% interval", crossover_interval),
+        ],
         rows,
+        "The interval holds the Monte Carlo error and that of interpolating between sizes.",
+        list(map(_crossover_record, rows)),
     )
 
 
-def _record(summary: Row, quantity: str, published: int | None) -> Row:
-    ours, mcse = summary[quantity], summary.get(f"{quantity}_mcse")
-    return {name: summary.get(name) for name in ("model", "theta", "replicates", "failed")} | {
-        "quantity": quantity,
-        "published": published,
-        "ours": ours,
-        "mcse": mcse,
+def _crossover_record(found: Row) -> Row:
+    is_found = found["status"] == "found"
+    return {
+        "model": found["micro"],
+        "quantity": "crossover_payments",
+        "theta": found["theta"],
+        "published": design.PUBLISHED_CROSSOVER if found["micro"] == "D" else None,
+        "ours": found["payments"],
+        "mcse": (found["payments_high"] - found["payments_low"]) / 3.92 if is_found else None,
+        "replicates": found["replicates"],
     }
 
 
-def _beside(record: Row) -> list[str]:
-    return [amount(record["published"]), with_error(record["ours"], record["mcse"])]
+def _compared(
+    ours: Row, spread: str, paper_reserve: int | None = None, paper_spread: int | None = None
+) -> Row:
+    """A model's row, with a record of its `reserve` and one of its `spread`."""
+    return ours | {
+        "reserve": _record(ours, "mean_reserve", paper_reserve),
+        "spread": _record(ours, spread, paper_spread),
+    }
+
+
+def _records_of(rows: Sequence[Row]) -> list[Row]:
+    return [row[field] for row in rows for field in ("reserve", "spread")]
+
+
+def _record(summary: Row, quantity: str, published: int | None) -> Row:
+    return {name: summary.get(name) for name in ("model", "theta", "replicates", "failed")} | {
+        "quantity": quantity,
+        "published": published,
+        "ours": summary[quantity],
+        "mcse": summary.get(f"{quantity}_mcse"),
+    }
+
+
+def _beside(name: str, field: str) -> list[Column]:
+    published = numbers(f"{name}, paper", lambda record: amount(record["published"]), field)
+    return [published, _ours("ours", field)]
+
+
+def _ours(name: str, field: str) -> Column:
+    return Column(name, lambda x: with_error(x[field]["ours"], x[field]["mcse"]), keeps_case=True)

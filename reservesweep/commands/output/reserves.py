@@ -1,0 +1,206 @@
+"""What `fit`, `backtest` and `replay --check` show."""
+
+import json
+import math
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import groupby
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from reservesweep.analysis import tables
+from reservesweep.analysis.answers import Row, threshold_verdict
+from reservesweep.analysis.display.blocks import (
+    Block,
+    Column,
+    Gap,
+    Hint,
+    Table,
+    Text,
+    numbers,
+    words,
+)
+from reservesweep.analysis.numbers import MISSING, amount, percent
+from reservesweep.commands.output.answer import Answer, Rows
+from reservesweep.commands.reserve_rows import TOTAL
+from reservesweep.notes import counted, first_few
+from reservesweep.reserving.catalogue import Catalogue
+from reservesweep.reserving.models import BUILT_IN
+
+_VARIANCES = {"process S.E.": "process_var", "estimation S.E.": "estimation_var"}
+_MOST_NAMED = 3
+_MOST_NOTES = 10
+_MOST_ESTIMATES = 120
+
+
+def of_fit(table: pa.Table, every_model: bool) -> Answer:
+    """Where the table has rows by origin, people see the first model's, or `every_model`'s."""
+    totals = table.filter(pc.field("origin") == TOTAL).select(["dataset", "details"]).to_pylist()
+    describe = partial(_reserves, every_model=every_model)
+    return Answer(table, describe=describe, after=list(_thresholds(totals)))
+
+
+def of_backtest(table: pa.Table, pooled: Mapping[str, Rows], caveats: Sequence[str]) -> Answer:
+    """The pooled figures first, which are by their splits' names, and then each estimate."""
+    return Answer(table, caveats, describe=_estimates, before=list(_pooled(pooled)))
+
+
+def of_checks(table: pa.Table) -> Answer:
+    differs = "differs" in table["verdict"].to_pylist()
+    error = "the reference engine does not agree with the stored result" if differs else None
+    return Answer(table, describe=_checks, error=error)
+
+
+def _reserves(table: pa.Table, every_model: bool) -> Iterator[Block]:
+    rows = _named_by_key(table.to_pylist())
+    by_model = [list(each) for _, each in groupby(rows, lambda x: (x["dataset"], x["model"]))]
+    detailed = [each for each in by_model if len(each) > 1]
+    for each in detailed if every_model else detailed[:1]:
+        caption = f"{each[0]['dataset']}: {each[0]['model']} by origin"
+        yield _reserve_table(caption, each, ["origin"])
+        yield Gap()
+    totals = [row for row in rows if row["origin"] == TOTAL]
+    several = len({row["dataset"] for row in rows}) > 1
+    keys = ["dataset", "model"] if several else ["model"]
+    caption = "" if several else f"{rows[0]['dataset']}: all origins"
+    if usable := [row for row in totals if not _is_for_teaching(row["model"])]:
+        yield _reserve_table(caption, usable, keys)
+    elif caption:
+        yield Text(caption)
+    if teaching := [row for row in totals if _is_for_teaching(row["model"])]:
+        yield Gap()
+        caption = "The paper's teaching models, whose error bars should not be used"
+        yield _reserve_table(caption, teaching, keys, in_full=False)
+    yield from _messages(totals, several)
+
+
+def _reserve_table(caption: str, rows: Rows, keys: list[str], in_full: bool = True) -> Table:
+    money = _money_format(rows)
+    main = [
+        numbers("latest", money),
+        numbers("dev.", percent, "developed"),
+        numbers("ultimate", money),
+        numbers("reserve", money),
+        numbers("S.E.", money, "rmsep"),
+        numbers("CV", percent, "cv"),
+    ]
+    spread = []
+    if in_full and any(row["process_var"] is not None for row in rows):
+        spread += [numbers(name, lambda x: money(_root(x)), of) for name, of in _VARIANCES.items()]
+    if in_full and "model" in keys:
+        spread += [
+            numbers("95% from", money, "lower95"),
+            Column("to", lambda row: money(row["upper95"]), keeps_case=True),
+        ]
+    quantiles = [field for field in rows[0] if re.fullmatch(r"q\d.*", field)]
+    spread += [numbers(f"{field[1:].replace('_', '.')}%", money, field) for field in quantiles]
+    columns = [*map(words, keys), *main, *spread]
+    return Table(caption, columns, rows, keys=len(keys), together=len(spread))
+
+
+def _thresholds(totals: Rows) -> Iterator[Block]:
+    several = len({row["dataset"] for row in totals}) > 1
+    for row in totals:
+        if verdict := threshold_verdict(json.loads(row["details"])):
+            yield Gap()
+            yield Text(f"{row['dataset']}: {verdict}" if several else verdict)
+
+
+def _pooled(by_split: Mapping[str, Rows]) -> Iterator[Block]:
+    if not any(row["datasets"] > 1 for row in by_split[""]):
+        return
+    for name, rows in by_split.items():
+        keys = [words(name, "part")] if name else []
+        yield tables.pooled(f"Pooled, by {name}" if name else "Pooled", rows, *keys)
+        yield Gap()
+    yield Text(tables.POOLED_KEY)
+    if any(row["histories"] < row["intervals"] for row in by_split[""]):
+        yield Text("The dates of one history are not independent; the ± allows for that.")
+    yield Gap()
+
+
+def _estimates(table: pa.Table) -> Iterator[Block]:
+    rows = _named_by_key(table.to_pylist())
+    by_origin = any(row["origin"] != TOTAL for row in rows)
+    keys = ["dataset", "valuation", "model", "origin"][: 3 + by_origin]
+    if len({row["valuation"] for row in rows}) == 1:
+        keys.remove("valuation")
+    money = _money_format(rows)
+    columns = [
+        *map(words, keys),
+        numbers("reserve", money),
+        numbers("S.E.", money, "rmsep"),
+        numbers("outcome", money),
+        Column("covered", _covered),
+        numbers("PIT", tables.two_decimals, "pit"),
+    ]
+    if len(rows) > _MOST_ESTIMATES and not by_origin:
+        yield Hint(f"To list all {len(rows):,} estimates, add --format csv.")
+    else:
+        yield Table("", columns, rows, keys=len(keys))
+    yield from _messages(rows, several=True)
+
+
+def _covered(row: Row) -> str:
+    if None in (row["lower95"], row["upper95"], row["outcome"]):
+        return MISSING
+    return "yes" if row["lower95"] <= row["outcome"] <= row["upper95"] else "no"
+
+
+def _checks(table: pa.Table) -> Iterator[Block]:
+    rows = table.to_pylist()
+    columns = [
+        tables.MODEL,
+        numbers("reserve", amount),
+        numbers("√MSEP", lambda msep: amount(_root(msep)), "msep"),
+        numbers("difference", lambda x: MISSING if x is None else f"{x:.0e}"),
+        words("reference", "verdict"),
+    ]
+    yield Table("", columns, rows)
+    yield from (Text(f"{x['model']}: {x['message']}", "hanging") for x in rows if x["message"])
+
+
+def _messages(rows: Rows, several: bool) -> Iterator[Block]:
+    """Every failure's reason, and the notes, which many datasets would bury them under."""
+    alike: dict[tuple[str, str], Rows] = defaultdict(list)
+    for row in rows:
+        if row["message"]:
+            alike[row["status"], row["message"]].append(row)
+    notes = [key for key in alike if key[0] == "ok"]
+    hidden = notes if len(notes) > _MOST_NOTES else []
+    if alike:
+        yield Gap()
+    for (status, message), group in alike.items():
+        if (status, message) not in hidden:
+            who = ", ".join(dict.fromkeys(row["model"] for row in group))
+            if several:
+                names = dict.fromkeys(row["dataset"] for row in group)
+                who += f" on {first_few(names, _MOST_NAMED)}"
+            yield Text(f"{who}{' failed' if status == 'failed' else ''}: {message}", "hanging")
+    if hidden:
+        count = counted(sum(len(alike[key]) for key in hidden), "row")
+        yield Text(f"{count} carry a note; see `message` with --format csv.")
+
+
+def _named_by_key(rows: Rows) -> Rows:
+    """With --by, the file's name would only fill every line."""
+    return [row | {"dataset": row["dataset"].partition("/")[2] or row["dataset"]} for row in rows]
+
+
+def _is_for_teaching(model: str) -> bool:
+    family = model.partition(":")[0]
+    return family in BUILT_IN and Catalogue().family(family).teaching
+
+
+def _money_format(rows: Rows) -> Callable[[float | None], str]:
+    """The same decimals throughout a table: none, unless its amounts are small."""
+    largest = max((abs(row["reserve"] or 0) for row in rows), default=0)
+    decimals = min(6, max(0, 4 - math.floor(math.log10(largest)))) if largest else 0
+    return lambda value: MISSING if value is None else f"{round(value, decimals) + 0:,.{decimals}f}"
+
+
+def _root(variance: float | None) -> float | None:
+    return None if variance is None else math.sqrt(max(variance, 0.0))
