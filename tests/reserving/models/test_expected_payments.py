@@ -32,7 +32,8 @@ def model_of(name):
 @cache
 def lifecycle():
     simulator = CATALOGUE.simulator("lifecycle")
-    params = {each.name: each.default for each in simulator.parameters} | {"theta": 150}
+    params = {each.name: each.default for each in simulator.parameters}
+    params |= {"theta": 150, "case_noise": 0.5}
     streams = Streams.of(1, "expected payments", range(2))
     needs = features.derivable(simulator.gives(None, params))
     return simulator.draw(None, params, streams, needs).sample
