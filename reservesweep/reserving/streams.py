@@ -10,12 +10,13 @@ import hashlib
 import threading
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.random.bit_generator import ISpawnableSeedSequence
+from numpy.typing import DTypeLike, NDArray
 
-from reservesweep.reserving.arrays import Floats
+from reservesweep.reserving.arrays import Floats, given
 
 _WORDS_PER_COUNT = 4
 
@@ -43,6 +44,32 @@ class _Philox(threading.local):
 
 
 _PHILOX = _Philox()
+
+
+class _Seeds(ISpawnableSeedSequence):
+    """The seed sequence of whichever replicate a generator is set to, made only if it is used.
+
+    `rng.spawn`, and so `scipy.stats.qmc`, draws on this and not on the generator's state.
+    """
+
+    def __init__(self) -> None:
+        self.set_to(None)
+
+    def set_to(self, words: NDArray[np.uint64] | None) -> None:
+        self._words = words
+        self._sequence: np.random.SeedSequence | None = None
+
+    def generate_state(self, n_words: int, dtype: DTypeLike = np.uint32) -> NDArray[Any]:
+        if self._words is None:
+            return np.zeros(n_words, dtype)
+        return self._own().generate_state(n_words, dtype)
+
+    def spawn(self, n_children: int) -> list[Any]:
+        return self._own().spawn(n_children)
+
+    def _own(self) -> np.random.SeedSequence:
+        self._sequence = self._sequence or np.random.SeedSequence(given(self._words).tolist())
+        return self._sequence
 
 
 @dataclass(frozen=True)
@@ -88,14 +115,16 @@ class Streams:
     def generators(self, purpose: str) -> Iterator[np.random.Generator]:
         """Each replicate's generator in turn. One is valid only until the next is taken.
 
-        Resetting one generator's state costs a tenth of making a new generator.
+        Resetting one generator's state costs far less than making a new generator.
         """
-        bits = np.random.SFC64(0)
+        seeds = _Seeds()
+        bits = np.random.SFC64(seeds)
         generator = np.random.Generator(bits)
         state = bits.state
         for words in self._words(purpose, _WORDS_PER_COUNT):
             state["state"]["state"] = words
             bits.state = state
+            seeds.set_to(words)
             yield generator
 
     def uniforms(self, purpose: str, count: int) -> Floats:

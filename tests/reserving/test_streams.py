@@ -1,3 +1,6 @@
+import hashlib
+from itertools import combinations
+
 import numpy as np
 from scipy import stats
 
@@ -32,3 +35,32 @@ def test_seeds_scenarios_purposes_and_neighbours_are_independent():
     correlations = np.corrcoef([*columns, first_draws(base, "b")]) - np.eye(6)
     assert np.abs(correlations).max() < 4 / np.sqrt(n)
     assert stats.kstest(columns[0], "uniform").pvalue > 0.001
+
+
+def test_joined_streams_are_those_of_their_parts_however_they_are_cut():
+    parts = [
+        Streams.of(1, "s", range(3, 6)),
+        Streams.of(2, "t", range(1)),
+        Streams.of(1, "u", range(2)),
+    ]
+    joined = Streams.concatenate(parts).child("model")
+    expected = [draw for part in parts for draw in first_draws(part.child("model"))]
+    for start, stop in combinations(range(7), 2):
+        assert first_draws(joined[start:stop]) == expected[start:stop]
+
+
+def test_the_words_are_those_of_a_new_philox_generator():
+    key = hashlib.sha256(hashlib.sha256(b"7/s").digest() + b"a").digest()
+    for count, blocks in (3, 1), (5, 2):
+        philox = np.random.Philox(key=int.from_bytes(key[:16], "little"), counter=10 * blocks)
+        expected = np.random.Generator(philox).random((2, 4 * blocks))[:, :count]
+        assert (Streams.of(7, "s", range(10, 12)).uniforms("a", count) == expected).all()
+
+
+def test_what_a_replicates_generator_spawns_is_its_own_too():
+    def spawned(streams):
+        return [x.spawn(1)[0].random() for x in streams.generators("plugin") for _ in range(2)]
+
+    whole = spawned(Streams.of(1, "s", range(3)))
+    assert whole[4:] == spawned(Streams.of(1, "s", range(2, 3)))
+    assert len({*whole, *spawned(Streams.of(1, "t", range(3)))}) == 12

@@ -12,9 +12,11 @@ _BINS = 4096
 
 def positive_poisson(mean: float, uniforms: Floats) -> Ints:
     """Poisson(`mean`) counts redrawn while 0, one for each uniform."""
-    smallest, thresholds, guide = _inversion_tables(mean)
+    smallest, thresholds = _steps(mean)
+    if uniforms.size < _BINS:  # Too few to repay the making of a guide.
+        return smallest + thresholds.searchsorted(uniforms, side="right")
     bins = (uniforms * _BINS).astype(np.intp)
-    counts = guide[bins]
+    counts = _guide(mean)[bins]
     # The guide settles most uniforms; only a bin with a threshold inside it needs a search.
     unsettled = counts < 0
     counts[unsettled] = smallest + np.searchsorted(thresholds, uniforms[unsettled], side="right")
@@ -36,9 +38,15 @@ def positive_poisson_table(mean: float) -> tuple[Ints, Floats]:
 
 
 @lru_cache(maxsize=64)
-def _inversion_tables(mean: float) -> tuple[int, Floats, Ints]:
-    """The smallest count, the uniforms at which it steps up, and each bin's one count or -1."""
+def _steps(mean: float) -> tuple[int, Floats]:
+    """The smallest count, and the uniforms at which the count steps up."""
     values, probabilities = positive_poisson_table(mean)
-    thresholds = np.cumsum(probabilities)[:-1]
-    at_edges = values[np.searchsorted(thresholds, np.arange(_BINS + 1) / _BINS, side="right")]
-    return values[0], thresholds, np.where(at_edges[:-1] == at_edges[1:], at_edges[:-1], -1)
+    return values[0], probabilities.cumsum()[:-1]
+
+
+@lru_cache(maxsize=64)
+def _guide(mean: float) -> Ints:
+    """`(bins,)`: the one count that all of a bin's uniforms give, or else -1."""
+    smallest, thresholds = _steps(mean)
+    at_edges = smallest + thresholds.searchsorted(np.arange(_BINS + 1) / _BINS, side="right")
+    return np.where(at_edges[:-1] == at_edges[1:], at_edges[:-1], -1)

@@ -6,7 +6,8 @@ whose one replicate is the data itself.
 
 import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -60,7 +61,7 @@ class Fitter:
     def fit(self, seed: int, replicates: range) -> Iterator[Fitted]:
         return fit_together([(self, seed, replicates)])
 
-    @property
+    @cached_property
     def method(self) -> Hashable:
         """Equal for fitters that would do the same with a sample."""
         return tuple((x.name, self.engines[x.name]) for x in self.models), self.by_origin
@@ -116,23 +117,27 @@ class _Piece:
         """As a share of what may be held at once."""
         return len(self.places) / self.at_once
 
-    def __getitem__(self, part: slice) -> "_Piece":
-        return _Piece(self.fitter, self.needs, self.streams[part], self.places[part], self.at_once)
+    def cut(self, length: int) -> Iterator["_Piece"]:
+        if len(self.places) <= length:
+            yield self
+            return
+        for start in range(0, len(self.places), length):
+            part = slice(start, start + length)
+            yield replace(self, streams=self.streams[part], places=self.places[part])
 
 
 def _pieces(requests: Iterable[tuple[Fitter, int, range]]) -> Iterator[_Piece]:
-    known_needs: dict[Hashable, Features] = {}
+    known: dict[Hashable, Features] = {}
     place = 0
     for fitter, seed, replicates in requests:
         held = fitter.simulator.gives(fitter.dataset, fitter.params)
-        if (kind := (fitter.method, held)) not in known_needs:
-            known_needs[kind] = fitter.needs(held)
-        needs = known_needs[kind]
+        if (kind := (fitter.method, held)) not in known:
+            known[kind] = fitter.needs(held)
+        needs = known[kind]
         streams = streams_of(fitter.dataset, fitter.simulator, fitter.params, seed, replicates)
         places = range(place, place + len(replicates))
         whole = _Piece(fitter, needs, streams, places, fitter.replicates_at_once(needs))
-        for start in range(0, len(places), whole.at_once):
-            yield whole[start : start + whole.at_once]
+        yield from whole.cut(whole.at_once)
         place = places.stop
 
 
@@ -154,8 +159,8 @@ class _WaitingDraws:
                 for model in fitter.models:
                     yield Fitted(model, np.array(piece.places), Estimates.failed(1, reason))
             else:
-                for index in range(len(piece.places)):
-                    yield from self.draw(piece[index : index + 1])
+                for replicate in piece.cut(1):
+                    yield from self.draw(replicate)
             return
         kind = fitter.method, draw.sample.structure, draw.outcome is None
         self._groups.setdefault(kind, []).append((piece, draw))
