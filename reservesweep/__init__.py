@@ -7,7 +7,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from reservesweep.errors import InputError, ReserveSweepError
-from reservesweep.plugins.declare import model, simulator
 from reservesweep.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -28,6 +27,7 @@ if TYPE_CHECKING:
         run,
         status,
     )
+    from reservesweep.plugins.declare import model, simulator
     from reservesweep.plugins.draws import Draws
     from reservesweep.reserving.data import Payments, Triangle
 
@@ -56,13 +56,20 @@ __all__ = [
     "status",
 ]
 
+_HOMES = {
+    "Draws": "plugins.draws",
+    "Payments": "reserving.data",
+    "Triangle": "reserving.data",
+    "model": "plugins.declare",
+    "simulator": "plugins.declare",
+}
+
 
 def __getattr__(name: str) -> Any:
     """Load the heavy parts on first use, so that `--help` and the workers start quickly."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    homes = {"Draws": "plugins.draws", "Payments": "reserving.data", "Triangle": "reserving.data"}
-    home = homes.get(name, "api")
+    home = _HOMES.get(name, "api")
     return getattr(import_module(f"{__name__}.{home}"), name)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Unpack
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
@@ -20,51 +20,35 @@ from reservesweep.commands import run as run_command
 from reservesweep.commands import studies as studies_commands
 from reservesweep.commands.results import Answer
 from reservesweep.notes import note
+from reservesweep.options import File, Keywords
 from reservesweep.settings import commands as settings
-from reservesweep.settings.keywords import (
-    AssessKeywords,
-    BacktestKeywords,
-    File,
-    FindKeywords,
-    FitKeywords,
-    Named,
-    ResumeKeywords,
-    RunKeywords,
-    StoreKeywords,
-    validated,
-)
-from reservesweep.settings.parsing import parse
-from reservesweep.settings.signatures import showing
-from reservesweep.settings.study_file import merged
+from reservesweep.settings.keywords import showing, validated
+from reservesweep.settings.parsing import S, parse
 from reservesweep.store.reader import reading
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-@showing(AssessKeywords)
-def assess(data: Any, **keywords: Unpack[AssessKeywords]) -> DataFrame:
+@showing(settings.AssessSettings)
+def assess(data: Any, **keywords: Any) -> DataFrame:
     """Say whether claim-level reserving is worth it for this data, and which model to use.
 
     It writes one page, and returns the rows of the view `assessments`. `data` is a file, a folder,
-    a DataFrame or a database. The study is called "assessment" by default. Triangles alone get a
-    model to use, but no verdict:
+    a DataFrame or a database. Triangles alone get a model to use, but no verdict:
 
     >>> import reservesweep
     >>> row = reservesweep.assess("ukmotor", models="mack", workers=0).squeeze()
     >>> row.verdict, row.recommended, round(row.reserve)
     ('cannot_tell', 'mack', 28655773)
     """
-    given = validated(keywords, AssessKeywords) | {"data": data}
-    assessed = assess_command.assess(parse(settings.AssessSettings, given))
+    assessed = assess_command.assess(_parsed(settings.AssessSettings, keywords, data=data))
     told = dict.fromkeys(caveat for each in assessed.findings for caveat in each.caveats)
     return _answer(Answer(assessed.table, list(told)))
 
 
-@showing(RunKeywords)
-def run(
-    study_file: File | None = None, *, dry_run: bool = False, **keywords: Unpack[RunKeywords]
-) -> DataFrame:
+@showing(settings.GridSettings)
+def run(study_file: File | None = None, **keywords: Any) -> DataFrame:
     """Sweep sizes, models and seeds, and return the study's rows of the view `summary`.
 
     Only what the database lacks is computed, so a second call extends or finishes the study.
@@ -75,14 +59,14 @@ def run(
     >>> summary.model.tolist()
     ['B', 'D', 'B', 'D']
     """
-    chosen = parse(settings.GridSettings, merged(study_file, validated(keywords, RunKeywords)))
-    if dry_run:
+    chosen = _parsed(settings.GridSettings, keywords, study_file=study_file)
+    if chosen.dry_run:
         return _frame(run_command.dry_run(chosen))
     return _summary(chosen.db, run_command.run(chosen))
 
 
-@showing(ResumeKeywords)
-def resume(study_file: File | None = None, **keywords: Unpack[ResumeKeywords]) -> DataFrame:
+@showing(settings.ResumeSettings)
+def resume(study_file: File | None = None, **keywords: Any) -> DataFrame:
     """Finish an interrupted study or search, and return its rows of the view `summary`.
 
     The database holds the data and the plan. A `study_file` only says where to find the database,
@@ -93,13 +77,12 @@ def resume(study_file: File | None = None, **keywords: Unpack[ResumeKeywords]) -
     >>> reservesweep.resume(workers=0).replicates.tolist()
     [20, 20]
     """
-    given = merged(study_file, validated(keywords, ResumeKeywords))
-    chosen = parse(settings.ResumeSettings, given)
+    chosen = _parsed(settings.ResumeSettings, keywords, study_file=study_file)
     return _summary(chosen.db, resume_command.resume(chosen))
 
 
-@showing(FindKeywords)
-def find(study_file: File | None = None, **keywords: Unpack[FindKeywords]) -> DataFrame:
+@showing(settings.FindSettings)
+def find(study_file: File | None = None, **keywords: Any) -> DataFrame:
     """Search for the size at which two models' errors cross, and return rows of `crossovers`.
 
     >>> import reservesweep
@@ -107,33 +90,31 @@ def find(study_file: File | None = None, **keywords: Unpack[FindKeywords]) -> Da
     >>> found.status.tolist(), found.better_when_large.tolist()
     (['found'], ['D'])
     """
-    given = merged(study_file, validated(keywords, FindKeywords))
-    return _answer(find_command.find(parse(settings.FindSettings, given)))
+    chosen = _parsed(settings.FindSettings, keywords, study_file=study_file)
+    return _answer(find_command.find(chosen))
 
 
-@showing(FitKeywords)
-def fit(data: Any, **keywords: Unpack[FitKeywords]) -> DataFrame:
+@showing(settings.FitSettings)
+def fit(data: Any, **keywords: Any) -> DataFrame:
     """Estimate the reserve, with a row for each dataset and model. Nothing is stored.
 
     `data` is "ukmotor", a file, a DataFrame, an array, a `chainladder.Triangle`, or a database (a
-    URL, or a SQLAlchemy engine or connection) with `table` or `sql`. By default the models are the
-    usual ones that the data is enough for.
+    URL, or a SQLAlchemy engine or connection) with `table` or `sql`.
 
     >>> import reservesweep
     >>> row = reservesweep.fit("ukmotor", models="mack", quantiles=75).squeeze()
     >>> round(row.reserve), round(row.rmsep), round(row.q75)
     (28655773, 1417267, 29611705)
     """
-    given = validated(keywords, FitKeywords) | {"data": data}
-    return _frame(fit_command.fit(parse(settings.FitSettings, given)))
+    return _frame(fit_command.fit(_parsed(settings.FitSettings, keywords, data=data)))
 
 
-@showing(BacktestKeywords)
-def backtest(data: Any, **keywords: Unpack[BacktestKeywords]) -> DataFrame:
+@showing(settings.BacktestSettings)
+def backtest(data: Any, **keywords: Any) -> DataFrame:
     """Fit the data as it stood at each `valuation`, and return the estimates with their outcomes.
 
-    `valuation` is a date, a list of them, or a range such as "2019:2023". The models are mack and
-    B by default. The estimates are stored, and the view `backtests` pools them.
+    `valuation` is a date, a list of them, or a range such as "2019:2023". The estimates are
+    stored, and the view `backtests` pools them.
 
     >>> import reservesweep
     >>> paid = [[100, 150, 165], [200, 300, 320], [300, 470, 500]]
@@ -141,13 +122,12 @@ def backtest(data: Any, **keywords: Unpack[BacktestKeywords]) -> DataFrame:
     >>> rows.reserve.round().tolist(), rows.outcome.tolist()
     ([225.0], [220.0])
     """
-    given = validated(keywords, BacktestKeywords) | {"data": data}
-    tested = backtest_command.backtest(parse(settings.BacktestSettings, given))
+    tested = backtest_command.backtest(_parsed(settings.BacktestSettings, keywords, data=data))
     return _answer(Answer(tested.estimates, tested.caveats))
 
 
-@showing(StoreKeywords)
-def status(**keywords: Unpack[StoreKeywords]) -> DataFrame:
+@showing(settings.StoreSettings)
+def status(**keywords: Any) -> DataFrame:
     """How many of each study's estimates are planned, stored, failed and pending.
 
     >>> import reservesweep
@@ -158,8 +138,8 @@ def status(**keywords: Unpack[StoreKeywords]) -> DataFrame:
     return _frame(result_commands.status(_store(keywords)))
 
 
-@showing(StoreKeywords)
-def query(sql: str, **keywords: Unpack[StoreKeywords]) -> DataFrame:
+@showing(settings.StoreSettings)
+def query(sql: str, **keywords: Any) -> DataFrame:
     """Run read-only SQL on the views, also while a study runs.
 
     >>> import reservesweep
@@ -170,34 +150,22 @@ def query(sql: str, **keywords: Unpack[StoreKeywords]) -> DataFrame:
     return _frame(result_commands.query(_store(keywords), sql))
 
 
-@showing(StoreKeywords)
-def crossover(
-    *,
-    micro: Named | list[Named] | None = None,
-    macro: Named | list[Named] | None = None,
-    measure: Literal["claimed", "realised"] | None = None,
-    **keywords: Unpack[StoreKeywords],
-) -> DataFrame:
+@showing(settings.CrossoverSettings)
+def crossover(**keywords: Any) -> DataFrame:
     """Where one stored model's error drops below another's, as rows of `crossovers`.
 
-    Any models may stand in `micro` and `macro`. By default they are D and B, or every micro and
-    macro model where those are not stored. `measure` picks the claimed or the real errors.
+    Any models may stand in `micro` and `macro`. `measure` picks the claimed or the real errors.
 
     >>> import reservesweep
     >>> _ = reservesweep.run(theta=[50, 100, 150, 250], replicates=50, workers=0)
     >>> reservesweep.crossover().payments.round(-2).tolist()
     [3500.0]
     """
-    choice = {"micro": micro or [], "macro": macro or []}
-    given = validated(keywords, StoreKeywords) | choice
-    given |= {} if measure is None else {"measure": measure}
-    return _answer(result_commands.crossover(parse(settings.CrossoverSettings, given)))
+    return _answer(result_commands.crossover(_parsed(settings.CrossoverSettings, keywords)))
 
 
-@showing(StoreKeywords)
-def leaderboard(
-    *, by: Literal["error", "crps"] = "error", **keywords: Unpack[StoreKeywords]
-) -> DataFrame:
+@showing(settings.LeaderboardSettings)
+def leaderboard(**keywords: Any) -> DataFrame:
     """The stored models ranked in each scenario, `by` their real error or their CRPS.
 
     `tied_with_best` marks those that paired tests cannot tell from the best.
@@ -207,18 +175,11 @@ def leaderboard(
     >>> reservesweep.leaderboard()[["model", "rank", "tied_with_best"]].values.tolist()
     [['B', 1, True], ['D', 1, True]]
     """
-    given = validated(keywords, StoreKeywords) | {"by": by}
-    return _answer(result_commands.leaderboard(parse(settings.LeaderboardSettings, given)))
+    return _answer(result_commands.leaderboard(_parsed(settings.LeaderboardSettings, keywords)))
 
 
-@showing(StoreKeywords)
-def report(
-    output: File = "report.html",
-    *,
-    figures: File | None = None,
-    figure_format: str | list[str] | None = None,
-    **keywords: Unpack[StoreKeywords],
-) -> Path:
+@showing(settings.ReportSettings)
+def report(output: File | None = None, **keywords: Any) -> Path:
     """Write the results as one self-contained web page, and return its path.
 
     `figures` is a folder to save each figure in too, as png, svg and pdf or in `figure_format`.
@@ -228,29 +189,24 @@ def report(
     >>> reservesweep.report("study.html").exists()
     True
     """
-    return report_command.report(_store(keywords), output, figures, figure_format)
+    chosen = _parsed(settings.ReportSettings, {**keywords, "output": output})
+    return report_command.report(chosen, chosen.output, chosen.figures, chosen.figure_format)
 
 
-@showing(StoreKeywords)
-def export(
-    output: Any,
-    *,
-    view: str | list[str] | None = None,
-    replace: bool = False,
-    **keywords: Unpack[StoreKeywords],
-) -> Any:
+@showing(settings.ExportSettings)
+def export(output: Any, **keywords: Any) -> Any:
     """Write results to a .parquet, .csv, .xlsx or .duckdb file, and return its path.
 
     `output` may also be a database's URL, or a SQLAlchemy engine or connection. Each view then
     becomes a table, whose names are returned, and `replace` lets it take an existing one's place.
-    `view` is by default `estimates`, and for a workbook or a database all of them.
 
     >>> import reservesweep
     >>> _ = reservesweep.run(theta=50, replicates=20, workers=0)
     >>> len(reservesweep.export("summary.csv", view="summary").read_text().splitlines())
     3
     """
-    return export_command.export(_store(keywords), output, view, replace)
+    chosen = _parsed(settings.ExportSettings, keywords, output=output)
+    return export_command.export(chosen, chosen.output, chosen.view, chosen.replace)
 
 
 def delete_study(name: str, *, db: File | None = None) -> None:
@@ -277,8 +233,8 @@ def rename_study(old: str, new: str, *, db: File | None = None) -> None:
     studies_commands.rename(_store({"db": db} if db else {}), old, new)
 
 
-@showing(StoreKeywords)
-def merge_studies(other: File, **keywords: Unpack[StoreKeywords]) -> None:
+@showing(settings.StoreSettings)
+def merge_studies(other: File, **keywords: Any) -> None:
     """Add the studies of the database `other`, which is only read. Shared estimates appear once.
 
     >>> import reservesweep
@@ -291,8 +247,13 @@ def merge_studies(other: File, **keywords: Unpack[StoreKeywords]) -> None:
     studies_commands.merge(_store(keywords), Path(other))
 
 
-def _store(keywords: StoreKeywords) -> settings.StoreSettings:
-    return parse(settings.StoreSettings, validated(keywords, StoreKeywords))
+def _parsed(kind: type[S], keywords: Keywords, **arguments: Any) -> S:
+    """The `arguments` are left for the command to check."""
+    return parse(kind, validated(keywords, kind.offered()) | arguments)
+
+
+def _store(keywords: Keywords) -> settings.StoreSettings:
+    return _parsed(settings.StoreSettings, keywords)
 
 
 def _summary(database: Path, study: str) -> DataFrame:

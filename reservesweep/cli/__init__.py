@@ -16,7 +16,6 @@ from reservesweep.cli import (
 )
 from reservesweep.cli.assess_command import assess
 from reservesweep.errors import InputError, ReserveSweepError
-from reservesweep.sweep.execution.processes.interrupts import Terminated
 from reservesweep.version import __version__
 
 
@@ -50,6 +49,8 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except KeyboardInterrupt as signal:
+            from reservesweep.sweep.execution.processes.interrupts import Terminated
+
             ctx.exit(143 if isinstance(signal, Terminated) else 130)
 
     def list_commands(self, ctx: click.Context) -> list[str]:

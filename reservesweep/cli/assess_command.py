@@ -3,28 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import click
-
-from reservesweep.cli import options, read_flags
-from reservesweep.cli.options import FILE, models_option, option, settings_from
+from reservesweep.cli.options import command, output_format
+from reservesweep.settings.commands import AssessSettings
 
 if TYPE_CHECKING:
     from reservesweep.analysis.assessment.findings import Findings
 
 
-@click.command()
-@options.data
-@option("-o", "--output", type=FILE, help="The page to write.  [default: assessment.html]")
-@models_option("--models", "[default: every contender that the columns allow]")
-@option("--replicates", type=int, metavar="N", help="For each of ten twins.  [default: 60]")
-@options.plugin
-@options.store("assessment")
-@options.output_format
-@read_flags.reading
-@options.computing
-def assess(data: tuple[str, ...], form: str, **flags: Any) -> None:
+@command(AssessSettings)
+@output_format
+def assess(settings: AssessSettings, form: str) -> None:
     """Say whether claim-level reserving is worth it for a claims file, and which model to use.
 
     The models are fitted, backtested, and tried on simulated twins of the file. It is an ordinary
@@ -36,9 +26,8 @@ def assess(data: tuple[str, ...], form: str, **flags: Any) -> None:
     """
     from reservesweep.cli import printing
     from reservesweep.commands.assess import assess
-    from reservesweep.settings.commands import AssessSettings
 
-    assessed = assess(settings_from(AssessSettings, flags | {"data": options.source_of(data)}))
+    assessed = assess(settings)
     printing.show(assessed.table, form, lambda _: print_findings(assessed.findings))
     if form != "table":
         printing.print_caveats([x for each in assessed.findings for x in each.caveats], form)

@@ -1,128 +1,109 @@
-"""The flags that commands share. Defaults live with the settings, so that a study file can
-override them; a flag that is not given is simply absent."""
+"""Commands whose flags follow from their settings' declarations (see `reservesweep.options`).
+
+Click is told no default, so that a flag which is not given leaves the choice to the study file.
+"""
 
 from collections.abc import Callable, Iterable
-from typing import Any, TypeVar
+from functools import cached_property, partial
+from typing import Any, get_origin
 
 import click
 
-from reservesweep.reserving import models, simulators
+from reservesweep.options import REQUIRED, File, Keywords, Option, Settings, assignments, flag_of
 
-F = TypeVar("F", bound=Callable[..., Any])
-T = TypeVar("T")
-
-MEASURES = click.Choice(["claimed", "realised"])
 FILE = click.Path(readable=False)
+FORMATS = click.Choice(["table", "csv", "json"])
 
-
-def option(*names: str, help: str, **attributes: Any) -> Callable[[F], F]:
-    if "is_flag" in attributes:
-        attributes.setdefault("default", None)
-    return click.option(*names, help=help, **attributes)
-
-
-def group(*options: Callable[[Any], Any]) -> Callable[[F], F]:
-    def apply(command: F) -> F:
-        for each in reversed(options):
-            command = each(command)
-        return command
-
-    return apply
-
-
-def settings_from(kind: type[T], flags: dict[str, Any], study_file: str | None = None) -> T:
-    from reservesweep.inputs.keywords import assignments
-    from reservesweep.settings.parsing import parse
-    from reservesweep.settings.study_file import merged
-
-    given = {name: value for name, value in flags.items() if value is not None and value != ()}
-    if "set" in given:
-        given["set"] = assignments(given["set"], "--set")
-    return parse(kind, merged(study_file, given))
-
-
-def _completing(names: Iterable[str]) -> Callable[[click.Context, click.Parameter, str], list[str]]:
-    """Completes the last item of a comma-separated list."""
-
-    def complete(context: click.Context, parameter: click.Parameter, typed: str) -> list[str]:
-        before, comma, last = typed.rpartition(",")
-        return [before + comma + name for name in names if name.startswith(last)]
-
-    return complete
-
-
-_model_names = _completing(models.BUILT_IN)
-
-
-def model_option(flag: str, help: str) -> Callable[[F], F]:
-    return option(flag, metavar="MODEL", shell_complete=_model_names, help=help)
-
-
-def models_option(flag: str, help: str) -> Callable[[F], F]:
-    return option(flag, metavar="M1,M2", multiple=True, shell_complete=_model_names, help=help)
-
-
-def source_of(arguments: tuple[str, ...]) -> str | list[str]:
-    return arguments[0] if len(arguments) == 1 else list(arguments)
-
-
-data = click.argument("data", type=FILE, nargs=-1, required=True)
-study_file = click.argument("study_file", metavar="[STUDY.toml]", type=FILE, required=False)
-
-output_format = option(
+output_format = click.option(
     "--format",
     "form",
-    type=click.Choice(["table", "csv", "json"]),
+    type=FORMATS,
     default="table",
     help="How to print the results.  [default: table]",
 )
 
-_db = option("--db", type=FILE, help="The database.  [default: $RESERVESWEEP_DB or results.duckdb]")
+
+def command(
+    kind: type[Settings], name: str | None = None
+) -> Callable[[Callable[..., None]], click.Command]:
+    """A command with a flag for each option of `kind`.
+
+    The function gets the settings, and then any parameters that its own decorators add.
+    """
+    return click.command(name, cls=_DeclaredCommand, kind=kind)
 
 
-def store(study: str) -> Callable[[F], F]:
-    return group(_db, option("--study", metavar="NAME", help=f"The study.  [default: {study}]"))
+class _DeclaredCommand(click.Command):
+    """Its flags are made on first use, so that a command does not wait for all the others'."""
+
+    def __init__(self, name: str, kind: type[Settings], **attributes: Any) -> None:
+        super().__init__(name, **attributes)
+        self.kind = kind
+        self._further = vars(self).pop("params")
+
+    @cached_property
+    def _options(self) -> dict[str, Option]:
+        return {name: option for name, option in self.kind.offered().items() if option.is_flag}
+
+    @cached_property
+    def params(self) -> list[click.Parameter]:  # type: ignore[override]
+        """The groups, which are the long lists of reading and compute flags, come last."""
+        made = {name: _parameter(name, option) for name, option in self._options.items()}
+        first = [made.pop(name) for name in self.kind.options if name in made]
+        return [*first, *self._further, *made.values()]
+
+    def invoke(self, ctx: click.Context) -> Any:
+        from reservesweep.settings.parsing import parse
+
+        flags = {name: ctx.params.pop(name) for name in self._options}
+        ctx.params["settings"] = parse(self.kind, _keywords(flags, self._options))
+        return super().invoke(ctx)
 
 
-to_store: Callable[[Any], Any] = store("default")
-from_store = group(_db, option("--study", metavar="NAME", help="One study.  [default: all]"))
+def _parameter(name: str, option: Option) -> click.Parameter:
+    shared: dict[str, Any] = {"metavar": option.metavar, "required": option.default is REQUIRED}
+    if option.is_argument:
+        return click.Argument([name], type=FILE, nargs=-1 if option.repeats else 1, **shared)
+    if option.flag_type is bool:
+        shared |= {"is_flag": True, "default": None}
+    else:
+        shared |= {"type": _click_type(option), "multiple": option.repeats}
+    if option.completes:
+        shared["shell_complete"] = partial(_completions, option.completes)
+    default = f"  [default: {option.shown_default}]" if option.shown_default else ""
+    names = filter(None, [option.short, flag_of(name), name])
+    return click.Option([*names], help=option.help + default, **shared)
 
-plugin = option(
-    "--plugin", type=FILE, multiple=True, help="A Python file of your own models or simulators."
-)
 
-engine = option(
-    "--engine",
-    type=click.Choice(["fast", "statsmodels"]),
-    help="statsmodels runs the slow reference fits.  [default: fast]",
-)
+def _click_type(option: Option) -> Any:
+    kind = option.flag_type
+    if option.choices:
+        return click.Choice(option.choices)
+    if isinstance(kind, range):
+        return click.IntRange(kind[0], kind[-1])
+    if kind == File:
+        return FILE
+    return kind if kind in (int, float) else str
 
-simulation = group(
-    option("--data", type=FILE, help="ukmotor, a file, or - for stdin.  [default: ukmotor]"),
-    option(
-        "--simulator",
-        metavar="NAME",
-        shell_complete=_completing(simulators.BUILT_IN),
-        help="See `reservesweep list`.  [default: split]",
-    ),
-    option("--set", metavar="NAME=V1,V2", multiple=True, help="Sweep a simulator's parameter."),
-)
 
-computing = group(
-    option(
-        "--workers",
-        type=int,
-        metavar="N",
-        help="Local workers, or workers to ask of --cluster. 0 computes in this process.  "
-        "[default: one for each core]",
-    ),
-    option("--scheduler", metavar="ADDRESS", help="Use a running Dask scheduler."),
-    option("--scheduler-file", type=FILE, help="The same, from the file that it wrote."),
-    option("--tls-ca-file", type=FILE, help="The scheduler's certificate authority."),
-    option("--tls-cert", type=FILE, help="Your TLS certificate."),
-    option("--tls-key", type=FILE, help="Your TLS key."),
-    option("--cluster", metavar="slurm|pbs|...", help="Submit workers to a queue system."),
-    option("--dashboard", is_flag=True, help="Serve Dask's dashboard, and print its link."),
-    option("--timeout", type=float, metavar="SECONDS", help="Fail any estimate that takes longer."),
-    option("--wait", type=float, metavar="SECONDS", help="Give up after this long with no worker."),
-)
+def _completions(
+    names: Iterable[str], context: click.Context, parameter: click.Parameter, typed: str
+) -> list[str]:
+    """For the last item of a comma-separated list."""
+    before, comma, last = typed.rpartition(",")
+    return [before + comma + name for name in names if name.startswith(last)]
+
+
+def _keywords(flags: Keywords, options: dict[str, Option]) -> dict[str, Any]:
+    """The flags that were given, as a Python caller would write them."""
+    keywords = {}
+    for name, value in flags.items():
+        if value is None or value == ():
+            continue
+        option = options[name]
+        if get_origin(option.flag_type) is dict:
+            value = assignments(value, flag_of(name))
+        elif option.is_argument and option.repeats:
+            value = value[0] if len(value) == 1 else list(value)
+        keywords[name] = value
+    return keywords

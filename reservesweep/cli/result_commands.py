@@ -3,19 +3,22 @@
 import sys
 from codecs import BOM_BE, BOM_LE
 from pathlib import Path
-from typing import Any
 
 import click
 
-from reservesweep.cli import options
-from reservesweep.cli.options import FILE, models_option, option, settings_from
+from reservesweep.cli.options import FILE, FORMATS, command, output_format
 from reservesweep.errors import InputError, ReserveSweepError
+from reservesweep.settings.commands import (
+    CrossoverSettings,
+    LeaderboardSettings,
+    ReplaySettings,
+    StoreSettings,
+)
 
 
-@click.command()
-@options.from_store
-@options.output_format
-def status(form: str, **flags: Any) -> None:
+@command(StoreSettings)
+@output_format
+def status(settings: StoreSettings, form: str) -> None:
     """Show how much of each study is stored, failed and pending.
 
     \b
@@ -24,17 +27,15 @@ def status(form: str, **flags: Any) -> None:
     """
     from reservesweep.cli import printing
     from reservesweep.commands import results
-    from reservesweep.settings.commands import StoreSettings
 
-    printing.show(results.status(settings_from(StoreSettings, flags)), form)
+    printing.show(results.status(settings), form)
 
 
-@click.command()
+@command(StoreSettings)
 @click.argument("sql", required=False)
-@option("-f", "--file", type=FILE, help="Read the SQL from this file.")
-@options.from_store
-@options.output_format
-def query(sql: str | None, file: str | None, form: str, **flags: Any) -> None:
+@click.option("-f", "--file", type=FILE, help="Read the SQL from this file.")
+@output_format
+def query(settings: StoreSettings, sql: str | None, file: str | None, form: str) -> None:
     """Run read-only SQL, given as text, in a file or on stdin.
 
     The main views are estimates, summary, crossovers, leaderboard and backtests.
@@ -45,11 +46,10 @@ def query(sql: str | None, file: str | None, form: str, **flags: Any) -> None:
     """
     from reservesweep.cli import printing
     from reservesweep.commands import results
-    from reservesweep.settings.commands import StoreSettings
 
     text = _query_text(sql, file)
     text.encode()  # Bytes that were not UTF-8 fail here, more clearly than in DuckDB.
-    printing.show(results.query(settings_from(StoreSettings, flags), text), form)
+    printing.show(results.query(settings, text), form)
 
 
 def _query_text(sql: str | None, file: str | None) -> str:
@@ -73,13 +73,9 @@ def _query_text(sql: str | None, file: str | None) -> str:
         raise InputError("the SQL on stdin is not UTF-8 text") from None
 
 
-@click.command()
-@models_option("--micro", "Any stored models, or `all`.  [default: D if stored, else all]")
-@models_option("--macro", "Any others, or `all`.  [default: B if stored, else all]")
-@option("--measure", type=options.MEASURES, help="Which errors to compare.  [default: both]")
-@options.from_store
-@options.output_format
-def crossover(form: str, **flags: Any) -> None:
+@command(CrossoverSettings)
+@output_format
+def crossover(settings: CrossoverSettings, form: str) -> None:
     """Show where one model's error drops below another's.
 
     `claimed` compares the MSEPs that the models report; `realised` compares their real errors,
@@ -91,18 +87,15 @@ def crossover(form: str, **flags: Any) -> None:
     """
     from reservesweep.cli import printing, study_tables
     from reservesweep.commands import results
-    from reservesweep.settings.commands import CrossoverSettings
 
-    answer = results.crossover(settings_from(CrossoverSettings, flags))
+    answer = results.crossover(settings)
     printing.show(answer.table, form, study_tables.print_crossovers)
     printing.print_caveats(answer.caveats, form)
 
 
-@click.command()
-@option("--by", type=click.Choice(["error", "crps"]), help="What to rank by.  [default: error]")
-@options.from_store
-@options.output_format
-def leaderboard(form: str, **flags: Any) -> None:
+@command(LeaderboardSettings)
+@output_format
+def leaderboard(settings: LeaderboardSettings, form: str) -> None:
     """Rank the models by their real error, or by their CRPS.
 
     It takes a simulator with a true future. Models that paired tests cannot tell from the best are
@@ -114,34 +107,17 @@ def leaderboard(form: str, **flags: Any) -> None:
     """
     from reservesweep.cli import printing, study_tables
     from reservesweep.commands import results
-    from reservesweep.settings.commands import LeaderboardSettings
 
-    answer = results.leaderboard(settings_from(LeaderboardSettings, flags))
+    answer = results.leaderboard(settings)
     printing.show(answer.table, form, study_tables.print_leaderboard)
     printing.print_caveats(answer.caveats, form)
 
 
-@click.command()
-@option("--theta", type=float, help="The scenario's size.")
-@option(
-    "--replicate", type=click.IntRange(0, 2**31 - 1), required=True, metavar="N", help="From 0."
+@command(ReplaySettings)
+@click.option(
+    "--format", "form", type=FORMATS, help="[default: csv for payments, table for --check]"
 )
-@option("--seed", type=int, metavar="N", help="Needed if several are stored, as are the next four.")
-@option("--dataset", metavar="NAME", help="As in the views.")
-@option("--simulator", metavar="NAME", help="As in the views.")
-@option("--set", metavar="NAME=VALUE", multiple=True, help="A parameter's value.")
-@option("--scenario", metavar="HASH", help="As in the views.")
-@option("-o", "--output", type=FILE, help="Write the payments to this CSV file.")
-@option("--check", is_flag=True, help="Refit with the reference engine, and compare.")
-@options.plugin
-@options.from_store
-@option(
-    "--format",
-    "form",
-    type=click.Choice(["table", "csv", "json"]),
-    help="[default: csv for payments, table for --check]",
-)
-def replay(output: str | None, form: str | None, **flags: Any) -> None:
+def replay(settings: ReplaySettings, form: str | None) -> None:
     """Draw one stored replicate's payments again.
 
     With --check, the exit code is 1 if a refitted model differs from the stored result.
@@ -152,14 +128,13 @@ def replay(output: str | None, form: str | None, **flags: Any) -> None:
     """
     from reservesweep.cli import printing, reserve_tables
     from reservesweep.commands.replay import Replay
-    from reservesweep.settings.commands import ReplaySettings
 
-    replayed = Replay.of(settings_from(ReplaySettings, flags))
-    if output and output != "-":
-        printing.save_csv(replayed.payments(), output)
-    elif not flags["check"]:
+    replayed = Replay.of(settings)
+    if settings.output and settings.output != "-":
+        printing.save_csv(replayed.payments(), settings.output)
+    elif not settings.check:
         printing.show(replayed.payments(), form or "csv")
-    if flags["check"]:
+    if settings.check:
         checks = replayed.check()
         printing.show(checks, form or "table", reserve_tables.print_checks)
         if "differs" in checks["verdict"].to_pylist():

@@ -2,32 +2,18 @@
 
 import sys
 from pathlib import Path
-from typing import Any
 
 import click
 
-from reservesweep.cli import options
-from reservesweep.cli.options import FILE, option, settings_from
+from reservesweep.cli.options import FILE, command
 from reservesweep.errors import InputError
-
-_db = option("--db", type=FILE, help="The database.  [default: $RESERVESWEEP_DB or results.duckdb]")
-
-
-@click.group()
-def studies() -> None:
-    """Delete, rename or merge studies. `status` lists them.
-
-    \b
-    Example:
-      reservesweep studies rename default motor-2024
-    """
+from reservesweep.settings.commands import StoreSettings, WholeStoreSettings
 
 
-@studies.command()
+@command(WholeStoreSettings)
 @click.argument("name")
-@option("-y", "--yes", is_flag=True, help="Do not ask.")
-@_db
-def delete(name: str, yes: bool | None, **flags: Any) -> None:
+@click.option("-y", "--yes", is_flag=True, help="Do not ask.")
+def delete(settings: WholeStoreSettings, name: str, yes: bool) -> None:
     """Delete a study, after saying what will go.
 
     \b
@@ -35,9 +21,8 @@ def delete(name: str, yes: bool | None, **flags: Any) -> None:
       reservesweep studies delete trial
     """
     from reservesweep.commands import studies
-    from reservesweep.settings.commands import StoreSettings
 
-    studies.delete(settings_from(StoreSettings, flags), name, lambda what: yes or _asked(what))
+    studies.delete(settings, name, lambda what: yes or _asked(what))
 
 
 def _asked(what: str) -> bool:
@@ -50,11 +35,10 @@ def _asked(what: str) -> bool:
         raise InputError("nothing was deleted, as no answer came; in a script, add --yes") from None
 
 
-@studies.command()
+@command(WholeStoreSettings)
 @click.argument("old")
 @click.argument("new")
-@_db
-def rename(old: str, new: str, **flags: Any) -> None:
+def rename(settings: WholeStoreSettings, old: str, new: str) -> None:
     """Give a study another name. It can still be resumed and extended.
 
     \b
@@ -62,15 +46,13 @@ def rename(old: str, new: str, **flags: Any) -> None:
       reservesweep studies rename default motor-2024
     """
     from reservesweep.commands import studies
-    from reservesweep.settings.commands import StoreSettings
 
-    studies.rename(settings_from(StoreSettings, flags), old, new)
+    studies.rename(settings, old, new)
 
 
-@studies.command()
+@command(StoreSettings)
 @click.argument("other", metavar="OTHER.duckdb", type=FILE)
-@options.from_store
-def merge(other: str, **flags: Any) -> None:
+def merge(settings: StoreSettings, other: str) -> None:
     """Add another database's studies to this one.
 
     Estimates that are in both appear once. If a study's models or simulators differ between the
@@ -81,9 +63,18 @@ def merge(other: str, **flags: Any) -> None:
       reservesweep studies merge laptop.duckdb
     """
     from reservesweep.commands import studies
-    from reservesweep.settings.commands import StoreSettings
 
-    studies.merge(settings_from(StoreSettings, flags), Path(other))
+    studies.merge(settings, Path(other))
+
+
+@click.group(commands=[delete, rename, merge])
+def studies() -> None:
+    """Delete, rename or merge studies. `status` lists them.
+
+    \b
+    Example:
+      reservesweep studies rename default motor-2024
+    """
 
 
 COMMANDS = [studies]

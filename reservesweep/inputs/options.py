@@ -1,16 +1,13 @@
 """What a user can say about a file. Each option is needed only where the file leaves doubt."""
 
-from __future__ import annotations
-
-import calendar
 import codecs
 import math
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal, get_args
 
 from reservesweep.errors import InputError, unknown
+from reservesweep.options import Settings, assignments, flag_of, option
 
 CELL_MEASURES = ("incurred", "case", "bulk", "exposure", "reported_count", "closed_count")
 """What a triangle may have beside its amounts, in a column or in a file of its own."""
@@ -21,40 +18,96 @@ ROLES = (
 )
 NO_COLUMN = "-"
 GRAIN_MONTHS = {"year": 12, "half": 6, "quarter": 3, "month": 1}
-VANISHED = ("keep", "drop")
-_ANY_COMMON_YEAR = 2001
+Vanished = Literal["keep", "drop"]
+_DAYS_IN_MONTH = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 
 
-@dataclass(frozen=True)
-class ReadOptions:
-    """The reading flags, under their command-line names. `None` leaves the choice to the reader.
+def sources_by_role(given: str | Iterable[str] | Mapping[str, Any]) -> dict[str, Any]:
+    if isinstance(given, Mapping):
+        return dict(given)
+    return assignments([given] if isinstance(given, str) else given, "--with")
 
-    `columns` maps a role (see `ROLES`) to a header or to `-` for none, `origins` is `FROM:TO`,
-    and `decimal` is the decimal mark. `claims` and the values of `with_` are further sources.
-    `where` holds `COLUMN=VALUE` texts, and `year_end` is `MM-DD`.
+
+def _headers_by_role(given: str | Mapping[str, str]) -> Mapping[str, str]:
+    return assignments(given.split(","), "--columns") if isinstance(given, str) else given
+
+
+class ReadOptions(Settings):
+    """The reading options. `None` leaves the choice to the reader.
+
+    `columns` maps a role (see `ROLES`) to a header or to `-` for none. `claims` and the values of
+    `with_` are further sources, and `where` holds `COLUMN=VALUE` texts.
     """
 
-    cumulative: bool | None = None
-    scale: float = 1
-    sheet: str | None = None
-    range: str | None = None
-    by: tuple[str, ...] = ()
-    columns: Mapping[str, str] = field(default_factory=dict)
-    grain: str | None = None
-    valuation: str | None = None
-    origins: str | None = None
-    dayfirst: bool | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    # A source may be a database's address, with its password.
-    claims: Any = field(default=None, repr=False)
-    with_: Mapping[str, Any] = field(default_factory=dict, repr=False)
-    year_end: str | None = None
-    where: tuple[str, ...] = ()
-    undated: str | None = None
-    vanished: str | None = None
-    table: str | None = None
-    sql: str | None = None
+    cumulative: bool | None = option(
+        None,
+        "The amounts are cumulative.",
+        opposite=("incremental", "The amounts are incremental."),
+    )
+    scale: float = option(1, "Multiply the amounts, as by 1000 or -1.", metavar="N")
+    claims: Any = option(None, "A table of claims, joined to the data by claim id.", metavar="FILE")
+    with_: Mapping[str, Any] = option(
+        {},
+        "Add incurred, case, bulk, exposure, reported_count or closed_count from a file.",
+        accepts=str | list[str] | dict[str, Any],
+        parse=sources_by_role,
+        metavar="ROLE=FILE",
+        repeats=True,
+        example='{"incurred": "incurred.csv", "exposure": premiums}',
+    )
+    table: str | None = option(None, "The database's table or view.", metavar="NAME")
+    sql: str | None = option(None, "The query to read from the database.", metavar="QUERY")
+    sheet: str | None = option(None, "The workbook's sheet.", accepts=str | int, metavar="NAME")
+    range: str | None = option(
+        None, "The block of cells to read.", metavar="B6:M17", example='"B6:M17"'
+    )
+    by: tuple[str, ...] = option(
+        (),
+        "Make a dataset of each key.",
+        accepts=str | list[str],
+        metavar="COL[,COL]",
+        example='["line", "state"]',
+    )
+    columns: Mapping[str, str] = option(
+        {},
+        "Name the origin, development, amount, claim, reported, closed, status, type, "
+        "recovery or any role of --with. amount=A+B sums two columns.",
+        accepts=str | dict[str, str],
+        parse=_headers_by_role,
+        metavar="ROLE=COL,...",
+        example='{"amount": "Paid"}',
+    )
+    where: tuple[str, ...] = option(
+        (),
+        "Keep these rows only.",
+        accepts=str | list[str] | dict[str, Any],
+        metavar="COL=VALUE",
+        repeats=True,
+        example='{"line": "motor"}',
+    )
+    grain: str | None = option(None, "The periods.", flag_type=Literal[*GRAIN_MONTHS])
+    year_end: str | None = option(
+        None, "The end of a financial year, such as 06-30.", metavar="MM-DD"
+    )
+    valuation: str | None = option(
+        None, "Cut the data at this date. Later data is the future.", accepts=Any, metavar="WHEN"
+    )
+    origins: str | None = option(
+        None, "Keep these origins only.", metavar="FROM:TO", example='"1994:1998"'
+    )
+    undated: str | None = option(
+        None, "The date of any payment that has none.", accepts=Any, metavar="DATE"
+    )
+    vanished: str | None = option(
+        None,
+        "Whether a claim that leaves the loss runs keeps its totals, or falls to zero.",
+        flag_type=Vanished,
+    )
+    dayfirst: bool | None = option(
+        None, "01/02/2024 is 1 February.", opposite=("monthfirst", "01/02/2024 is 2 January.")
+    )
+    decimal: str | None = option(None, 'The decimal mark, "." or ",".', metavar="MARK")
+    encoding: str | None = option(None, "The text encoding, such as cp1252.", metavar="NAME")
 
     def __post_init__(self) -> None:
         # Python callers pass a year as a number, one key as a string, and conditions as a dict.
@@ -69,12 +122,16 @@ class ReadOptions:
     @property
     def given(self) -> list[str]:
         """The flags that are not at their defaults, as they are typed but without dashes."""
-        unset = {"by": (), "where": (), "columns": {}, "with_": {}, "scale": 1}
-        return [
-            name.strip("_").replace("_", "-")
-            for name, value in vars(self).items()
-            if (value != unset[name] if name in unset else value is not None)
-        ]
+        return [flag_of(name).removeprefix("--") for name in self._changed()]
+
+    @property
+    def flags(self) -> list[str]:
+        """The flags that would make these options: --incremental, where `given` has cumulative."""
+        flags = []
+        for name in self._changed():
+            opposite = self.options[name].opposite
+            flags.append(flag_of(opposite[0] if opposite and not getattr(self, name) else name))
+        return flags
 
     @property
     def grain_months(self) -> int | None:
@@ -93,6 +150,15 @@ class ReadOptions:
             wanted.setdefault(name.strip(), []).append(value.strip())
         return wanted
 
+    def _changed(self) -> list[str]:
+        # A DataFrame cannot be compared with None.
+        return [
+            name
+            for name, value in vars(self).items()
+            if value is not None
+            and (self.options[name].default is None or value != self.options[name].default)
+        ]
+
     def _validate(self) -> None:
         if not (isinstance(self.scale, int | float) and 0 < abs(self.scale) < math.inf):
             raise InputError(f"--scale must be a number other than zero, not {self.scale}")
@@ -106,8 +172,8 @@ class ReadOptions:
                 raise unknown("role in --with", role, CELL_MEASURES)
         if self.grain is not None and self.grain not in GRAIN_MONTHS:
             raise unknown("--grain", self.grain, GRAIN_MONTHS)
-        if self.vanished is not None and self.vanished not in VANISHED:
-            raise unknown("--vanished", self.vanished, VANISHED)
+        if self.vanished is not None and self.vanished not in get_args(Vanished):
+            raise unknown("--vanished", self.vanished, get_args(Vanished))
         if self.origins is not None and str(self.origins).count(":") != 1:
             raise InputError(f'--origins takes FROM:TO, such as 1994:1998, not "{self.origins}"')
         if self.decimal not in (None, ".", ","):
@@ -126,7 +192,7 @@ class ReadOptions:
 def year_end_at(month: int) -> str:
     """What to give to --year-end for years that end with this month, counted from any January."""
     number = month % 12 + 1
-    return f"{number:02}-{calendar.monthrange(_ANY_COMMON_YEAR, number)[1]}"
+    return f"{number:02}-{_DAYS_IN_MONTH[number - 1]}"
 
 
 def _closing_month(year_end: str) -> int:

@@ -1,6 +1,6 @@
 """From what the user typed to checked, typed settings.
 
-Flags, study-file keys and Python keywords share their names, which `keywords` declares. The
-command line or the API merges them with the `study_file`, and `parsing` turns them, once, into
-the frozen objects of `commands` and `compute`. Those hold every default.
+`commands` and `compute` declare each option once, as a field (see `reservesweep.options`). Flags,
+Python's `keywords` and the keys of a `study_file` share its name, and `parsing` turns them, once,
+into those frozen objects.
 """

@@ -1,28 +1,42 @@
-"""Each command's settings, with their defaults. Build one with `parsing.parse`."""
+"""Each command's options, declared once. Build its settings with `parsing.parse`."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from reservesweep.errors import InputError, unknown
-from reservesweep.inputs import ReadOptions
-from reservesweep.inputs.keywords import options_from
-from reservesweep.plugins.sources import Plugin
-from reservesweep.reserving.fitting import Engine
-from reservesweep.reserving.parameters import Value
-from reservesweep.settings import value_lists
-from reservesweep.settings.compute import ComputeSettings
-from reservesweep.settings.keywords import File, Keywords, Values
-from reservesweep.settings.parsing import gathered_by, parse, parsed_by
-from reservesweep.settings.value_lists import name_of, names_of
+from reservesweep.inputs.options import ReadOptions
+from reservesweep.options import REQUIRED, File, Keywords, Settings, group, option
+from reservesweep.reserving import models, simulators
+from reservesweep.settings.compute import ComputeSettings, LightComputeSettings
+
+if TYPE_CHECKING:
+    from reservesweep.plugins.sources import Plugin
+    from reservesweep.reserving.parameters import Value
 
 DEFAULT_DB = "results.duckdb"
 DEFAULT_STUDY = "default"
 
 Measure = Literal["claimed", "realised"]
+Ranking = Literal["error", "crps"]
+Engine = Literal["fast", "statsmodels"]
+Function = Callable[..., Any]
+"""The user's own model or simulator, passed directly."""
+Named = str | Function
+Values = Any
+"""One value, a list of them, or text such as "10,25,100:150:10"."""
+
+
+def _from_value_lists(parser: str, *first: Any, **keywords: Any) -> Callable[[Any], Any]:
+    """A function of `value_lists`. That module waits for a value, since `--help` has none."""
+
+    def parse(value: Any) -> Any:
+        from reservesweep.settings import value_lists
+
+        return getattr(value_lists, parser)(*first, value, **keywords)
+
+    return parse
 
 
 def _database(keywords: Keywords) -> Path:
@@ -38,8 +52,9 @@ def checked_study_name(name: str) -> str:
     return name
 
 
-def _plugins(keywords: Keywords) -> tuple[File | Plugin, ...]:
+def _plugins(keywords: Keywords) -> "tuple[File | Plugin, ...]":
     """The files, and every function that stands for a model or a simulator, each once."""
+    from reservesweep.plugins.sources import Plugin
 
     def listed(key: str) -> list[Any]:
         given = keywords.get(key, [])
@@ -61,138 +76,353 @@ def _worlds(keywords: Keywords) -> tuple[Keywords, ...]:
     return tuple({**keywords.get("set", {}), **world} for world in keywords.get("worlds") or [{}])
 
 
-def _one_of(what: str, *choices: str) -> Any:
-    def chosen(value: str) -> str:
-        if value not in choices:
-            raise unknown(what, str(value), choices)
+def _path(file: File) -> Path:
+    return Path(file).expanduser()
+
+
+def _choice(default: str | None, help: str, choices: Any, noun: str, **details: Any) -> Any:
+    """One of a `Literal`'s values. A wrong one is called an unknown `noun`."""
+
+    def chosen(value: Any) -> Any:
+        if value not in get_args(choices):
+            raise unknown(noun, str(value), get_args(choices))
         return value
 
-    return chosen
+    return option(default, help, accepts=Any, flag_type=choices, parse=chosen, **details)
 
 
-def _in_process_by_default(keywords: Keywords) -> ComputeSettings:
-    """One fit for each dataset is usually over before a cluster would have started."""
-    compute = parse(ComputeSettings, keywords)
-    return compute if compute.runs_elsewhere else parse(ComputeSettings, {"workers": 0, **keywords})
+def _study(default: str | None, help: str = "The study.", **details: Any) -> Any:
+    return option(default, help, parse=checked_study_name, metavar="NAME", **details)
 
 
-def _without_valuation(keywords: Keywords) -> ReadOptions:
-    return options_from({key: value for key, value in keywords.items() if key != "valuation"})
+def _model(default: str, help: str) -> Any:
+    return option(
+        default,
+        help,
+        accepts=Named,
+        parse=_from_value_lists("name_of"),
+        metavar="MODEL",
+        completes=models.BUILT_IN,
+    )
 
 
-@dataclass(frozen=True, kw_only=True)
-class PluginSettings:
-    plugin: tuple[File | Plugin, ...] = gathered_by(_plugins)
+def _models(default: Any, help: str = "See `reservesweep list`.", **details: Any) -> Any:
+    details.setdefault("parse", _from_value_lists("names_of"))
+    return option(
+        default,
+        help,
+        accepts=Named | list[Named],
+        metavar="M1,M2",
+        repeats=True,
+        completes=models.BUILT_IN,
+        **details,
+    )
 
 
-@dataclass(frozen=True, kw_only=True)
-class StoreSettings:
+def _stored_models(help: str, usual: str) -> Any:
+    names_of = _from_value_lists("names_of")
+    otherwise = f"{usual} if stored, else all"
+    return _models((), help, parse=lambda given: names_of(given or []), otherwise=otherwise)
+
+
+def _output(default: Any, help: str, **details: Any) -> Any:
+    return option(default, help, accepts=File, parse=_path, short="-o", **details)
+
+
+_DATA = option(
+    REQUIRED,
+    "ukmotor, files, a folder, a DataFrame, an array, a triangle or a database.",
+    flag_type=File,
+    is_argument=True,
+    repeats=True,
+)
+_STUDY_FILE = option(
+    None,
+    "A TOML file of these keywords.",
+    is_argument=True,
+    is_key=False,
+    metavar="[STUDY.toml]",
+)
+_ENGINE = option("fast", "statsmodels runs the slow reference fits.")
+_BY_ORIGIN = option(False, "Add a row for each origin.")
+
+
+class PluginSettings(Settings):
+    """The user's own code."""
+
+    plugin: "tuple[File | Plugin, ...]" = option(
+        (),
+        "A Python file of your own models or simulators.",
+        accepts=File | Function | list[File | Function],
+        gather=_plugins,
+        flag_type=File,
+        repeats=True,
+        example='["mine.py", my_function]',
+    )
+
+
+class DatabaseSettings(Settings):
+    """Where the results are stored."""
+
+    db: Path = option(
+        None,
+        "The database.",
+        accepts=File,
+        gather=_database,
+        otherwise=f"$RESERVESWEEP_DB or {DEFAULT_DB}",
+    )
+
+
+class StoreSettings(DatabaseSettings):
     """With no `study`, a command reads them all, and writes to the default one."""
 
-    db: Path = gathered_by(_database)
-    study: str | None = parsed_by(checked_study_name, None)
+    study: str | None = _study(None, "One study.", otherwise="all")
 
     @property
     def study_name(self) -> str:
         return self.study or DEFAULT_STUDY
 
 
-@dataclass(frozen=True, kw_only=True)
+class WholeStoreSettings(StoreSettings, borrows=()):
+    """For a command whose arguments name the study."""
+
+
 class CrossoverSettings(StoreSettings):
-    micro: tuple[str, ...] = parsed_by(names_of, ())
-    macro: tuple[str, ...] = parsed_by(names_of, ())
-    measure: Measure | None = parsed_by(_one_of("measure", "claimed", "realised"), None)
+    """Which stored models to compare."""
+
+    micro: tuple[str, ...] = _stored_models("Any stored models, or `all`.", "D")
+    macro: tuple[str, ...] = _stored_models("Any others, or `all`.", "B")
+    measure: Measure | None = _choice(
+        None, "Which errors to compare.", Measure, "measure", otherwise="both"
+    )
 
 
-@dataclass(frozen=True, kw_only=True)
 class LeaderboardSettings(StoreSettings):
-    by: Literal["error", "crps"] = parsed_by(_one_of("ranking", "error", "crps"), "error")
+    """How to rank the stored models."""
+
+    by: Ranking = _choice("error", "What to rank by.", Ranking, "ranking")
 
 
-@dataclass(frozen=True, kw_only=True)
-class ReplaySettings(StoreSettings, PluginSettings):
-    replicate: int
-    theta: float | None = None
-    seed: int | None = None
-    dataset: str | None = None
-    simulator: str | None = None
-    scenario: str | None = None
-    set: Mapping[str, str] = field(default_factory=dict)
-    check: bool = False
+class ReportSettings(StoreSettings):
+    """The page, and the figures beside it."""
+
+    output: Path = _output("report.html", "The page to write.")
+    figures: File | None = option(None, "Also save each figure in this folder.", metavar="DIR")
+    figure_format: str | list[str] | None = option(
+        None,
+        "For --figures.",
+        metavar="png,svg,pdf",
+        otherwise="all three",
+    )
 
 
-@dataclass(frozen=True, kw_only=True)
+class ExportSettings(StoreSettings):
+    """`output` may also be a SQLAlchemy engine or connection."""
+
+    output: Any = option(
+        REQUIRED,
+        "A .parquet, .csv, .xlsx or .duckdb file, or a database's URL.",
+        flag_type=File,
+        short="-o",
+    )
+    view: str | list[str] | None = option(
+        None,
+        "estimates, summary, leaderboard or another view; for .xlsx or a database, a list.",
+        metavar="NAME",
+        repeats=True,
+        otherwise="estimates; for .xlsx or a database, all",
+    )
+    replace: bool = option(False, "Replace the tables that the database already has.")
+
+
+class ReplaySettings(PluginSettings, StoreSettings):
+    """Which stored replicate to draw again."""
+
+    theta: float | None = option(None, "The scenario's size.")
+    replicate: int = option(REQUIRED, "From 0.", flag_type=range(2**31), metavar="N")
+    seed: int | None = option(
+        None, "Needed if several are stored, as are the next four.", metavar="N"
+    )
+    dataset: str | None = option(None, "As in the views.", metavar="NAME")
+    simulator: str | None = option(None, "As in the views.", metavar="NAME")
+    set: dict[str, str] = option({}, "A parameter's value.", metavar="NAME=VALUE", repeats=True)
+    scenario: str | None = option(None, "As in the views.", metavar="HASH")
+    output: str | None = option(
+        None, "Write the payments to this CSV file.", flag_type=File, short="-o"
+    )
+    check: bool = option(False, "Refit with the reference engine, and compare.")
+
+
 class FitSettings(PluginSettings):
-    """With no `models`, the usual ones that the data is enough for. `quantiles` are percents."""
+    """`quantiles` are percents."""
 
-    data: Any
-    reading: ReadOptions = gathered_by(options_from)
-    models: tuple[str, ...] | None = parsed_by(names_of, None)
-    engine: Engine = "fast"
-    seed: int = parsed_by(value_lists.seed_of, 1)
-    by_origin: bool = False
-    quantiles: tuple[float, ...] = parsed_by(value_lists.percents_of, ())
+    data: Any = _DATA
+    models: tuple[str, ...] | None = _models(
+        None, otherwise="the usual models that the data is enough for"
+    )
+    by_origin: bool = _BY_ORIGIN
+    quantiles: tuple[float, ...] = option(
+        (),
+        "Add these percentiles of the reserve.",
+        accepts=Values,
+        parse=_from_value_lists("percents_of"),
+        metavar="75,99.5",
+        repeats=True,
+        example="[75, 99.5]",
+    )
+    seed: int = option(
+        1,
+        "For the models that draw random numbers.",
+        parse=_from_value_lists("seed_of"),
+        flag_type=str,
+        metavar="N",
+    )
+    engine: Engine = _ENGINE
+    reading: ReadOptions = group(ReadOptions)
 
 
-@dataclass(frozen=True, kw_only=True)
-class SessionSettings(StoreSettings, PluginSettings):
+class SessionSettings(PluginSettings, StoreSettings):
     """What every command that computes a study needs."""
 
-    compute: ComputeSettings = gathered_by(partial(parse, ComputeSettings))
+    study: str | None = _study(DEFAULT_STUDY)
     study_file: File | None = None
+    compute: ComputeSettings = group(ComputeSettings)
 
 
-@dataclass(frozen=True, kw_only=True)
 class ResumeSettings(SessionSettings):
-    retry_failed: bool = False
+    """The database holds the rest."""
+
+    study_file: File | None = _STUDY_FILE
+    retry_failed: bool = option(False, "Try the failed estimates again.", is_key=False)
+    study: str | None = _study(None, otherwise=f"the only one, or else {DEFAULT_STUDY}")
 
 
-@dataclass(frozen=True, kw_only=True)
 class GridSettings(SessionSettings):
-    """Each of the `worlds` gives values for some of the simulator's parameters.
+    """The options of `run`. Each of the `worlds` has values of the simulator's parameters, with
+    those of `set` among them. With no `data`, only a simulator that needs some takes ukmotor."""
 
-    With no `data`, a simulator that needs some takes ukmotor. With no `theta`, it picks the sizes.
-    """
+    study_file: File | None = _STUDY_FILE
+    theta: "tuple[Value, ...] | None" = option(
+        None,
+        "Sizes; for split, payments per cell.",
+        accepts=Values,
+        parse=_from_value_lists("thetas_of"),
+        metavar="10,25,100:150:10",
+        repeats=True,
+        otherwise="around the crossover",
+    )
+    models: tuple[str, ...] = _models("B,D", example='["mack", my_function]')
+    replicates: int = option(1000, "For each scenario and seed.", parse=_replicates, metavar="N")
+    seed: tuple[int, ...] = option(
+        1,
+        "Root seeds.",
+        accepts=Values,
+        parse=_from_value_lists("seeds_of"),
+        metavar="1,2",
+        repeats=True,
+    )
+    data: Any = option(
+        None,
+        "ukmotor, a file, or - for stdin.",
+        flag_type=File,
+        otherwise="ukmotor",
+        example='pandas.read_csv("claims.csv")',
+    )
+    simulator: str = option(
+        "split",
+        "See `reservesweep list`.",
+        accepts=Named,
+        parse=_from_value_lists("name_of", kind="simulator"),
+        metavar="NAME",
+        completes=simulators.BUILT_IN,
+        example="my_function",
+    )
+    set: dict[str, Values] = option(
+        {},
+        "Sweep a simulator's parameter.",
+        metavar="NAME=V1,V2",
+        repeats=True,
+        example='{"alpha": [1, 2]}',
+    )
+    worlds: tuple[Mapping[str, Values], ...] = option(
+        (),
+        "Several such sets, each combined with --set.",
+        accepts=list[dict[str, Values]],
+        gather=_worlds,
+        is_flag=False,
+    )
+    engine: Engine = _ENGINE
+    dry_run: bool = option(False, "Show the size and what is stored, and stop.", is_key=False)
+    reading: ReadOptions = group(ReadOptions)
 
-    data: Any = None
-    reading: ReadOptions = gathered_by(options_from)
-    simulator: str = parsed_by(partial(name_of, kind="simulator"), "split")
-    theta: tuple[Value, ...] | None = parsed_by(value_lists.thetas_of, None)
-    worlds: tuple[Mapping[str, Values], ...] = gathered_by(_worlds)
-    models: tuple[str, ...] = parsed_by(names_of, ("B", "D"))
-    engine: Engine = "fast"
-    seed: tuple[int, ...] = parsed_by(value_lists.seeds_of, (1,))
-    replicates: int = parsed_by(_replicates, 1000)
+
+class FindSettings(
+    GridSettings, borrows=("study_file", "data", "simulator", "set", "worlds", "engine", "reading")
+):
+    """A search, which picks its own grid."""
+
+    micro: str = _model("D", "Any model, usually the one that should win when large.")
+    macro: str = _model("B", "Any other model.")
+    measure: Measure = option("claimed", "Which errors to compare.")
+    precision: float = option(
+        "1%",
+        "The 95% interval's half-width.",
+        accepts=str | float,
+        parse=_from_value_lists("share_of", "--precision"),
+        metavar="0.1%",
+    )
+    budget: int = option(100_000, "Most replicates a curve.", metavar="N")
+    theta: "tuple[Value, ...] | None" = option(
+        None,
+        "Search between these sizes only.",
+        accepts=Values,
+        parse=_from_value_lists("thetas_of"),
+        metavar="LOW,HIGH",
+        repeats=True,
+    )
+    seed: tuple[int, ...] = option(
+        1, "The root seed.", accepts=Values, parse=_from_value_lists("seeds_of"), metavar="N"
+    )
 
 
-@dataclass(frozen=True, kw_only=True)
-class FindSettings(GridSettings):
-    micro: str = parsed_by(name_of, "D")
-    macro: str = parsed_by(name_of, "B")
-    measure: Measure = "claimed"
-    precision: float = parsed_by(partial(value_lists.share_of, "--precision"), 0.01)
-    budget: int = 100_000
+class BacktestSettings(GridSettings, borrows=("engine", "reading")):
+    """A grid whose one replicate is the data itself, as it stood at each valuation."""
 
-
-@dataclass(frozen=True, kw_only=True)
-class BacktestSettings(GridSettings):
-    compute: ComputeSettings = gathered_by(_in_process_by_default)
-    reading: ReadOptions = gathered_by(_without_valuation)
-    valuation: tuple[str, ...] = parsed_by(value_lists.valuations_of, ())
+    data: Any = _DATA
+    valuation: tuple[str, ...] = option(
+        (),
+        "The dates at which to cut the data. Later data is the future.",
+        accepts=Any,
+        parse=_from_value_lists("valuations_of"),
+        metavar="WHEN",
+    )
+    models: tuple[str, ...] = _models("mack,B")
+    by_origin: bool = _BY_ORIGIN
+    split_by: str | None = option(
+        None, "Also pool by size, or by a column of --by.", metavar="size|COL"
+    )
     simulator: str = "actual"
-    models: tuple[str, ...] = parsed_by(names_of, ("mack", "B"))
     replicates: int = 1
-    by_origin: bool = False
-    split_by: str | None = None
+    compute: ComputeSettings = group(LightComputeSettings)
 
 
-@dataclass(frozen=True, kw_only=True)
+class PaperSettings(GridSettings, borrows=()):
+    """The paper fixes the rest of the grid."""
+
+    output: Path = _output("paper", "The folder for the tables and figures.", metavar="DIR")
+    replicates: int = option(1000, "For each size.", parse=_replicates, metavar="N")
+    study: str | None = _study("paper")
+    plugin: "tuple[File | Plugin, ...]" = ()
+
+
 class AssessSettings(SessionSettings):
-    """With no `models`, every contender that the data allows. `replicates` are of each twin."""
+    """The data to assess, and the models to try on it."""
 
-    data: Any
-    reading: ReadOptions = gathered_by(options_from)
-    study: str | None = parsed_by(checked_study_name, "assessment")
-    output: Path = parsed_by(lambda file: Path(file).expanduser(), Path("assessment.html"))
-    models: tuple[str, ...] | None = parsed_by(names_of, None)
-    replicates: int = parsed_by(_replicates, 60)
+    data: Any = _DATA
+    output: Path = _output("assessment.html", "The page to write.")
+    models: tuple[str, ...] | None = _models(
+        None, otherwise="every contender that the columns allow"
+    )
+    replicates: int = option(60, "For each of ten twins.", parse=_replicates, metavar="N")
+    study: str | None = _study("assessment")
+    reading: ReadOptions = group(ReadOptions)

@@ -1,163 +1,90 @@
-"""The keywords of the Python functions, which are also the keys of a study file."""
+"""The options as Python keywords: checking them, and showing them in signatures and help.
 
+The functions take `**keywords` so that a misspelt one gets our message, with the nearest name.
+"""
+
+import inspect
 import re
+import textwrap
 from collections.abc import Callable, Mapping
-from os import PathLike
-from typing import Annotated, Any, Literal, get_type_hints
-
-from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
+from typing import Any, TypeVar
 
 from reservesweep.errors import InputError, unknown
-from reservesweep.inputs.keywords import ReadKeywords
+from reservesweep.options import REQUIRED, Option, Settings, keyword_of
+from reservesweep.options import File as File
+from reservesweep.options import Keywords as Keywords
 from reservesweep.reserving.catalogue import Catalogue
+from reservesweep.settings.commands import GridSettings
 
-File = str | PathLike[str]
-Function = Callable[..., Any]
-"""The user's own model or simulator, passed directly."""
-Named = str | Function
-Values = Any
-"""One value, a list of them, or text such as "10,25,100:150:10"."""
-Keywords = Mapping[str, Any]
+F = TypeVar("F", bound=Callable[..., Any])
+
+RunKeywords = type("RunKeywords", (), {"__annotations__": GridSettings.offered()})
 
 
-class StoreKeywords(TypedDict, total=False):
-    db: Annotated[File, "The database. By default $RESERVESWEEP_DB, or else results.duckdb."]
-    study: Annotated[
-        str, 'The study. By default "default" ("assessment" for assess), or all when reading.'
-    ]
-
-
-class _PluginKeywords(TypedDict, total=False):
-    plugin: Annotated[
-        File | Function | list[File | Function],
-        "Your own models and simulators: Python files, or the functions themselves.",
-    ]
-
-
-class _ModelKeywords(_PluginKeywords, total=False):
-    engine: Annotated[
-        Literal["fast", "statsmodels"], "statsmodels runs the slow reference fits. By default fast."
-    ]
-
-
-class _ComputeKeywords(TypedDict, total=False):
-    workers: Annotated[int, "Local or queued workers; 0 computes in this process."]
-    client: Annotated[Any, "An open distributed.Client, which is left open."]
-    scheduler: Annotated[str, "The address of a running Dask scheduler."]
-    scheduler_file: Annotated[File, "The same, from the file that it wrote."]
-    tls_ca_file: Annotated[File, "The scheduler's certificate authority."]
-    tls_cert: Annotated[File, "Your TLS certificate."]
-    tls_key: Annotated[File, "Your TLS key."]
-    cluster: Annotated[str, "Submit workers to this queue system, such as slurm."]
-    jobqueue: Annotated[dict[str, Any], "The queued jobs' cores, memory and so on."]
-    dashboard: Annotated[bool, "Serve Dask's dashboard, and print its link."]
-    timeout: Annotated[float, "Fail any estimate that takes more seconds than this."]
-    wait: Annotated[float, "Give up after this many seconds with no worker."]
-
-
-class _ReserveKeywords(TypedDict, total=False):
-    models: Annotated[Named | list[Named], 'Names such as "mack,B", or your own functions.']
-    by_origin: Annotated[bool, "Add a row for each origin."]
-
-
-class _FitKeywords(_ReserveKeywords, total=False):
-    seed: Annotated[int, "The seed of the models that draw random numbers. By default 1."]
-    quantiles: Annotated[Values, "Percentiles of the reserve to add as columns: [75, 99.5]."]
-
-
-class _BacktestKeywords(_ReserveKeywords, total=False):
-    split_by: Annotated[str, 'Also pool by "size", or by a column of `by`.']
-
-
-class _AssessKeywords(TypedDict, total=False):
-    output: Annotated[File, 'The page to write. By default "assessment.html".']
-    models: Annotated[Named | list[Named], "By default, every contender that the columns allow."]
-    replicates: Annotated[int, "Portfolios to draw from each of ten twins. By default 60."]
-
-
-class _CurveKeywords(TypedDict, total=False):
-    data: Annotated[
-        Any, "ukmotor (the default), a file, a DataFrame, an array, a triangle, or a database."
-    ]
-    simulator: Annotated[Named, "A simulator's name, or your own function. By default split."]
-    theta: Annotated[Values, "The portfolio's sizes. By default they lie around the crossover."]
-    set: Annotated[dict[str, Values], 'Values of the simulator\'s parameters: {"alpha": [1, 2]}.']
-    worlds: Annotated[list[dict[str, Values]], "Several such sets, each combined with `set`."]
-    seed: Annotated[Values, "The root seeds. By default 1."]
-
-
-class _RunKeywords(_CurveKeywords, total=False):
-    models: Annotated[Named | list[Named], "Names, or your own functions. By default B and D."]
-    replicates: Annotated[int, "Replicates for each scenario and seed. By default 1,000."]
-
-
-class _FindKeywords(_CurveKeywords, total=False):
-    micro: Annotated[Named, "Any model, usually the one that should win when large. By default D."]
-    macro: Annotated[Named, "Any other model. By default B."]
-    measure: Annotated[
-        Literal["claimed", "realised"], "Which errors to compare. By default those claimed."
-    ]
-    precision: Annotated[str | float, 'The half-width of the 95% interval. By default "1%".']
-    budget: Annotated[int, "The most replicates for a curve. By default 100,000."]
-
-
-class _StudyKeywords(_ModelKeywords, StoreKeywords, _ComputeKeywords, ReadKeywords):
-    pass
-
-
-class FitKeywords(_FitKeywords, _ModelKeywords, ReadKeywords):
-    pass
-
-
-class BacktestKeywords(_BacktestKeywords, _StudyKeywords):
-    pass
-
-
-class AssessKeywords(
-    _AssessKeywords, _PluginKeywords, StoreKeywords, _ComputeKeywords, ReadKeywords
-):
-    pass
-
-
-class ResumeKeywords(StoreKeywords, _PluginKeywords, _ComputeKeywords, total=False):
-    retry_failed: Annotated[bool, "Try the failed estimates again."]
-
-
-class RunKeywords(_RunKeywords, _StudyKeywords):
-    pass
-
-
-class FindKeywords(_FindKeywords, _StudyKeywords):
-    pass
-
-
-class StudyFileKeywords(_RunKeywords, _FindKeywords, _StudyKeywords):
-    pass
-
-
-def validated(keywords: Keywords, kind: type, where: str = "") -> dict[str, Any]:
-    """Check names and types against one of the dictionaries above. None means not given."""
-    from pydantic import TypeAdapter, ValidationError
-
+def validated(keywords: Keywords, options: Mapping[str, Option], where: str = "") -> dict[str, Any]:
+    """Check the names and the types. None means not given."""
     given = {key: value for key, value in keywords.items() if value is not None}
-    for key, value in given.items():
-        if key not in kind.__annotations__:
-            if "set" in kind.__annotations__ and _is_parameter(key):
+    for key in given:
+        if key not in options:
+            if "set" in options and _is_parameter(key):
                 place = "under [set]" if where else f'in set={{"{key}": ...}}'
                 raise InputError(f"{where}{key} is a simulator's parameter; give it {place}")
-            raise InputError(f"{where}{unknown('setting', key, kind.__annotations__)}")
-        if isinstance(value, bool) and get_type_hints(kind)[key] is not bool:
-            raise InputError(f"{where}{key} takes a value, not true or false")
+            raise InputError(f"{where}{unknown('setting', key, options)}")
+    return {key: _checked(x, options[key].accepts, where + key) for key, x in given.items()}
+
+
+def _checked(value: Any, kind: Any, name: str) -> Any:
+    from pydantic import TypeAdapter, ValidationError
+
+    if isinstance(value, bool) and kind is not bool:
+        raise InputError(f"{name} takes a value, not true or false")
     try:
-        checked: dict[str, Any] = TypeAdapter(kind).validate_python(given)
+        return TypeAdapter(kind).validate_python(value)
     except ValidationError as errors:
         error = errors.errors()[0]
         reason = re.split(", got|, unable", error["msg"])[0].removeprefix("Input ")
-        raise InputError(f"{where}{error['loc'][0]} {reason}, not {error['input']!r}") from None
-    return checked
+        raise InputError(f"{name} {reason}, not {error['input']!r}") from None
 
 
 def _is_parameter(name: str) -> bool:
     catalogue = Catalogue()
     simulators = map(catalogue.simulator, catalogue.simulator_names)
     return any(name == parameter.name for each in simulators for parameter in each.parameters)
+
+
+def showing(kind: type[Settings]) -> Callable[[F], F]:
+    """Put the options of `kind` in place of `**keywords`, in a signature and its docstring."""
+
+    def show(function: F) -> F:
+        signature = inspect.signature(function)
+        parameters = {x.name: x for x in signature.parameters.values() if x.kind != x.VAR_KEYWORD}
+        lines = []
+        for name, option in kind.offered().items():
+            annotation = option.flag_type if option.choices else option.accepts
+            keyword = inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation)
+            parameters[name] = parameters.get(name, keyword).replace(default=_default(option))
+            lines.append(textwrap.fill(f"{name}: {_help(option)}", 84, subsequent_indent="    "))
+        vars(function)["__signature__"] = signature.replace(parameters=[*parameters.values()])
+        listed = textwrap.indent("\n".join(lines), "    ")
+        function.__doc__ = f"{inspect.getdoc(function)}\n\nKeywords:\n{listed}"
+        return function
+
+    return show
+
+
+def _default(option: Option) -> Any:
+    if option.default is REQUIRED:
+        return inspect.Parameter.empty
+    return None if option.default in ((), {}) else option.default
+
+
+def _help(option: Option) -> str:
+    """The flag's help, with any other flag that it names written as a keyword."""
+    text = re.sub(r"--(\w[\w-]*)", lambda flag: f"`{keyword_of(flag[1])}`", option.help)
+    if option.choices:
+        text += f" One of {', '.join(option.choices)}."
+    if option.example:
+        text += f" For example, `{option.example}`."
+    if option.shown_default:
+        text += f" Default: {option.shown_default}."
+    return text

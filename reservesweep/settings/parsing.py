@@ -1,30 +1,37 @@
-"""Building a frozen settings object from keywords. Its fields say how each is parsed."""
+"""Building a frozen settings object from flags, keywords and a study file."""
 
-from collections.abc import Callable
-from dataclasses import field, fields
 from typing import Any, TypeVar
 
-from reservesweep.settings.keywords import Keywords
+from reservesweep.errors import InputError
+from reservesweep.options import Keywords, Option, Settings, flag_of
+from reservesweep.settings.study_file import merged
 
-T = TypeVar("T")
-
-
-def parsed_by(parse: Callable[[Any], T], default: T) -> T:
-    """A field whose keyword goes through `parse`."""
-    return field(default=default, metadata={"parse": parse})
+S = TypeVar("S", bound=Settings)
 
 
-def gathered_by(gather: Callable[[Keywords], T]) -> T:
-    """A field that is made from all the keywords."""
-    return field(default_factory=lambda: gather({}), metadata={"gather": gather})
+def parse(kind: type[S], keywords: Keywords) -> S:
+    """Keywords that `kind` does not offer are passed over: a study file serves many commands."""
+    return _built(kind, merged(keywords.get("study_file"), keywords))
 
 
-def parse(kind: type[T], keywords: Keywords) -> T:
-    """Keywords that `kind` has no field for are passed over: a study file serves many commands."""
-    values = {}
-    for each in fields(kind):  # type: ignore[arg-type]
-        if gather := each.metadata.get("gather"):
-            values[each.name] = gather(keywords)
-        elif each.name in keywords:
-            values[each.name] = each.metadata.get("parse", lambda x: x)(keywords[each.name])
-    return kind(**values)
+def _built(kind: type[S], keywords: Keywords) -> S:
+    values: dict[str, Any] = {}
+    for name, option in kind.options.items():
+        given = _with_opposite(name, option, keywords)
+        if option.gather:
+            values[name] = option.gather(given)
+        elif name in given:
+            values[name] = option.parse(given[name]) if option.parse else given[name]
+    others = {name: value for name, value in keywords.items() if name not in kind.options}
+    groups = {name: _built(group, others) for name, group in kind.groups.items()}
+    return kind(**values, **groups)
+
+
+def _with_opposite(name: str, option: Option, keywords: Keywords) -> Keywords:
+    """`incremental=True` also says `cumulative=False`."""
+    if option.opposite is None or (opposite := option.opposite[0]) not in keywords:
+        return keywords
+    value = not keywords[opposite]
+    if keywords.get(name, value) != value:
+        raise InputError(f"choose one of {flag_of(name)} and {flag_of(opposite)}")
+    return {**keywords, name: value}

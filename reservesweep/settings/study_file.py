@@ -1,20 +1,31 @@
 """A study's keywords in a TOML file, and how those given directly override them."""
 
 import tomllib
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from reservesweep import inputs
+from reservesweep.databases import urls
 from reservesweep.errors import InputError
-from reservesweep.inputs.keywords import OPPOSITES, with_files_located
+from reservesweep.inputs.options import sources_by_role
 from reservesweep.notes import warn
+from reservesweep.options import File, Keywords, keyword_of
+from reservesweep.settings.commands import FindSettings, GridSettings, ResumeSettings
 from reservesweep.settings.compute import PLACES
-from reservesweep.settings.keywords import File, Keywords, StudyFileKeywords, validated
+from reservesweep.settings.keywords import validated
 
-_FILE_KEYS = ("db", "plugin", "scheduler_file", "tls_ca_file", "tls_cert", "tls_key")
+KEYS = {
+    name: option
+    for kind in (FindSettings, ResumeSettings, GridSettings)
+    for name, option in kind.offered().items()
+    if option.is_key
+}
+"""One file serves all the commands that take one."""
+
 # A flag from one of these groups sets aside the study file's choice among the others.
-_RIVALS = ({*PLACES}, *map(set, OPPOSITES.items()))
+_RIVALS = ({*PLACES}, *({name, x.opposite[0]} for name, x in KEYS.items() if x.opposite))
 
 
 def merged(study_file: File | None, overrides: Keywords) -> dict[str, Any]:
@@ -60,9 +71,7 @@ def _load(file: File) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}{advice}") from None
     if not table:
         warn(f"the study file {path} is empty, so the flags and the defaults decide everything")
-    # `with` cannot be a Python keyword's name, so there it ends in an underscore.
-    keys = {"with_" if key == "with" else key.replace("-", "_"): x for key, x in table.items()}
-    keywords = validated(keys, StudyFileKeywords, f"{path}: ")
+    keywords = validated({keyword_of(key): x for key, x in table.items()}, KEYS, f"{path}: ")
     if not isinstance(keywords.get("data", ""), str):
         raise InputError(f"{path}: data must be ukmotor or a file's name, in quotes")
     if "client" in keywords:
@@ -73,5 +82,19 @@ def _load(file: File) -> dict[str, Any]:
             return list(map(located, name))
         return path.parent / Path(name).expanduser()
 
-    keywords = with_files_located(keywords, located)
-    return {key: located(x) if key in _FILE_KEYS else x for key, x in keywords.items()}
+    for key, value in keywords.items():
+        if key in ("data", "claims"):
+            keywords[key] = _source_located(value, located)
+        elif key == "with_":
+            sources = sources_by_role(value)
+            keywords[key] = {role: _source_located(x, located) for role, x in sources.items()}
+        elif KEYS[key].flag_type == File:
+            keywords[key] = located(value)
+    return keywords
+
+
+def _source_located(source: Any, locate: Callable[[str], Any]) -> Any:
+    """Data may also be built in, on stdin or in a database."""
+    if not isinstance(source, str) or source in ("-", *inputs.BUILT_IN):
+        return source
+    return urls.located(source, locate) if urls.is_url(source) else locate(source)
