@@ -21,7 +21,12 @@ from reservesweep.errors import InputError
 from reservesweep.notes import warn
 from reservesweep.plugins.calling import call, described
 from reservesweep.plugins.declare import ATTRIBUTE, Declaration, declaration_of
-from reservesweep.plugins.versions import version_of_function, version_of_source, version_of_text
+from reservesweep.plugins.versions import (
+    helpers_of_file,
+    short_hash,
+    versions_of_function,
+    versions_of_source,
+)
 from reservesweep.stalls import watching
 
 FUNCTION = "function "
@@ -31,7 +36,7 @@ _HEAVY_BYTES = 10_000_000
 
 
 class Contents(NamedTuple):
-    """Results are stored under the first of `versions`. Release 1 stored the second, if any."""
+    """Results are stored under the first of `versions`. Earlier releases stored the others."""
 
     functions: Sequence[tuple[Declaration, Callable[..., Any]]]
     versions: tuple[str, ...]
@@ -39,20 +44,26 @@ class Contents(NamedTuple):
 
 @dataclass(frozen=True)
 class Plugin:
-    """A file with its `source`, a `pickled` function, or the name of an installed module."""
+    """A file with its `source`, a `pickled` function, or the name of an installed module.
+
+    `helpers` is a hash of the user's modules that a file imports. A worker may have them installed.
+    """
 
     origin: str
     source: str | None = field(default=None, repr=False)
     pickled: bytes | None = field(default=None, repr=False)
+    helpers: str = ""
 
     @classmethod
     def from_file(cls, path: str | PathLike[str]) -> Plugin:
         try:
             with tokenize.open(Path(path)) as file:
-                return cls(str(Path(path).resolve()), file.read())
+                source = file.read()
         except (OSError, SyntaxError, UnicodeError) as error:
             reason = getattr(error, "strerror", None) or "it is not Python source"
             raise InputError(f"cannot read the plugin {path}: {reason}") from None
+        whole = Path(path).resolve()
+        return cls(str(whole), source, helpers=helpers_of_file(source, whole.parent))
 
     @classmethod
     def from_function(cls, function: Callable[..., Any]) -> Plugin:
@@ -60,8 +71,8 @@ class Plugin:
         declaration = declaration_of(function)
         subject = f"{declaration.kind} {declaration.name}"
         try:
-            version = version_of_function(function)
-            pickled = _by_value(Contents([(declaration, function)], (version,)), function)
+            versions = versions_of_function(function)
+            pickled = _by_value(Contents([(declaration, function)], versions), function)
         except Exception as error:
             raise InputError(
                 f"{subject} uses something that cannot be sent to a worker ({described(error)}); "
@@ -102,14 +113,14 @@ def contents_of(plugin: Plugin) -> Contents:
             f"the plugin {plugin.origin} defines nothing; "
             "mark a function with @reservesweep.model or @reservesweep.simulator"
         )
-    return Contents(list(marked.values()), (version_of_source(source), version_of_text(source)))
+    return Contents(list(marked.values()), versions_of_source(source, plugin.helpers))
 
 
 def _run(plugin: Plugin) -> tuple[ModuleType, str]:
     if plugin.source is None:
         module, _ = call(importlib.import_module, plugin.origin)
         return module, inspect.getsource(module)
-    module = ModuleType(f"reservesweep_plugin_{version_of_text(plugin.source)}")
+    module = ModuleType(f"reservesweep_plugin_{short_hash(plugin.source)}")
     module.__file__ = plugin.origin
     sys.modules[module.__name__] = module
     call(exec, compile(plugin.source, plugin.origin, "exec", dont_inherit=True), vars(module))

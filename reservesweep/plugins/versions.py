@@ -1,35 +1,55 @@
-"""A plugin's version: a hash of what it does, which comments and docstrings do not change."""
+"""A plugin's version: a hash of what it does, which comments and docstrings do not change.
+
+Each function here gives the version of today, and then those that earlier releases stored for the
+same code. They are equal wherever the earlier hash left nothing out.
+"""
 
 import ast
-import dis
 import hashlib
-from collections.abc import Callable, Iterator, Mapping
+import os
+import sys
+import sysconfig
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
-from functools import cached_property
-from types import CodeType, FunctionType, ModuleType
+from importlib.util import resolve_name
+from pathlib import Path
 from typing import Any
 
+from reservesweep.plugins.digests import Digests, Release2Digests
+
 _LENGTH = 12
-_ATOMS = (type(None), type(...), bool, int, float, complex, str)
-# What Python notes on a class for its own use, or about the text that defined it.
-_BOOKKEEPING = {"__doc__", "__module__", "__firstlineno__", "__slotnames__", "_abc_impl"}
 
 
-def version_of_text(source: str) -> str:
-    """Of every character, as release 1 stored it."""
-    return hashlib.sha256(source.encode()).hexdigest()[:_LENGTH]
+def versions_of_source(source: str, helpers: str = "") -> tuple[str, ...]:
+    """Of a file's syntax, with the `helpers_of_file`. Release 1 hashed every character."""
+    syntax = repr(_syntax(ast.parse(source)))
+    return short_hash(syntax + helpers), short_hash(syntax), short_hash(source)
 
 
-def version_of_source(source: str) -> str:
-    return version_of_text(repr(_syntax(ast.parse(source))))
-
-
-def version_of_function(function: Callable[..., Any]) -> str:
+def versions_of_function(function: Callable[..., Any]) -> tuple[str, ...]:
     """Of its compiled code, and of the helpers and values that it uses from around it.
 
     Its text may be gone, or may have been edited since it was run. Libraries count by name.
     """
-    return _Digests(function.__module__).of(function).hex()[:_LENGTH]
+    digests = Digests(function.__module__)
+    version = digests.of(function).hex()[:_LENGTH]
+    imported = digests.modules - {function.__module__}
+    if helpers := _hash_of_modules(imported, sys.path, digests.attributes):
+        version = short_hash(version + helpers)
+    return version, Release2Digests(function.__module__).of(function).hex()[:_LENGTH]
+
+
+def helpers_of_file(source: str, folder: Path) -> str:
+    """A hash of the user's own modules that the file imports, or nothing if there are none."""
+    try:
+        tree = ast.parse(source)
+    except (SyntaxError, ValueError):
+        return ""  # Loading it says what is wrong, and where.
+    return _hash_of_modules(_imports(tree, package=""), [str(folder), *sys.path])
+
+
+def short_hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:_LENGTH]
 
 
 def _syntax(node: object) -> object:
@@ -46,95 +66,51 @@ def _is_bare_text(node: object) -> bool:
     return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
 
 
-class _Digests:
-    """Hashes of objects that are the same in every process, which their pickles are not."""
+def _hash_of_modules(
+    names: Iterable[str], search_path: Sequence[str], attributes: Collection[str] = ()
+) -> str:
+    """Of those that are not installed, and of what they import in turn. None of them is run.
 
-    def __init__(self, home: str) -> None:
-        self._own_modules = {home, "__main__", None}
-        # Each object is kept, so that its id is not used again.
-        self._known: dict[int, tuple[object, bytes]] = {}
-
-    def of(self, value: Any) -> bytes:
-        if type(value) in _ATOMS:
-            return hashlib.sha256(ascii(value).encode()).digest()
-        if isinstance(value, bytes | bytearray):
-            return hashlib.sha256(b"bytes " + value).digest()
-        if id(value) not in self._known:
-            self._known[id(value)] = value, b"a reference to itself"
-            parts = map(self.of, [type(value).__name__, *self._parts(value)])
-            self._known[id(value)] = value, hashlib.sha256(b"".join(parts)).digest()
-        return self._known[id(value)][1]
-
-    def _parts(self, value: Any) -> list[Any]:
-        match value:
-            case list() | tuple():
-                return list(value)
-            case set() | frozenset():
-                return sorted(map(self.of, value))
-            case Mapping():
-                return list(value.items())
-            case ModuleType():
-                return [value.__name__]
-            case CodeType():
-                return _instructions(value)
-            case FunctionType() if not self._is_from_library(value):
-                defaults = [value.__defaults__, value.__kwdefaults__]
-                return [value.__code__, *defaults, vars(value), _surroundings(value)]
-            case type() if not self._is_from_library(value):
-                members = {k: v for k, v in vars(value).items() if k not in _BOOKKEEPING}
-                return [value.__name__, value.__bases__, members]
-            case FunctionType() | type():
-                return [value.__module__, value.__qualname__]
-            case property():
-                return [value.fget, value.fset]
-            case cached_property():
-                return [value.func]
-        return [type(value), getattr(value, "__wrapped__", None), *_state(value)]
-
-    def _is_from_library(self, value: FunctionType | type) -> bool:
-        if isinstance(value, type):
-            return value.__module__ not in self._own_modules
-        # A decorator's wrapper bears the name of the function in it, but its code does not.
-        is_inner = "<locals>" in value.__code__.co_qualname
-        return value.__module__ not in self._own_modules and not is_inner
+    `attributes` are the names by which a package's submodules may be reached.
+    """
+    readable = [folder for folder in map(Path, search_path) if os.access(folder, os.X_OK)]
+    folders = [folder for folder in readable if not _is_installed(folder)]
+    found: dict[str, object] = {}
+    waiting = set(names)
+    while waiting:
+        name = waiting.pop()
+        if name in found or name.partition(".")[0] in ("", "__main__", "reservesweep"):
+            continue
+        places = [folder.joinpath(*name.split(".")) for folder in folders]
+        if any(place.is_dir() for place in places):
+            waiting.update(f"{name}.{each}" for each in attributes if each.isidentifier())
+        files = (x for place in places for x in (place / "__init__.py", place.with_suffix(".py")))
+        if (file := next(filter(Path.is_file, files), None)) is None:
+            continue
+        parent = name.rpartition(".")[0]
+        try:
+            tree = ast.parse(file.read_bytes())
+        except (OSError, SyntaxError, ValueError):
+            found[name] = "it cannot be imported"
+        else:
+            found[name] = _syntax(tree)
+            waiting.update([parent], _imports(tree, name if file.stem == "__init__" else parent))
+    return short_hash(repr(sorted(found.items()))) if found else ""
 
 
-def _instructions(code: CodeType) -> list[Any]:
-    """Constants stand by their values, since a docstring shifts their numbers."""
-    steps = [
-        (step.opname, code.co_consts[step.arg or 0])
-        if step.opcode in dis.hasconst
-        else (step.opname, step.arg)
-        for step in dis.get_instructions(code)
-    ]
-    names = [code.co_names, code.co_varnames, code.co_freevars]
-    return [steps, *names, code.co_argcount, code.co_exceptiontable]
+def _is_installed(folder: Path) -> bool:
+    folder = folder.resolve()
+    is_standard = folder.is_relative_to(Path(sysconfig.get_path("stdlib")).resolve())
+    return is_standard or not {"site-packages", "dist-packages"}.isdisjoint(folder.parts)
 
 
-def _surroundings(function: FunctionType) -> dict[str, Any]:
-    """The globals and enclosing variables that the function reads."""
-    known = function.__globals__
-    found = {name: known[name] for name in _global_names(function.__code__) if name in known}
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        with suppress(ValueError):  # It has no value yet.
-            found[name] = cell.cell_contents
-    return found
-
-
-def _global_names(code: CodeType) -> Iterator[str]:
-    for step in dis.get_instructions(code):
-        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
-            yield step.argval
-        elif isinstance(step.argval, CodeType):
-            yield from _global_names(step.argval)
-
-
-def _state(value: Any) -> list[Any]:
-    """What pickle would save. An object that cannot say counts by its type alone."""
-    try:
-        reduced = value.__reduce_ex__(4)
-    except TypeError:
-        return []
-    if isinstance(reduced, str):
-        return [reduced]
-    return [list(part) if isinstance(part, Iterator) else part for part in reduced]
+def _imports(tree: ast.AST, package: str) -> Iterator[str]:
+    """The full name of whatever is imported, be it a module or a part of one."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            with suppress(ImportError):  # It reaches above the top package.
+                module = resolve_name("." * node.level + (node.module or ""), package)
+                yield module
+                yield from (f"{module}.{alias.name}" for alias in node.names if alias.name != "*")

@@ -9,7 +9,8 @@ import duckdb
 import pytest
 
 import reservesweep
-from reservesweep.plugins.versions import version_of_function, version_of_source
+from reservesweep.plugins.sources import Plugin, contents_of
+from reservesweep.plugins.versions import versions_of_function, versions_of_source
 from tests.support import estimates
 
 SMALL = {"theta": 10, "replicates": 4, "workers": 0}
@@ -43,6 +44,14 @@ def cell(source, name="mine"):
     names = {"__name__": "__main__", "reservesweep": reservesweep}
     exec(textwrap.dedent(source), names)
     return names[name]
+
+
+def version_of_function(function):
+    return versions_of_function(function)[0]
+
+
+def version_of_source(source):
+    return versions_of_source(source)[0]
 
 
 def test_a_cells_functions_reach_workers_and_give_the_rows_of_a_file(cli, tmp_path):
@@ -132,12 +141,97 @@ def test_comments_docstrings_and_layout_are_not():
     assert version_of_source(f'"""Ours."""\n{edited}') == version_of_source(CELL)
 
 
+# Each defines X, in which the number 11 decides the result.
+VALUES = {
+    "factory": "X = defaultdict(lambda: 11)",
+    "named tuple": "class A(NamedTuple):\n a: int\n def f(self): return 11\nX = A(1)",
+    "named tuple's defaults": "X = namedtuple('X', 'a'); X.__new__.__defaults__ = (11,)",
+    **{
+        f"method of a {base}": f"class A({base}):\n def f(self): return 11\nX = A()"
+        for base in ("dict", "list", "tuple", "set", "frozenset", "bytes", "str", "UserDict")
+    },
+    **{
+        f"attribute of a {base}": f"class A({base}): ...\nX = A(); X.a = 11"
+        for base in ("dict", "list", "set", "OrderedDict")
+    },
+    "item of a subclass": "class A(dict): ...\nX = A(a=11)",
+    "counter": "X = Counter(a=11)",
+    "chain": "X = ChainMap({}, defaultdict(lambda: 11))",
+    "pattern": "X = re.compile('11')",
+    "view": "X = {'a': 11}.values()",
+    "memory": "X = memoryview(b'11')",
+    "metaclass": "class M(type):\n def f(cls): return 11\nclass X(metaclass=M): ...",
+    "property": "class P(property):\n def __get__(*_): return 11\nclass X:\n a = P()",
+    "made class": "X = dataclasses.make_dataclass('X', [('a', int, 11)])",
+    "made module": "X = types.ModuleType('made'); X.a = 11",
+    "made function": "n = {'__name__': 'made'}; exec('def f(): return 11', n); X = n['f']",
+    "bound function": "X = types.MethodType(lambda self: 11, 1)",
+    "cycle": "X = [[]]; X[0].append(X if 11 % 2 else X[0])",
+    "set of members": "A = enum.Enum('A', dict(a=11, b=2, c=3, d=4, e=5)); X = set(A)",
+    "distribution": "from scipy.stats import norm\nX = norm, norm(11), norm.cdf",
+    "global generators": "X = np.random.normal, random.gauss, random.random, 11",
+    "own generator": "X = np.random.RandomState(11), random.Random(1)",
+    "frame": "import pandas as pd\nX = pd.DataFrame({'a': [11.0], 'b': ['c']})",
+    "generic": "T = TypeVar('T')\nclass X(Generic[T]):\n a = 11",
+    "pydantic": "import pydantic\nclass X(pydantic.BaseModel):\n a: int = 11",
+    "compiled": "import numba\n@numba.njit\ndef X(): return 11",
+    "cached": "@functools.cache\ndef X(): return 11",
+}
+
+
+def using(value):
+    imports = "import dataclasses, enum, functools, random, re, types, numpy as np"
+    everything = "from collections import *\nfrom typing import Generic, NamedTuple, TypeVar"
+    return f"{imports}\n{everything}\n{value}\ndef mine(data): return X"
+
+
+@pytest.mark.parametrize("value", VALUES.values(), ids=VALUES)
+def test_whatever_travels_with_a_function_is_part_of_its_version(value):
+    first, again, edited = (cell(using(value.replace("11", x))) for x in ("11", "11", "12"))
+    assert version_of_function(first) == version_of_function(again)
+    assert version_of_function(first) not in versions_of_function(edited)
+
+
 def test_a_version_is_the_same_in_another_process(monkeypatch):
     monkeypatch.setenv("PYTHONHASHSEED", "7")
-    script = f"{CELL}\nfrom reservesweep.plugins import versions\n"
-    script += "print(versions.version_of_function(mine))"
+    sources = [CELL, *map(using, VALUES.values())]
+    script = f"""
+from reservesweep.plugins.versions import versions_of_function
+for source in {sources!r}:
+    exec(source, names := {{"__name__": "__main__"}})
+    print(versions_of_function(names["mine"])[0])
+"""
     printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
-    assert printed.strip() == version_of_function(cell(CELL))
+    there = dict(zip(["cell", *VALUES], printed.split(), strict=True))
+    assert there == {x: version_of_function(cell(y)) for x, y in zip(there, sources, strict=True)}
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "from own.rates import rate\ndef mine(data): return rate()",
+        "import own.rates\ndef mine(data): return own.rates.rate()",
+        "def mine(data):\n from own import rates\n return rates.rate()",
+    ],
+)
+def test_the_users_own_modules_are_part_of_a_version(tmp_path, monkeypatch, source):
+    (tmp_path / "own").mkdir()
+    (tmp_path / "own/__init__.py").touch()
+    (tmp_path / "own/rates.py").write_text("from .base import RATE\ndef rate(): return RATE")
+    (tmp_path / "mine.py").write_text(f"{source}\nimport reservesweep\nreservesweep.model(mine)")
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def versions(base):
+        (tmp_path / "own/base.py").write_text(base)
+        of_file = contents_of(Plugin.from_file(tmp_path / "mine.py")).versions[0]
+        return {of_file, version_of_function(cell(source))}
+
+    first = versions("RATE = 1")
+    (tmp_path / "own/unused.py").write_text("RATE = 3")
+    assert versions("RATE = 1  # A comment.") == first
+    assert versions("RATE = 2").isdisjoint(first)
+    for name in "own", "own.rates", "own.base":
+        sys.modules.pop(name, None)
 
 
 def test_a_files_version_never_changes():
