@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
 from os import PathLike
 
 from reservesweep.errors import InputError
@@ -26,6 +28,13 @@ class PluginCatalogue(Catalogue):
 
     providers: dict[tuple[str, str], Plugin] = field(default_factory=dict)
 
+    def model(self, name: str) -> Model:
+        """Its version holds that of the library that it requires, whose results may change."""
+        model = super().model(name)
+        if model.requires is None or find_spec(library := model.requires[0]) is None:
+            return model
+        return replace(model, version=f"{model.version}+{library}-{_version_of(library)}")
+
     def provider(self, kind: str, name: str) -> Plugin | None:
         """The name may have options."""
         return self.providers.get((kind, name.partition(":")[0]))
@@ -34,7 +43,11 @@ class PluginCatalogue(Catalogue):
         """The version of the code that is here, then any other under which it was once stored."""
         if plugin := self.provider(kind, name):
             return contents_of(plugin).versions
-        return ((self.model(name) if kind == "model" else self.simulator(name)).version,)
+        if kind == "simulator":
+            return (self.simulator(name).version,)
+        (model,) = self.models([name])
+        # Release 2 did not record the library's version.
+        return model.version, self.family(name.partition(":")[0]).version
 
 
 def catalogue_for(
@@ -76,6 +89,14 @@ def load(plugins: tuple[Plugin, ...]) -> PluginCatalogue:
                 simulators[name] = PluginSimulator(function, declaration, version)
             catalogue.providers[kind, name] = plugin
     return catalogue
+
+
+@cache
+def _version_of(library: str) -> str:
+    from importlib.metadata import packages_distributions, version
+
+    declared = getattr(import_module(library), "__version__", None)
+    return str(declared or version(packages_distributions()[library][0]))
 
 
 def _with_entry_points(plugins: tuple[Plugin, ...]) -> PluginCatalogue:

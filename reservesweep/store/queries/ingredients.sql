@@ -1,6 +1,6 @@
 -- The models and simulators of a study, with the versions that made its results.
-SELECT study, 'model' AS kind, model AS name, model_version AS version, engine, plugin
-FROM study_models
+SELECT study, 'model' AS kind, model AS name, model_version AS version, $ENGINE AS engine, plugin
+FROM study_models AS m
 WHERE study = $study
 UNION ALL
 SELECT study, 'simulator', simulator, simulator_version, NULL, max(plugin)

@@ -1,12 +1,13 @@
 -- The models and simulators that the two stores hold, in one of our studies, at different versions.
 WITH ours AS (
-    SELECT study, 'model ' || model AS subject, model_version AS version, engine FROM study_models
+    SELECT study, 'model ' || model AS subject, model_version AS version, $ENGINE AS engine
+    FROM study_models AS m
     UNION
     SELECT study, 'simulator ' || simulator, simulator_version, NULL FROM study_scenarios
 ),
 theirs AS (
-    SELECT study, 'model ' || model AS subject, model_version AS version, engine
-    FROM "other.store".study_models
+    SELECT study, 'model ' || model AS subject, model_version AS version, $ENGINE AS engine
+    FROM "other.store".study_models AS m
     UNION
     SELECT study, 'simulator ' || simulator, simulator_version, NULL
     FROM "other.store".study_scenarios

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import islice
 from typing import Any
 
@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from reservesweep.errors import InputError
 from reservesweep.reserving.dataset import Dataset
+from reservesweep.reserving.features import Features
 from reservesweep.reserving.limits import MAX_PAYMENTS
 from reservesweep.reserving.simulators.actual import ACTUAL
 from reservesweep.store import additions
@@ -21,7 +22,7 @@ from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader
 from reservesweep.sweep.planning.grid import Grid, check_study_size
 from reservesweep.sweep.planning.identity import canonical, row_id, scenario_hash
-from reservesweep.sweep.planning.versions import refuse_other_version
+from reservesweep.sweep.planning.versions import engine_for, refuse_other_version
 from reservesweep.sweep.progress import Advance, progress
 
 
@@ -63,6 +64,11 @@ class Plan:
             reader.table(stored_query("new_caveats"), noted=noted),
             reader.table(stored_query("new_plans"), wanted=self.wanted),
         )
+
+    @cached_property
+    def _given(self) -> set[Features]:
+        """What the curves' simulators give."""
+        return {curve.simulator.gives(curve.dataset, curve.params) for curve in self.grid.curves}
 
     def _datasets(self) -> list[Dataset]:
         every = (curve.dataset for curve in self.grid.curves)
@@ -118,7 +124,7 @@ class Plan:
                 "level": model.level,
                 "uses": model.uses,
                 "model_version": model.version,
-                "engine": grid.engine,
+                "engine": engine_for(model, grid.engine, self._given),
                 "plugin": _plugin_file(grid, "model", model.name),
             }
             for position, model in enumerate(new, len(stored))
@@ -129,10 +135,15 @@ class Plan:
         grid = self.grid
         used = {("model", model.name) for model in grid.models}
         used |= {("simulator", curve.simulator.name) for curve in grid.curves}
+        with_two_engines = {
+            model.name
+            for model in grid.models
+            if engine_for(model, "statsmodels", self._given) == "statsmodels"
+        }
         for row in reader.rows(stored_query("ingredients"), study=grid.study):
             if (row["kind"], row["name"]) in used:
                 refuse_other_version(row, grid.catalogue)
-                if row["engine"] not in (None, grid.engine):
+                if row["name"] in with_two_engines and row["engine"] not in (None, grid.engine):
                     raise InputError(
                         f'study "{grid.study}" fits model {row["name"]} with the {row["engine"]} '
                         f"engine; give --engine {row['engine']}, or use another --study"

@@ -1,11 +1,14 @@
 """Matching the models and simulators that a study names to the code that is here now."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from reservesweep.errors import InputError
 from reservesweep.plugins.loading import PluginCatalogue, catalogue_for
 from reservesweep.plugins.sources import FUNCTION, Plugin
+from reservesweep.reserving.features import Features, derivable
+from reservesweep.reserving.fitting import Engine
+from reservesweep.reserving.models.base import Model
 from reservesweep.settings.keywords import File
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader
@@ -40,14 +43,29 @@ def refuse_other_version(stored: dict[str, Any], catalogue: PluginCatalogue) -> 
     """`stored` is a row of ingredients.sql."""
     versions = catalogue.versions(stored["kind"], stored["name"])
     if stored["version"] not in versions:
-        change = "its plugin has been edited" if stored["plugin"] else "it has changed"
-        if (stored["plugin"] or "").startswith(FUNCTION):
-            change = "its code, a variable that it uses or Python's version has changed"
         raise InputError(
             f'study "{stored["study"]}" holds {stored["kind"]} {stored["name"]} at version '
-            f"{stored['version']}, but {change} since (now {versions[0]}); results of two "
-            "versions never mix, so use another --study, or delete this one"
+            f"{stored['version']}, but {_what_changed(stored)} since (now {versions[0]}); "
+            "results of two versions never mix, so use another --study, or delete this one"
         )
+
+
+def engine_for(model: Model, asked: Engine, given: Iterable[Features]) -> Engine:
+    """The engine that would really fit the model, to data that gives any of these.
+
+    A reference fit is written for data that has all that its model wants.
+    """
+    if model.reference and any(model.wants <= derivable(features) for features in given):
+        return asked
+    return "fast"
+
+
+def _what_changed(stored: dict[str, Any]) -> str:
+    if not stored["plugin"]:
+        return "it or its library has changed" if "+" in stored["version"] else "it has changed"
+    if stored["plugin"].startswith(FUNCTION):
+        return "its code, a variable or module that it uses, or Python's version has changed"
+    return "its plugin, or a module that it imports, has been edited"
 
 
 def _how_to_give(origin: str) -> str:
