@@ -1,4 +1,4 @@
-"""`replay`: one stored replicate's payments, drawn again and refitted by the reference engine."""
+"""`replay`: one stored replicate's payments, drawn again and refitted as a check."""
 
 from __future__ import annotations
 
@@ -23,22 +23,28 @@ from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader, reading
 from reservesweep.sweep.execution.fitting import Fitter
 from reservesweep.sweep.planning.identity import streams_of, with_defaults
-from reservesweep.sweep.planning.versions import load_toolkit
+from reservesweep.sweep.planning.versions import engine_for, load_toolkit
 
 Row = dict[str, Any]
 
+_ONLY_RECOMPUTED = "no independent fit exists here, so the same code only ran again"
 _CHOICES = ("study", "dataset", "simulator", "theta", "seed")
 
 
 @dataclass(frozen=True)
 class Replay:
-    """If it is to be checked, `stored` holds each model's row, and `fitter` those models."""
+    """If it is to be checked, `stored` holds each model's row, and `fitter` those models.
+
+    Each is refitted by the engine that did not make its row, if it has two: it is then among the
+    `independent`.
+    """
 
     sample: Sample
     fitter: Fitter
     seed: int
     number: int
     stored: dict[str, Row]
+    independent: set[str]
 
     @classmethod
     def of(cls, settings: ReplaySettings) -> Replay:
@@ -49,19 +55,25 @@ class Replay:
             rows = reader.rows(stored_query("replay_results"), replicate=number, **key)
             rows = rows if settings.check else []
             needed = {("model", x["model"]) for x in rows} | {("simulator", chosen["simulator"])}
-            _, catalogue = load_toolkit(reader, chosen["study"], needed, settings.plugin)
+            toolkit, catalogue = load_toolkit(reader, chosen["study"], needed, settings.plugin)
             dataset = reader.dataset(chosen["dataset_id"]) if chosen["dataset_id"] else None
         simulator = catalogue.simulator(chosen["simulator"])
         params = with_defaults(simulator, json.loads(chosen["params"]))
         streams = streams_of(dataset, simulator, params, chosen["seed"], range(number, number + 1))
+        given = simulator.gives(dataset, params)
         try:
-            draw = simulator.draw(dataset, params, streams, simulator.gives(dataset, params))
+            draw = simulator.draw(dataset, params, streams, given)
         except Exception as error:
             raise InputError(f"the simulator failed: {type(error).__name__}: {error}") from None
         stored = {row["model"]: row for row in rows}
-        engines: dict[str, Engine] = dict.fromkeys(stored, "statsmodels")
-        fitter = Fitter(dataset, simulator, params, list(map(catalogue.model, stored)), engines)
-        return cls(draw.sample, fitter, chosen["seed"], number, stored)
+        models = list(map(catalogue.model, stored))
+        independent = {x.name for x in models if engine_for(x, "statsmodels", [given]) != "fast"}
+        engines: dict[str, Engine] = {
+            name: "statsmodels" if name in independent and engine == "fast" else "fast"
+            for name, engine in toolkit.engines.items()
+        }
+        fitter = Fitter(dataset, simulator, params, models, engines)
+        return cls(draw.sample, fitter, chosen["seed"], number, stored, independent)
 
     def payments(self) -> pa.Table:
         """As a payment file that `fit` reads."""
@@ -84,18 +96,31 @@ class Replay:
     def _check(self, model: Model, refit: Estimates) -> Row:
         stored = self.stored[model.name]
         failure = refit.remarks.failures.get(0)
-        row, differences = {"model": model.name}, [0.0]
-        numbers: Row = {}
+        row: Row = {"model": model.name}
+        difference = 0.0
         for name in ("reserve", "msep"):
             value = getattr(refit.total, name)[0]
             again = None if failure or math.isnan(value) else float(value)
-            numbers |= {name: stored[name], f"reference_{name}": again}
-            differences.append(_relative_difference(stored[name], again))
-        if failure or stored["failed"]:
-            verdict = "both failed" if failure and stored["failed"] else "one failed"
-            return row | numbers | {"difference": None, "verdict": verdict, "message": failure}
-        verdict = "agrees" if max(differences) <= model.reference_tolerance else "differs"
-        return row | numbers | {"difference": max(differences), "verdict": verdict, "message": None}
+            row |= {name: stored[name], f"reference_{name}": again}
+            difference = max(difference, _relative_difference(stored[name], again))
+        is_independent = model.name in self.independent
+        if failure and stored["failed"]:
+            verdict = "both failed"
+        elif stored["failed"]:
+            verdict = "one failed"  # It may have run out of time, or lost its process.
+        elif failure:
+            # One engine may be unable to fit what the other can. The same code has no such excuse.
+            verdict = "one failed" if is_independent else "differs"
+        elif difference > model.reference_tolerance:
+            verdict = "differs"
+        else:
+            verdict = "agrees" if is_independent else "recomputed"
+        return row | {
+            "difference": None if failure or stored["failed"] else difference,
+            "verdict": verdict,
+            "message": failure or (None if is_independent else _ONLY_RECOMPUTED),
+            "refitted_by": self.fitter.engines[model.name],
+        }
 
 
 def _relative_difference(first: float | None, second: float | None) -> float:

@@ -17,7 +17,11 @@ from pytest import approx
 def test_replayed_payments_refit_to_the_stored_estimates(cli, study, models):
     cli(f"run --workers 0 {study} --models {models} --replicates 5")
     checks = cli.json("replay --theta 8 --replicate 3 -o payments.csv --check")
-    assert [row["verdict"] for row in checks] == ["agrees"] * len(models.split(","))
+    assert len(checks) == len(models.split(","))
+    for row in checks:
+        has_reference = row["model"].partition(":")[0] in ("B", "D", "F", "G", "open-claims")
+        assert row["verdict"] == ("agrees" if has_reference else "recomputed")
+        assert ("no independent fit" in (row["message"] or "")) != has_reference
     stored = {row["model"]: row for row in cli.sql("FROM estimates WHERE replicate = 3")}
     for row in cli.json(f"fit payments.csv --models {models}"):
         expected = stored[row["model"]]
@@ -30,11 +34,22 @@ def test_a_replay_gives_the_exposures_that_its_file_cannot_hold(cli):
     assert float(listed[9]) / float(listed[0]) == approx(1.1**9)
 
 
-def test_the_check_notices_a_wrong_result(cli):
-    cli("run --workers 0 --theta 8 --replicates 2")
+@pytest.mark.parametrize("model", ["B", "mack"])
+def test_the_check_notices_a_wrong_result(cli, model):
+    cli(f"run --workers 0 --theta 8 --replicates 2 --models {model}")
     with duckdb.connect("results.duckdb") as connection:
         connection.execute("UPDATE replicate_results SET msep = msep * 1.000001")
     assert "differs" in cli("replay --replicate 1 --check", code=1).stdout
+
+
+def test_a_row_of_the_reference_engine_is_checked_by_the_fast_one(cli):
+    cli("run --workers 0 --theta 8 --replicates 1 --models mack,B --engine statsmodels")
+    checks = cli.json("replay --replicate 0 --check")
+    assert [(row["verdict"], row["refitted_by"]) for row in checks] == [
+        ("recomputed", "fast"),
+        ("agrees", "fast"),
+    ]
+    assert checks[0]["difference"] == 0 < checks[1]["difference"]
 
 
 def test_an_ambiguous_replay_names_the_flag_that_settles_it(cli):
