@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from reservesweep.analysis.assessment import judging
-from reservesweep.analysis.assessment.findings import AS_IT_IS, Gain
+from reservesweep.analysis.assessment import judging, words
+from reservesweep.analysis.assessment.findings import AS_IT_IS, Findings, Gain
 from reservesweep.analysis.assessment.trials import Trial
 
 USES = {
@@ -107,6 +107,19 @@ def test_only_backtests_that_all_point_the_other_way_overturn_a_verdict():
     assert not judging.contradicts("not_worth_it", gain(0), against)
     for weaker in {"count": [1, -1, 6]}, {"count": [4, 4, 4]}, {"count": [1, 1]}:
         assert not judging.contradicts("worth_it", gain(0.3), backtests(claim=[5, 5, 5], **weaker))
+
+
+@pytest.mark.parametrize(("value", "says"), [(0.3, "30% lower"), (-0.2, "20% higher")])
+def test_the_verdicts_sentence_says_which_side_has_the_lower_error(value, says):
+    findings = Findings(
+        **dict.fromkeys(["dataset", "valuation", "n_claims", "reason", "advice"]),
+        **dict.fromkeys(["reading", "warnings", "layers", "lacks", "backtests"], ()),
+        verdict=judging.verdict_of(gain(value)),
+        gain=gain(value),
+        contenders={"count": {"title": "counts"}, "claim": {"title": "claims"}},
+    )
+    sentence = f"model (claims) has a real error {says} than the best aggregate one (counts)"
+    assert sentence in words.grounds(findings)
 
 
 def test_the_range_is_widened_to_hold_on_the_twins_and_in_the_backtests_and_never_narrowed():

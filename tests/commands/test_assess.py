@@ -1,10 +1,12 @@
 import shutil
 from pathlib import Path
 
+import duckdb
 import pandas as pd
 import pytest
 
 import reservesweep
+from reservesweep.analysis.assessment import judging
 from reservesweep.sweep.execution.session import Session
 from tests.analysis.pages import Page
 from tests.support import EXAMPLES, ROOT, estimates
@@ -122,6 +124,23 @@ def test_resume_finishes_it_and_more_replicates_extend_it(cli, assessed, monkeyp
     assert more["gain"] != assessed[1].gain.item() and cli.sql(query) == [more]
 
 
+def test_a_stored_request_that_is_too_large_does_not_block_the_study(cli, assessed, stored):
+    with duckdb.connect("results.duckdb") as store:
+        store.execute("DELETE FROM study_assessments WHERE findings IS NOT NULL")
+        too_many = """json_merge_patch(request, '{"replicates": 1000000000}')"""
+        store.execute(f"UPDATE study_assessments SET request = {too_many}")
+    assert "Run assess with fewer --replicates" in words(cli("resume --workers 0").stderr)
+    assert cli.json(QUICK, stored)[0]["gain"] == assessed[1].gain.item()
+
+
+def test_backtests_that_all_point_the_other_way_overturn_the_verdict(cli, stored, monkeypatch):
+    monkeypatch.setattr(judging, "verdict_of", lambda gain: "worth_it")
+    monkeypatch.setattr(judging, "backtest_winner", lambda gain, backtests: gain.best_aggregate)
+    text = words(cli(QUICK, stored).stdout)
+    assert "The data cannot tell" in text and "every backtest points the other way" in text
+    assert cli.sql("SELECT verdict FROM assessments") == [{"verdict": "cannot_tell"}]
+
+
 def test_what_followed_the_valuation_decides_nothing(cli):
     claims, rows = pd.read_csv(PAYMENTS), []
     for factor in 1, 9:
@@ -177,6 +196,8 @@ def test_a_plugin_takes_part(cli):
         ("-o no/page.html", "does not exist"),
         ("--models incurred", "needs case reserves"),
         ("--replicates 0", "at least 1"),
+        ("--replicates 1000000000", "give fewer --replicates"),
+        ("--replicates 100000000000000000000", "give fewer --replicates"),
     ],
 )
 def test_a_bad_request_is_refused_before_any_work(cli, flags, complaint):

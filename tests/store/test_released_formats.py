@@ -13,7 +13,6 @@ import pandas as pd
 import pytest
 
 from reservesweep.store import views
-from reservesweep.sweep.planning.search_steps import half_width_of
 from tests.support import estimates
 
 STORED = {1: 537, 2: 2121}
@@ -29,7 +28,8 @@ def test_a_released_database_opens_and_resumes(cli, tmp_path, version):
     for study in studies:
         cli("resume --workers 0 --study", study["study"])
     # Where a search samples next is free to improve; that it arrives is not.
-    assert half_width_of(cli.json("crossover --study search")[0]) <= 0.005
+    crossing = cli.json("crossover --study search")[0]
+    assert (crossing["theta_high"] - crossing["theta_low"]) / (2 * crossing["theta"]) <= 0.005
     expected = pd.read_parquet("finished.parquet", filters=[("study", "!=", "search")])
     expected = expected.drop(columns="details")
     found = estimates("results.duckdb", "study <> 'search'").to_pandas()[expected.columns]

@@ -6,6 +6,7 @@ The request is stored first and the findings last.
 """
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from reservesweep.analysis.assessment.findings import Findings
 from reservesweep.commands.assess import contenders, evidence
 from reservesweep.commands.assess.rounds import Request, Rounds
 from reservesweep.errors import InputError
-from reservesweep.notes import counted, note
+from reservesweep.notes import counted, note, warn
 from reservesweep.plugins.loading import PluginCatalogue, catalogue_for
 from reservesweep.reserving import features
 from reservesweep.reserving.dataset import Dataset
@@ -27,6 +28,7 @@ from reservesweep.store.files import why_no_file
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import reading
 from reservesweep.sweep.execution.session import Session, coordinating, now
+from reservesweep.sweep.planning.grid import MAX_ESTIMATES
 from reservesweep.sweep.planning.plan import Plan
 from reservesweep.sweep.planning.portfolios import Portfolios, read_portfolios, warn_of_skipped
 
@@ -47,6 +49,8 @@ def assess(settings: AssessSettings) -> Assessed:
     portfolios = read_portfolios(settings.data, settings.reading)
     warn_of_skipped(portfolios.rejected)
     every = [_rounds(dataset, portfolios, settings, catalogue) for dataset in portfolios.datasets]
+    if excess := _excess(every):
+        raise InputError(f"{excess}; give fewer --replicates")
     firsts = [Plan.of(rounds.first()[0]) for rounds in every]
     with coordinating(settings, settings.study_name) as session:
         # All requests come first, so that `resume` knows the whole of the work.
@@ -71,7 +75,22 @@ def continue_assessments(session: Session, plugins: PluginSettings) -> None:
         request = Request(**json.loads(row["request"]))
         catalogue = catalogue_for(plugins.plugin, request.models)
         named = replace(dataset, name=row["dataset"], valuation=row["valuation"])
-        _carry_out(session, Rounds(session.study, named, request, catalogue))
+        rounds = Rounds(session.study, named, request, catalogue)
+        if excess := _excess([rounds]):  # Release 2 stored such requests.
+            warn(f"{named.name} is not assessed: {excess}. Run assess with fewer --replicates.")
+        else:
+            _carry_out(session, rounds)
+
+
+def _excess(every: Sequence[Rounds]) -> str | None:
+    """Why these assessments are too large for a study, if they are."""
+    estimates = sum(rounds.most_estimates() for rounds in every)
+    if estimates <= MAX_ESTIMATES:
+        return None
+    return (
+        f"{every[0].request.replicates:,} replicates of each twin could take {estimates:,} "
+        f"estimates, and the limit is {MAX_ESTIMATES:,}"
+    )
 
 
 def _check_output(path: Path) -> None:

@@ -138,6 +138,17 @@ class Rounds:
         counts = {(AS_IT_IS, x): max(count // (2 if x < 1 else 3), 4) for x in self.sizes}
         return self._on_twins(pair, counts)
 
+    def most_estimates(self) -> int:
+        """On the twins, if every model were a finalist."""
+        if self.why_no_twins:
+            return 0
+        names = [model.name for model in self.twin_models]
+        return sum(
+            point.replicates * len(grid.models) * len(grid.seeds)
+            for grid in [*self.final(names), *self.other_sizes(names[:2])]
+            for point in grid.points
+        )
+
     def backtests(self) -> Grid | None:
         """A year apart where the history allows, and back to no fewer than four lags."""
         layout = self.dataset.data.layout
