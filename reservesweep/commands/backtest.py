@@ -85,6 +85,6 @@ def _dataset_rows(
                 origins[row["model"]].append(row)
     known = {"dataset": dataset.name, "valuation": dataset.valuation, "origin": TOTAL}
     latest = float(dataset.data.triangle.latest.sum())
-    for model, total in stored.items():
-        yield from origins[model]
-        yield reserve_rows.completed(total | known | {"latest": latest})
+    for model in grid.models:
+        yield from origins[model.name]
+        yield reserve_rows.completed(stored[model.name] | known | {"latest": latest}, model)

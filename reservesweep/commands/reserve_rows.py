@@ -58,7 +58,9 @@ def fitted_rows(
             yield failed_row(dataset.name, dataset.valuation, model.name, reason)
             continue
         names = {"dataset": dataset.name, "valuation": dataset.valuation, "model": model.name}
-        yield from (completed(names | x) for x in _rows(dataset, fits[model.name], quantiles))
+        yield from (
+            completed(names | x, model) for x in _rows(dataset, fits[model.name], quantiles)
+        )
 
 
 def failed_row(dataset: str, valuation: str | None, model: str, reason: str) -> Row:
@@ -66,7 +68,7 @@ def failed_row(dataset: str, valuation: str | None, model: str, reason: str) -> 
     return row | {"status": "failed", "message": reason, "details": "{}"}
 
 
-def completed(row: Row) -> Row:
+def completed(row: Row, model: Model) -> Row:
     """Add what follows from `latest`, `reserve`, `msep` and the check against the chain ladder."""
     if (reserve := row.get("reserve")) is not None:
         row["ultimate"] = ultimate = row["latest"] + reserve
@@ -74,8 +76,7 @@ def completed(row: Row) -> Row:
         if row["msep"] is not None:
             row["rmsep"] = math.sqrt(row["msep"])
             row["cv"] = row["rmsep"] / abs(reserve) if reserve else None
-    # Some models say so themselves, and give the cause.
-    if row.get("far_from_chain_ladder") and "twofold" not in (row["message"] or ""):
+    if row.get("far_from_chain_ladder") and not model.explains_distance:
         row["message"] = "; ".join(filter(None, [row["message"], FAR_FROM_CHAIN_LADDER]))
     return row
 

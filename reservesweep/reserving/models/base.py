@@ -56,6 +56,8 @@ class Model:
     """The slow and obvious fit that `--engine statsmodels` runs; without one, `fit` serves."""
     reference_tolerance: float = 1e-8
     version: str = "1"
+    other_versions: tuple[str, ...] = ()
+    """Those under which a study may still grow: see `planning/corrections.py`."""
     options: tuple[Parameter, ...] = ()
     chosen: Params = field(default_factory=dict)
     """The options that its name gives."""
@@ -65,6 +67,8 @@ class Model:
     """The options that save the work on the MSEP, and leave the reserve as it is."""
     caveat: str | None = None
     """A sentence to show beside every answer that rests on this model."""
+    explains_distance: bool = False
+    """Whether its own notes say when, and why, it is far from the chain ladder."""
     teaching: bool = False
     """Whether it only illustrates the paper, with error bars that nobody should use."""
     requires: tuple[str, str] | None = None

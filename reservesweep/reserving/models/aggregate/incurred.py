@@ -143,6 +143,7 @@ INCURRED = Model(
     incurred,
     uses="cases",
     needs=frozenset({CASE}),
+    other_versions=("2",),
     options=(TAIL,),
     caveat="incurred takes case reserves to be as adequate today as they were in the past.",
 )

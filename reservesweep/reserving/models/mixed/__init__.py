@@ -66,6 +66,7 @@ def _model(name: str, summary: str, *, conditional: bool) -> Model:
         summary,
         partial(_tested, fit=partial(mixed, conditional=conditional)),
         uses="claims",
+        explains_distance=True,
         teaching=True,
         needs=frozenset({PAYMENTS, CLAIMS}),
         reference=partial(_tested, fit=reference),

@@ -13,7 +13,12 @@ from reservesweep.reserving.models.aggregate.incurred import INCURRED
 from reservesweep.reserving.models.base import Model, Request
 from reservesweep.reserving.models.mack import MACK
 from reservesweep.reserving.models.stochastic.forecast import Forecaster, Refusal
-from reservesweep.reserving.models.stochastic.meyers import POORLY_MIXED, csr, paid_incurred
+from reservesweep.reserving.models.stochastic.meyers import (
+    POOR_EFFECTIVE_SIZE,
+    POORLY_MIXED,
+    csr,
+    paid_incurred,
+)
 from reservesweep.reserving.named_arrays import CASE, EXPOSURE
 from reservesweep.reserving.sample import Sample
 from reservesweep.reserving.streams import Streams
@@ -57,7 +62,7 @@ def _by_draws(
 ) -> Opinion:
     """From the middle of the draws, since a lognormal's far tail can decide its mean and S.E."""
     forecast = forecaster(triangle, _DRAWS, generator)
-    if any(note.startswith(POORLY_MIXED) for note in forecast.notes):
+    if forecast.details.get("effective_sample_size", np.inf) < POOR_EFFECTIVE_SIZE:
         raise Refusal(POORLY_MIXED)
     draws = np.vstack([forecast.reserves.draws, forecast.reserves.draws.sum(axis=0)])
     low, high = np.quantile(draws, [_ONE_SD_BELOW, 1 - _ONE_SD_BELOW], axis=1)

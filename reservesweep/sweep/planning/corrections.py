@@ -1,0 +1,148 @@
+"""Studies that hold version 1 of `incurred`, which was scored with its tail.
+
+No outcome reaches beyond the last lag, so its rows are wrong wherever case reserves are left
+there. They stay as they are, and corrected rows are never pooled with them: in such a study those
+go under the name `incurred:tail=no`, which gives the same numbers as version 2.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from reservesweep.notes import warn
+from reservesweep.reserving.catalogue import Catalogue
+from reservesweep.reserving.dataset import Dataset
+from reservesweep.reserving.estimates import Estimates
+from reservesweep.reserving.models.base import Model
+from reservesweep.reserving.named_arrays import CASE
+from reservesweep.store.additions import MODELS, Additions
+from reservesweep.store.queries import stored_query
+from reservesweep.store.reader import Reader, reading
+from reservesweep.store.rows import ReplicateKeys, Rows
+from reservesweep.store.writer import Writer
+from reservesweep.sweep.planning.identity import row_id
+
+_OLD_VERSION = "1"
+_WITH_TAIL = ["incurred", "incurred:tail"]
+_WITHOUT_TAIL = "incurred:tail=no"
+
+
+def without_tail(model: Model) -> Model:
+    """The model whose reserve is the part of this one's that an outcome can test."""
+    return Catalogue().model(_WITHOUT_TAIL) if model.name in _WITH_TAIL else model
+
+
+def models_to_store(
+    db: Path, study: str, models: Sequence[Model], simulator: str, datasets: Sequence[Dataset]
+) -> list[Model]:
+    """The models of a new grid, under the names and versions that keep its rows apart."""
+    if not datasets:
+        # A simulated world leaves no case reserves, so its rows are those of the old version.
+        return [replace(x, version=_OLD_VERSION) if x.name in _WITH_TAIL else x for x in models]
+    is_at_stake = any(model.name in _WITH_TAIL for model in models) and db.is_file()
+    if not (is_at_stake and any(_was_wrong(simulator, dataset) for dataset in datasets)):
+        return list(models)
+    with reading(db) as reader:
+        outdated = _outdated(reader, study)
+    chosen = [without_tail(x) if x.name in outdated else x for x in models]
+    for model in models:
+        if model.name in outdated:
+            _warn(study, model.name)
+    return list({model.name: model for model in chosen}.values())
+
+
+def supersede(writer: Writer, study: str, wanted: pa.Table) -> pa.Table:
+    """The `wanted` plans, with corrected ones beside any that would add wrong rows.
+
+    What those still lack is stored as failed, so that the study can be finished.
+    """
+    with writer.reading() as reader:
+        outdated = _outdated(reader, study)
+    for name in outdated:
+        with writer.reading() as reader:
+            plans = wanted.filter(pc.field("model_id") == row_id(study, name))
+            gaps = reader.table(stored_query("gaps"), wanted=plans)
+            gaps = _where_wrong(reader, gaps)
+            if not gaps.num_rows:
+                continue
+            model_ids = pa.repeat(row_id(study, _WITHOUT_TAIL), plans.num_rows)
+            beside = plans.set_column(plans.column_names.index("model_id"), "model_id", model_ids)
+            new_plans = reader.table(stored_query("new_plans"), wanted=beside)
+            additions = Additions(models=_corrected_model(reader, study), plans=new_plans)
+        writer.add_plan(additions)
+        writer.add_results(_superseded_rows(gaps, row_id(study, name)))
+        _warn(study, name)
+        keys = ["scenario_id", "model_id", "seed"]
+        both = pa.concat_tables([wanted, beside.cast(wanted.schema)])
+        merged = both.group_by(keys).aggregate([("replicates", "max")])
+        wanted = merged.rename_columns({"replicates_max": "replicates"})
+    return wanted
+
+
+def _outdated(reader: Reader, study: str) -> list[str]:
+    stored = reader.rows(stored_query("ingredients"), study=study)
+    return [x["name"] for x in stored if x["name"] in _WITH_TAIL and x["version"] == _OLD_VERSION]
+
+
+def _was_wrong(simulator: str, dataset: Dataset) -> bool:
+    """Whether version 1 could hold a tail here. It had none for a part of the future."""
+    if simulator == "twin":
+        return True
+    if dataset.testable.layout.predicts_in_part or not dataset.data.has(CASE):
+        return False
+    return bool(np.nan_to_num(dataset.data.array(CASE)[:, -1]).any())
+
+
+def _where_wrong(reader: Reader, gaps: pa.Table) -> pa.Table:
+    @cache
+    def was_wrong(simulator: str, dataset_id: str) -> bool:
+        return _was_wrong(simulator, reader.dataset(dataset_id))
+
+    scenarios = reader.rows(stored_query("scenarios_on_data"), gaps=gaps)
+    wrong = [x["scenario_id"] for x in scenarios if was_wrong(x["simulator"], x["dataset_id"])]
+    return gaps.filter(pc.field("scenario_id").isin(pa.array(wrong, pa.int64())))
+
+
+def _corrected_model(reader: Reader, study: str) -> pa.Table | None:
+    """Its row for the study, unless that has it already."""
+    stored = [x["model"] for x in reader.rows(stored_query("model_levels")) if x["study"] == study]
+    if _WITHOUT_TAIL in stored:
+        return None
+    model = Catalogue().model(_WITHOUT_TAIL)
+    row = {
+        "model_id": row_id(study, model.name),
+        "study": study,
+        "model": model.name,
+        "position": len(stored),
+        "level": model.level,
+        "uses": model.uses,
+        "model_version": model.version,
+        "engine": "fast",
+    }
+    return pa.Table.from_pylist([row], MODELS)
+
+
+def _superseded_rows(gaps: pa.Table, model_id: int) -> Rows:
+    ranges = zip(gaps["gap_start"].to_pylist(), gaps["gap_stop"].to_pylist(), strict=True)
+    replicates = [np.arange(start, stop, dtype=np.int32) for start, stop in ranges]
+    lengths = list(map(len, replicates))
+    keys = ReplicateKeys(
+        scenario_id=gaps["scenario_id"].to_numpy().repeat(lengths),
+        seed=gaps["seed"].to_numpy().repeat(lengths),
+        replicate=np.concatenate(replicates),
+    )
+    reason = f"version {_OLD_VERSION} was scored with its tail; see {_WITHOUT_TAIL} instead"
+    return Rows.of(Estimates.failed(sum(lengths), reason), model_id, keys)
+
+
+def _warn(study: str, name: str) -> None:
+    warn(
+        f'study "{study}" holds version {_OLD_VERSION} of {name}, which was scored on money that '
+        "is paid after the last lag, and so is in no outcome. Those rows stay as they are; "
+        f"the corrected ones are stored beside them, as {_WITHOUT_TAIL}"
+    )
