@@ -25,6 +25,7 @@ def test_counts_are_the_quantiles_of_a_poisson_without_its_zero(mean):
     zero = np.exp(-mean)
     expected = stats.poisson.ppf(zero + uniforms * (1 - zero), mean)
     assert (positive_poisson(mean, uniforms) == expected).all()
+    assert (positive_poisson(mean, uniforms[:50]) == expected[:50]).all()
 
 
 @pytest.mark.parametrize("alpha", [0.3, 1, 2])
