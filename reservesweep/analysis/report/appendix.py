@@ -112,7 +112,7 @@ def _models(source: Source) -> Table:
         *_study(source),
         *map(words, ["model", "level", "uses"]),
         Column("what it is", describe, "prose"),
-        Column("version, engine", lambda x: f"{x['model_version'][:12]}, {x['engine']}", "words"),
+        Column("version, engine", lambda x: f"{x['model_version']}, {x['engine']}", "words"),
         *map(count, ["stored", "failed", "pending"]),
     ]
     is_long = len(rows) > _MOST_MODELS_UNFOLDED

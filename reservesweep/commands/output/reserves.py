@@ -50,7 +50,7 @@ def of_backtest(table: pa.Table, pooled: Mapping[str, Rows], caveats: Sequence[s
 
 def of_checks(table: pa.Table) -> Answer:
     differs = "differs" in table["verdict"].to_pylist()
-    error = "the reference engine does not agree with the stored result" if differs else None
+    error = "a refit does not agree with the stored result" if differs else None
     return Answer(table, describe=_checks, error=error)
 
 
@@ -157,10 +157,12 @@ def _checks(table: pa.Table) -> Iterator[Block]:
         numbers("reserve", amount),
         numbers("√MSEP", lambda msep: amount(_root(msep)), "msep"),
         numbers("difference", lambda x: MISSING if x is None else f"{x:.0e}"),
-        words("reference", "verdict"),
+        words("check", "verdict"),
     ]
     yield Table("", columns, rows)
-    yield from (Text(f"{x['model']}: {x['message']}", "hanging") for x in rows if x["message"])
+    for message in filter(None, dict.fromkeys(row["message"] for row in rows)):
+        models = ", ".join(row["model"] for row in rows if row["message"] == message)
+        yield Text(f"{models}: {message}", "hanging")
 
 
 def _messages(rows: Rows, several: bool) -> Iterator[Block]:
