@@ -7,7 +7,9 @@ import pyarrow as pa
 from reservesweep.analysis import caveats, results
 from reservesweep.errors import InputError
 from reservesweep.settings.commands import CrossoverSettings, LeaderboardSettings, StoreSettings
+from reservesweep.shell import command_line
 from reservesweep.store.reader import reading
+from reservesweep.sweep.execution.hints import db_flag
 
 _NO_FUTURE = (
     "no stored replicate has a true future to measure real errors against; "
@@ -47,8 +49,9 @@ def leaderboard(settings: LeaderboardSettings) -> Answer:
         if table.num_rows:
             return Answer(table, caveats.of_study(reader, table.to_pylist()))
         if results.has_outcomes(reader):
+            sql = "FROM backtests ORDER BY relative_crps"
             raise InputError(
                 "only backtests are stored, and they have no replicates to rank by; compare their "
-                'models with: reservesweep query "FROM backtests ORDER BY relative_crps"'
+                f"models with: {command_line('query', sql, *db_flag(settings.db))}"
             )
     raise InputError(_NO_FUTURE)

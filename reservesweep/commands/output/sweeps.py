@@ -28,6 +28,7 @@ from reservesweep.commands.output.answer import Answer, Audience, Rows
 from reservesweep.notes import counted
 from reservesweep.shell import command_line
 from reservesweep.store.reader import Reader, reading
+from reservesweep.sweep.execution.hints import db_flag
 
 _MOST_CURVES_IN_FULL = 4
 _MOST_SIZES_IN_FULL = 40
@@ -40,7 +41,7 @@ def of_study(db: Path, study: str, audience: Audience) -> Answer:
     """What `run` and `resume` close with: the study's rows of `summary`."""
     with reading(db, study) as reader:
         if audience == "people" and (assessed := results.assessments(reader)):
-            page = Note(f"For the page: {command_line('report', '--study', study)}")
+            page = Note(f"For the page: {command_line('report', *db_flag(db), '--study', study)}")
             return replace(assessments.of_findings(pa.table({}), assessed[study]), after=[page])
         summary = results.summary(reader)
         told = caveats.of_study(reader, results.unstable_rows(summary))
@@ -117,7 +118,7 @@ def _summary(table: pa.Table, db: Path) -> Iterator[Block]:
         for title, rows in curves:
             yield from _curve(title, rows)
     elif table.num_rows:
-        command = command_line("query", "SELECT * FROM summary")
+        command = command_line("query", "SELECT * FROM summary", *db_flag(db))
         yield Hint("For the full summary:", command)
         yield Gap()
 
