@@ -4,6 +4,7 @@ import difflib
 from collections.abc import Iterable
 
 from reservesweep import passwords
+from reservesweep.notes import printable
 
 
 class ReserveSweepError(Exception):
@@ -11,7 +12,7 @@ class ReserveSweepError(Exception):
 
     def __init__(self, message: str = "", *details: object) -> None:
         # A database's URL may be given wherever a file is expected, and messages repeat it.
-        super().__init__(passwords.hidden(str(message)), *details)
+        super().__init__(printable(passwords.hidden(str(message))), *details)
 
 
 class InputError(ReserveSweepError, ValueError):
