@@ -36,6 +36,10 @@ def status(reader: Reader) -> pa.Table:
     return reader.table(stored_query("status"))
 
 
+def count_pending(reader: Reader) -> int:
+    return sum(row["pending"] for row in reader.rows("SELECT pending FROM progress"))
+
+
 def leaderboard(reader: Reader, by: str) -> pa.Table:
     """Rows of `leaderboard`. By `crps`, that measure's rank and ties stand in for the error's."""
     return reader.table(query_named("leaderboard_by_crps") if by == "crps" else "FROM leaderboard")
@@ -86,6 +90,11 @@ def crossovers(
     with reader.with_levels({row["model"]: row["side"] for row in wanted}):
         query = query_named("chosen_crossovers")
         return reader.table(query, wanted=pa.Table.from_pylist(wanted), measure=measure)
+
+
+def every_crossover(reader: Reader) -> pa.Table:
+    """Of every micro with every macro model. A backtest has one size, and so none."""
+    return reader.table("FROM crossovers WHERE simulator <> $backtest", backtest=BACKTEST)
 
 
 def count_pairs(reader: Reader) -> int:

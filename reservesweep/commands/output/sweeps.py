@@ -86,8 +86,9 @@ def _closing(reader: Reader, summary: pa.Table) -> Iterator[Block]:
         yield from _failures(results.failures(reader).to_pylist())
     has_sizes = len(summary["theta"].unique()) > 1
     has_contest = summary["bias"].null_count < len(summary) and len(summary["model"].unique()) > 1
-    if has_sizes and results.count_pairs(reader) <= results.MOST_PAIRS:
-        every_pair = results.crossovers(reader, [results.ALL], [results.ALL]).to_pylist()
+    if has_sizes and (n_pairs := results.count_pairs(reader)) <= results.MOST_PAIRS:
+        # Planning that view takes longer than all the rest of a small study's summary.
+        every_pair = results.every_crossover(reader).to_pylist() if n_pairs else []
         yield from _closing_crossovers(_telling(every_pair))
     elif has_contest and (ranked := results.leaderboard(reader, "error").to_pylist()):
         largest = {answers.curve_key(row): row["theta"] for row in ranked}
@@ -96,7 +97,7 @@ def _closing(reader: Reader, summary: pa.Table) -> Iterator[Block]:
         yield Hint("See also `leaderboard`, and `crossover --micro M1 --macro M2`.")
     elif has_sizes:
         yield from _closing_crossovers(results.crossovers(reader).to_pylist())
-    if pending := sum(results.status(reader)["pending"].to_pylist()):
+    if pending := results.count_pending(reader):
         yield Note(f"An earlier plan still lacks {counted(pending, 'estimate')}; see `resume`.")
 
 
