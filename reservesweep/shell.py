@@ -2,7 +2,6 @@
 
 import re
 import shlex
-import subprocess
 import sys
 from pathlib import PureWindowsPath
 from typing import Literal
@@ -42,17 +41,15 @@ def current_shell() -> Shell:
 
 
 def _for_cmd(word: str) -> str:
-    """Double quotes hold all but % and themselves. Those stand outside them, behind a caret."""
+    """Double quotes hold everything but %, which stands outside them behind a caret."""
     if _BARE_ON_WINDOWS.fullmatch(word):
         return word
-    outside = {"%": "^%", '"': '\\^"'}
-    pieces = filter(None, re.split('([%"])', word))
-    return "".join(outside.get(piece) or _double_quoted(piece) for piece in pieces) or '""'
+    return "^%".join(piece and _double_quoted(piece) for piece in word.split("%")) or '""'
 
 
 def _double_quoted(text: str) -> str:
-    # list2cmdline doubles the backslashes before the closing quote, but quotes only for a space.
-    return '"' + subprocess.list2cmdline([f" {text}"])[2:]
+    """A quote within is doubled, as cmd.exe knows no backslash. Backslashes before one are too."""
+    return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", text).replace('"', '""') + '"'
 
 
 def _for_powershell(word: str) -> str:

@@ -12,7 +12,19 @@ import pytest
 from reservesweep import shell
 from reservesweep.shell import command_line
 
-WORDS = ["P&C", "%PATH%", "$(echo hi)", "`echo hi`", 'a"&b', "it's", "a b\\", "^|<>;", "", "-o"]
+WORDS = [
+    "P&C",
+    "%PATH%",
+    "a%PATH%b",
+    "$(echo hi)",
+    "`echo hi`",
+    'a"&b',
+    "it's",
+    "a b\\",
+    "^|<>;",
+    "",
+    "-o",
+]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
@@ -41,7 +53,7 @@ def test_cmd_passes_every_word_on(tmp_path):
         ("a%PATH%b", '"a"^%"PATH"^%"b"', '"a%PATH%b"'),
         ("$(it's)", '"$(it\'s)"', "'$(it''s)'"),
         ("`n’$x", '"`n’$x"', "'`n’’$x'"),
-        ('a"&b', '"a"\\^""&b"', "'a\"&b'"),
+        ('a"&b', '"a""&b"', "'a\"&b'"),
         ("-a.b", '"-a.b"', '"-a.b"'),
         ("", '""', '""'),
     ],
