@@ -57,7 +57,7 @@ class Model:
     reference_tolerance: float = 1e-8
     version: str = "1"
     other_versions: tuple[str, ...] = ()
-    """Those under which a study may still grow: see `planning/corrections.py`."""
+    """Others under which a study may hold it: see `planning/corrections.py`."""
     options: tuple[Parameter, ...] = ()
     chosen: Params = field(default_factory=dict)
     """The options that its name gives."""

@@ -28,6 +28,7 @@ from reservesweep.store.writer import Writer
 from reservesweep.sweep.planning.identity import row_id
 
 _OLD_VERSION = "1"
+_CORRECTED_VERSION = "2"
 _WITH_TAIL = ["incurred", "incurred:tail"]
 _WITHOUT_TAIL = "incurred:tail=no"
 
@@ -41,19 +42,22 @@ def models_to_store(
     db: Path, study: str, models: Sequence[Model], simulator: str, datasets: Sequence[Dataset]
 ) -> list[Model]:
     """The models of a new grid, under the names and versions that keep its rows apart."""
-    if not datasets:
-        # A simulated world leaves no case reserves, so its rows are those of the old version.
-        return [replace(x, version=_OLD_VERSION) if x.name in _WITH_TAIL else x for x in models]
-    is_at_stake = any(model.name in _WITH_TAIL for model in models) and db.is_file()
-    if not (is_at_stake and any(_was_wrong(simulator, dataset) for dataset in datasets)):
+    if not datasets or not any(model.name in _WITH_TAIL for model in models):
+        # A simulated world leaves no case reserves, so there the two versions are one.
         return list(models)
-    with reading(db) as reader:
-        outdated = _outdated(reader, study)
-    chosen = [without_tail(x) if x.name in outdated else x for x in models]
+    outdated = []
+    if db.is_file() and any(_was_wrong(simulator, dataset) for dataset in datasets):
+        with reading(db) as reader:
+            outdated = _outdated(reader, study)
+    chosen = {}
     for model in models:
         if model.name in outdated:
             _warn(study, model.name)
-    return list({model.name: model for model in chosen}.values())
+            model = without_tail(model)
+        elif model.name in _WITH_TAIL:
+            model = replace(model, version=_CORRECTED_VERSION)
+        chosen[model.name] = model
+    return list(chosen.values())
 
 
 def supersede(writer: Writer, study: str, wanted: pa.Table) -> pa.Table:
