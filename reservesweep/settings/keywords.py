@@ -18,6 +18,16 @@ from reservesweep.settings.commands import GridSettings
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_TYPE_NAMES = {
+    "bool": "boolean",
+    "dict": "dictionary",
+    "finite": "finite number",
+    "float": "number",
+    "int": "integer",
+    "list": "list",
+    "string": "string",
+}
+
 RunKeywords = type("RunKeywords", (), {"__annotations__": GridSettings.offered()})
 
 
@@ -42,8 +52,14 @@ def _checked(value: Any, kind: Any, name: str) -> Any:
         return TypeAdapter(kind).validate_python(value)
     except ValidationError as errors:
         error = errors.errors()[0]
-        reason = re.split(", got|, unable", error["msg"])[0].removeprefix("Input ")
-        raise InputError(f"{name} {reason}, not {error['input']!r}") from None
+        raise InputError(f"{name} should be {_wanted(error)}, not {error['input']!r}") from None
+
+
+def _wanted(error: Mapping[str, Any]) -> str:
+    """From pydantic's code for the error, such as `int_parsing` or `list_type`."""
+    if error["type"] == "literal_error":
+        return str(error["ctx"]["expected"])
+    return f"a valid {_TYPE_NAMES.get(error['type'].partition('_')[0], 'value')}"
 
 
 def _is_parameter(name: str) -> bool:
