@@ -58,7 +58,8 @@ def test_ties_are_those_of_a_paired_t_test_shared_among_the_rivals(models, repli
     board = ranked(dict(zip("abcde", errors, strict=False))).sort_values(["model", "theta"])
     losses = errors**2
     gaps = losses - losses[losses.mean(axis=2).argmin(axis=0), np.arange(300)]
-    t = gaps.mean(axis=2) / (stats.sem(gaps, axis=2) + 1e-300)
+    capped = np.minimum(gaps, 10 * losses.mean(axis=2).min(axis=0)[:, None])
+    t = np.maximum(*(x.mean(axis=2) / (stats.sem(x, axis=2) + 1e-300) for x in (gaps, capped)))
     margin = (t - stats.t.isf(0.05 / (models - 1), replicates - 1)).ravel()
     stable = ~board.groupby("theta").unstable.transform("any").to_numpy()
     clear = stable & (np.abs(margin) > 0.01)
@@ -70,6 +71,24 @@ def test_one_of_several_equal_models_is_marked_as_tied_95_times_in_100():
     errors = np.random.default_rng(3).normal(0, 1, (4, 600, 40))
     board = ranked(dict(zip("abcd", errors, strict=True)))
     assert board.tied_with_best.mean() > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 600)
+
+
+def test_a_few_huge_errors_do_not_make_a_tie():
+    steady, erratic = np.random.default_rng(6).normal(0, [[12], [24]], (2, 100))
+    erratic[0] = 400
+    assert stats.ttest_rel(erratic**2, steady**2, alternative="greater").pvalue > 0.025
+    board = ranked({"steady": steady, "erratic": erratic, "awful": 9 * steady})
+    assert board.model.tolist() == ["steady", "erratic", "awful"] and not board.unstable.any()
+    assert board.tied_with_best.tolist() == [True, False, False]
+
+
+@pytest.mark.parametrize(("replicates", "too_noisy"), [(1, True), (10, True), (1000, False)])
+def test_a_tie_is_too_noisy_until_it_rules_out_an_error_a_quarter_higher(replicates, too_noisy):
+    errors = np.random.default_rng(7).normal(0, 1, replicates)
+    errors = {"best": errors, "twin": errors, "near": 1.01 * errors[::-1]}
+    board = ranked(errors, crps={model: np.abs(each) for model, each in errors.items()})
+    assert board.tied_with_best.all() and board.crps_tied_with_best.all()
+    assert board.too_noisy.tolist() == board.crps_too_noisy.tolist() == [False, False, too_noisy]
 
 
 def test_reserves_that_differ_by_rounding_share_the_first_rank():

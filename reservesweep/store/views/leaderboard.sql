@@ -85,36 +85,55 @@ stable AS MATERIALIZED (
 -- 3. Test each model against the best, replicate by replicate. The best was picked on the same
 --    replicates, so the one-sided 5% is shared among the rivals (Bonferroni): the truly best model
 --    is then marked as tied at least 95 times in 100.
+--    A few huge errors would hide any gap behind their own variance, so the gaps are tested again,
+--    capped at ten times the best's mean. A cap only lowers a mean, so that test is as valid.
 bests AS MATERIALIZED (
-    SELECT DISTINCT scenario_id, best_id AS model_id FROM stable
+    SELECT
+        scenario_id, best_id AS model_id,
+        10 * min(mean) FILTER (measure = 'error') AS error_cap,
+        10 * min(mean) FILTER (measure = 'crps') AS crps_cap
+    FROM stable
+    GROUP BY scenario_id, best_id
+),
+gaps AS NOT MATERIALIZED (
+    SELECT
+        own.scenario_id, own.model_id, best.model_id AS best_id,
+        own.squared_error - best.squared_error AS error_gap,
+        own.crps - best.crps AS crps_gap,
+        CASE WHEN error_gap > error_cap THEN error_cap ELSE error_gap END AS capped_error_gap,
+        CASE WHEN crps_gap > crps_cap THEN crps_cap ELSE crps_gap END AS capped_crps_gap
+    FROM shared AS own
+    JOIN (FROM scored JOIN bests USING (scenario_id, model_id)) AS best
+        USING (scenario_id, seed, replicate)
+    WHERE own.model_id <> best.model_id
 ),
 paired AS MATERIALIZED (
     SELECT
-        own.scenario_id, own.model_id, best.model_id AS best_id,
+        scenario_id, model_id, best_id,
         unnest(['error', 'crps']) AS measure,
-        unnest([
-            avg(own.squared_error - best.squared_error), avg(own.crps - best.crps)
-        ]) AS gap,
-        unnest([
-            stddev_samp(own.squared_error - best.squared_error), stddev_samp(own.crps - best.crps)
-        ]) AS gap_sd
-    FROM shared AS own
-    JOIN (FROM scored SEMI JOIN bests USING (scenario_id, model_id)) AS best
-        USING (scenario_id, seed, replicate)
-    WHERE own.model_id <> best.model_id
-    GROUP BY own.scenario_id, own.model_id, best.model_id
+        unnest([avg(error_gap), avg(crps_gap)]) AS gap,
+        unnest([stddev_samp(error_gap), stddev_samp(crps_gap)]) AS gap_sd,
+        unnest([avg(capped_error_gap), avg(capped_crps_gap)]) AS capped_gap,
+        unnest([stddev_samp(capped_error_gap), stddev_samp(capped_crps_gap)]) AS capped_gap_sd
+    FROM gaps
+    GROUP BY scenario_id, model_id, best_id
 ),
 tested AS (
     SELECT
         scenario_id, model_id, measure,
         rank() OVER (PARTITION BY scenario_id, measure ORDER BY coalesce(over_best, mean)) AS place,
-        nullif(n - 1, 0) AS freedom,
+        nullif(n - 1, 0) AS df,
         -- The normal quantile, and then Student's: Abramowitz and Stegun, 26.2.22 and 26.7.5.
         sqrt(-2 * ln(0.05 / greatest(n_rivals, 1))) AS u,
         u - (2.30753 + 0.27061 * u) / (1 + 0.99229 * u + 0.04481 * u * u) AS z,
-        z + (pow(z, 3) + z) / (4 * freedom)
-            + (5 * pow(z, 5) + 16 * pow(z, 3) + 3 * z) / (96.0 * freedom * freedom) AS t,
-        coalesce(over_best = 1 OR gap <= t * gap_sd / sqrt(n), true) AS is_tied
+        z + (pow(z, 3) + z) / (4 * df)
+            + (5 * pow(z, 5) + 16 * pow(z, 3) + 3 * z) / (96.0 * df * df) AS t,
+        t * gap_sd / sqrt(n) AS margin,
+        model_id = best_id OR coalesce(over_best = 1, false) AS is_best,
+        is_best OR coalesce(gap <= margin AND capped_gap <= t * capped_gap_sd / sqrt(n), true) AS is_tied,
+        -- A tie means "as good" only if it also rules out an error, or a CRPS, a quarter higher.
+        (mean - gap) * (CASE measure WHEN 'error' THEN 1.25 * 1.25 ELSE 1.25 END - 1) AS tolerance,
+        is_tied AND NOT is_best AND coalesce(gap + margin > tolerance, true) AS is_too_noisy
     FROM stable
     LEFT JOIN paired USING (scenario_id, model_id, measure, best_id)
 ),
@@ -134,7 +153,8 @@ SELECT
     c.place AS crps_rank, c.mean AS crps, c.mcse AS crps_mcse, c.is_tied AS crps_tied_with_best,
     v.mean AS coverage95,
     coalesce(e.n, 0) AS replicates, coalesce(c.n, 0) AS crps_replicates, failed, intervals,
-    realised_unstable AS unstable, crps_unstable
+    realised_unstable AS unstable, crps_unstable,
+    e.is_too_noisy AS too_noisy, c.is_too_noisy AS crps_too_noisy
 FROM cells
 JOIN study_scenarios AS s USING (scenario_id)
 JOIN study_models AS m USING (model_id)
