@@ -72,9 +72,12 @@ CREATE TABLE study_searches (
     seed         BIGINT    NOT NULL,
     half_width   DOUBLE    NOT NULL,  -- the relative precision that is asked for
     budget       BIGINT    NOT NULL,
-    theta_min    DOUBLE    NOT NULL,
+    theta_min    DOUBLE    NOT NULL,  -- the bounds of the search, whichever parameter it runs along
     theta_max    DOUBLE    NOT NULL,
-    requested_at TIMESTAMP NOT NULL
+    requested_at TIMESTAMP NOT NULL,
+    along        VARCHAR,             -- that parameter. Older rows lack these three, and mean theta
+    scenario_id  BIGINT,              -- a scenario on the curve along it
+    is_log       BOOLEAN
 );
 
 -- What `assess` was asked, and then once more with what it found. The latest row counts.

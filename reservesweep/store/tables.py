@@ -37,8 +37,8 @@ OF_STUDIES = (
     Table("run_events", ("study", "run_id", "event"), ()),
     Table(
         "study_searches",
-        ("curve_id", "micro", "macro", "measure", "requested_at"),
-        ("curve_id",),
+        ("curve_id", "micro", "macro", "measure", "requested_at", "along", "scenario_id"),
+        ("curve_id", "scenario_id"),
         _CURVE,
     ),
     Table("study_plans", (*_CELL, "seed", "replicates"), _CELL, _MODEL),

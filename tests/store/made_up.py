@@ -9,13 +9,15 @@ import pandas as pd
 
 from reservesweep.store import sql, views
 
+_ABOUT_A_SCENARIO = ("scenario", "dataset", "valuation", "paid", "params")
+
 
 @contextmanager
 def store_of(estimates, simulator="lifecycle"):
     """Yields a function from SQL to a DataFrame.
 
     `estimates` has `scenario`, `model` and `replicate`, any columns of a result, and perhaps a
-    scenario's `dataset`, `valuation` and `paid`. A row without a reserve has failed.
+    scenario's `dataset`, `valuation`, `paid` and `params`. A row without a reserve has failed.
     """
     rows = estimates.assign(
         scenario_id=pd.factorize(estimates.scenario)[0],
@@ -23,12 +25,15 @@ def store_of(estimates, simulator="lifecycle"):
         seed=estimates.get("seed", 1),
         failed=estimates.reserve.isna(),
     )
-    about = [name for name in ("scenario", "dataset", "valuation", "paid") if name in rows]
+    about = [name for name in _ABOUT_A_SCENARIO if name in rows]
     scenarios = rows[["scenario_id", *about]].drop_duplicates()
-    scenarios = scenarios.assign(
-        curve_id=0, study="s", simulator=simulator, simulator_version="1", size=1
-    ).assign(scenario=scenarios.scenario.astype(str), theta=1.0 + scenarios.scenario_id)
-    scenarios["params"] = [json.dumps({"theta": theta}) for theta in scenarios.theta]
+    scenarios = scenarios.assign(study="s", simulator=simulator, simulator_version="1", size=1)
+    scenarios["scenario"] = scenarios.scenario.astype(str)
+    if "params" not in scenarios:
+        scenarios["params"] = [json.dumps({"theta": 1.0 + x}) for x in scenarios.scenario_id]
+    worlds = [json.loads(params) for params in scenarios.params]
+    scenarios["theta"] = [world.pop("theta") for world in worlds]
+    scenarios["curve_id"] = pd.factorize(pd.Series(map(str, worlds)))[0]
     models = rows[["model_id", "model"]].drop_duplicates()
     models = models.assign(study="s", position=models.model_id, model_version="1", engine="fast")
     models["level"] = np.where(models.model_id == 0, "macro", "micro")

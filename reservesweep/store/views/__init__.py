@@ -6,7 +6,7 @@ from collections.abc import Collection
 from reservesweep.reserving.scoring import Z95
 from reservesweep.store import sql
 
-# Both lists are in the order in which the views depend on each other.
+# These lists are in the order in which the views depend on each other.
 NAMES = (
     "estimates",
     "summary",
@@ -19,17 +19,30 @@ NAMES = (
     "caveats",
     "progress",
     "runs",
+    "crossovers_along",
 )
-ALL = ("scored_results", "cell_stability", *NAMES)
+EXPORTED = tuple(name for name in NAMES if name != "crossovers_along")
+"""Unless others are chosen. On a wide grid, `crossovers_along` has more rows than `estimates`."""
+ALL = ("scored_results", "cell_stability", "curve_points", *NAMES)
 IN_FORMAT_1 = ("estimates", "summary", "comparisons", "crossovers", "progress", "runs")
 MARK = "reservesweep"
 """The comment that tells our views from the user's own."""
 
 
 def query(name: str) -> str:
-    """The view's SELECT."""
-    text = sql.load(__name__, name).replace("$Z95", f"{Z95}")
-    return text.partition(f"CREATE VIEW {name} AS")[2].rstrip().removesuffix(";")
+    """The view's SELECT, with what it shares with others written out."""
+    text = sql.load(__name__, name).partition(f"CREATE VIEW {name} AS")[2]
+    return re.sub(r"\$(\w+)", lambda match: _shared(match[1]), text.rstrip().removesuffix(";"))
+
+
+def _shared(name: str) -> str:
+    """What `$name` stands for: a constant, another view's SELECT, or a file in `steps`.
+
+    Unlike a view that is read by name, such text sees the WITH clause around it.
+    """
+    if name == "Z95":
+        return f"{Z95}"
+    return query(name) if name in ALL else sql.load(__name__, f"steps/{name}")
 
 
 def definitions(without: Collection[str] = ()) -> str:
