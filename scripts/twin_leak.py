@@ -18,7 +18,7 @@ from reservesweep.reserving.parameters import Value
 from reservesweep.reserving.simulators.lifecycle import LIFECYCLE, histories
 from reservesweep.reserving.simulators.lifecycle import world as lifecycle
 from reservesweep.reserving.simulators.twin import TWIN
-from reservesweep.reserving.simulators.twin.copies import Copies, World
+from reservesweep.reserving.simulators.twin.copies import Copies, TwinWorld
 from reservesweep.reserving.simulators.twin.simulator import original_of
 from reservesweep.reserving.streams import Streams
 from reservesweep.sweep.planning.identity import with_defaults
@@ -74,7 +74,7 @@ def on_the_twin(file: Payments, theta: float, seed: int) -> tuple[float, float]:
     streams = Streams.of(seed, "leak", range(1))
     data = TWIN.draw(dataset, params, streams, TWIN.gives(dataset, params)).sample.replicate(0)
     assert isinstance(data, Payments)
-    world = World(original_of(dataset).twin(seed), params)
+    world = TwinWorld(original_of(dataset).twin(seed), params)
     copies = Copies.draw(next(streams.generators("claims")), world)
     leaking = replace(copies, lender=copies.history, later_scale=copies.scale)
     lent, own = (np.bincount(*x.future(), len(x.origin)).astype(float) for x in (copies, leaking))

@@ -5,7 +5,7 @@ import pytest
 
 from reservesweep.reserving.data import OPEN, Claims, Payments
 from reservesweep.reserving.dataset import Dataset
-from reservesweep.reserving.simulators.twin.copies import Copies, World
+from reservesweep.reserving.simulators.twin.copies import Copies, TwinWorld
 from reservesweep.reserving.simulators.twin.simulator import original_of
 from tests.reserving.simulators.test_twin import RICH, changed, lifecycle_file, seeded
 from tests.reserving.true_future import assert_mean, draw, params_of, staircase
@@ -82,7 +82,7 @@ def test_a_real_trend_is_put_back():
 def test_lending_futures_keeps_the_mean_of_a_plain_sum_over_the_pool():
     twin = original_of(RICH).twin(1)
     pool, expected = twin.pool, 0.0
-    weights = np.bincount(pool.tickets, minlength=len(pool.claim)) / len(pool.tickets)
+    weights = np.bincount(pool.sampling_table, minlength=len(pool.claim)) / len(pool.sampling_table)
     for age, claims in zip(RICH.data.layout.ages, twin.original.volumes.claims, strict=True):
         for weight, starts in zip(weights, pool.starts, strict=True):
             expected += claims * weight * pool.amount[starts[age] : starts[-1]].sum()
@@ -93,7 +93,7 @@ def test_lending_futures_keeps_the_mean_of_a_plain_sum_over_the_pool():
 def test_the_history_that_a_claim_copies_says_nothing_of_its_future():
     generator = np.random.default_rng(1)
     file = clockwork([300] * 6, last_payment=lambda n: generator.exponential(30, len(n)))
-    world = World(original_of(file).twin(1), params_of("twin", theta=10))
+    world = TwinWorld(original_of(file).twin(1), params_of("twin", theta=10))
     copies = Copies.draw(generator, world)
     young = copies.origin >= 4
     own, lent = (world.pool.cost[x[young]] for x in (copies.history, copies.lender))

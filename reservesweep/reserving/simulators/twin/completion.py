@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reservesweep.reserving.arrays import Floats, Ints, ratio, starts_of
-from reservesweep.reserving.simulators.twin.book import Book
-from reservesweep.reserving.simulators.twin.likeness import Likeness
+from reservesweep.reserving.simulators.twin.distance import Distance
+from reservesweep.reserving.simulators.twin.panel import FilePanel
 
 NOTHING = -1
 
 # Each open claim is completed several times, but less often where there are many.
-_MOST_COMPLETIONS, _ENOUGH_IN_ALL = 8, 40_000
+_MOST_COMPLETIONS = 8
+_ENOUGH_IN_ALL = 40_000
 # A donor's amounts are scaled to the case reserve of the claim, but by no more than this factor.
 _MOST_SCALED = 3.0
 
@@ -23,7 +24,7 @@ _MOST_SCALED = 3.0
 class Completions:
     """Whole histories. `claim` is `(histories,)`, ascending: the file's claim that each begins as.
 
-    `source` and `scale` are `(histories, lags)`: the place in the book's flattened tables of what
+    `source` and `scale` are `(histories, lags)`: the place in the panel's flattened tables of what
     happens in each lag, or `NOTHING`, and what its amounts are multiplied by.
     """
 
@@ -32,30 +33,33 @@ class Completions:
     scale: NDArray[np.float32]
 
 
-def complete(likeness: Likeness, weights: Floats, generator: np.random.Generator) -> Completions:
+def complete(distance: Distance, weights: Floats, generator: np.random.Generator) -> Completions:
     """Of two donors that are both near, the one with more of the `weights` is taken more often."""
-    book = likeness.book
-    lags = len(book.layout.lags)
-    unfinished = book.is_open_now & (book.age < lags)
+    panel = distance.panel
+    lags = len(panel.layout.lags)
+    unfinished = panel.is_open_now & (panel.age < lags)
     times = np.clip(_ENOUGH_IN_ALL // max(unfinished.sum(), 1), 1, _MOST_COMPLETIONS)
     copies = np.where(unfinished, times, 1)
-    claim, first = np.repeat(np.arange(len(book)), copies), starts_of(copies)
+    claim = np.repeat(np.arange(len(panel)), copies)
+    first = starts_of(copies)
     own = claim[:, np.newaxis] * lags + np.arange(lags)
-    source = np.where(book.layout.observed[book.origin[claim]], own, NOTHING)
+    source = np.where(panel.layout.observed[panel.origin[claim]], own, NOTHING)
     scale = np.ones(source.shape, np.float32)
 
-    for age in np.unique(book.age[book.age < lags])[::-1]:
-        for is_open in (True, False) if book.closed_claims_stir else (True,):
-            takers = np.flatnonzero((book.age == age) & (book.is_open_now == is_open))
-            lag, donors = _donors(book, age, is_open=is_open)
+    for age in np.unique(panel.age[panel.age < lags])[::-1]:
+        for is_open in (True, False) if panel.has_late_activity else (True,):
+            takers = np.flatnonzero((panel.age == age) & (panel.is_open_now == is_open))
+            lag, donors = _donors(panel, age, is_open=is_open)
             if not (len(takers) and len(donors)):
                 continue
-            near = likeness.nearest(takers, age - 1, donors, lag).repeat(copies[takers], axis=0)
+            near = distance.nearest(takers, age - 1, donors, lag).repeat(copies[takers], axis=0)
             donor = _choose(near, weights[near], generator)
-            rows, lender = runs(first[takers], copies[takers]), generator.integers(copies[donor])
+            rows = runs(first[takers], copies[takers])
+            lender = generator.integers(copies[donor])
             lent = np.s_[first[donor] + lender, lag + 1 : lag + 1 + lags - age]
-            source[rows, age:], scale[rows, age:] = source[lent], scale[lent]
-            if (case := likeness.case) is not None:
+            source[rows, age:] = source[lent]
+            scale[rows, age:] = scale[lent]
+            if (case := distance.case) is not None:
                 scale[rows, age:] *= _factor(case[claim[rows], age - 1], case[donor, lag])
     return Completions(claim, source, scale)
 
@@ -71,11 +75,11 @@ def _factor(own: Floats, theirs: Floats) -> Floats:
     return factor.clip(1 / _MOST_SCALED, _MOST_SCALED)[:, np.newaxis]
 
 
-def _donors(book: Book, age: int, *, is_open: bool) -> tuple[int, Ints]:
+def _donors(panel: FilePanel, age: int, *, is_open: bool) -> tuple[int, Ints]:
     """The older claims with this status at the same lag, or else at the nearest earlier one."""
-    older = np.flatnonzero(book.age > age)
+    older = np.flatnonzero(panel.age > age)
     for lag in range(age - 1, -1, -1):
-        donors = older[(book.is_open[older, lag] == is_open) & (book.reported[older] <= lag)]
+        donors = older[(panel.is_open[older, lag] == is_open) & (panel.reported[older] <= lag)]
         if len(donors):
             break
     return lag, donors

@@ -15,11 +15,10 @@ from reservesweep.reserving.models.aggregate.finalised import claim_cost_trend
 from reservesweep.reserving.models.aggregate.trend import FIT, Trend, calendar_years
 from reservesweep.reserving.named_arrays import EXPOSURE
 from reservesweep.reserving.sample import Sample
-from reservesweep.reserving.simulators.twin.book import Book
 from reservesweep.reserving.simulators.twin.completion import complete
-from reservesweep.reserving.simulators.twin.effects import covariate_effects
-from reservesweep.reserving.simulators.twin.likeness import Likeness
-from reservesweep.reserving.simulators.twin.pool import Pool
+from reservesweep.reserving.simulators.twin.distance import Distance, covariate_effects
+from reservesweep.reserving.simulators.twin.panel import FilePanel
+from reservesweep.reserving.simulators.twin.pool import HistoryPool
 from reservesweep.reserving.simulators.twin.volumes import SIGNIFICANT, Volumes
 from reservesweep.reserving.streams import Streams
 
@@ -32,7 +31,7 @@ class Twin:
     """One world that the file could have come from. `trend` is the log rate a year."""
 
     original: Original
-    pool: Pool
+    pool: HistoryPool
     trend: float
 
 
@@ -40,13 +39,14 @@ class Original:
     """The file, and what is measured on it once."""
 
     def __init__(self, data: Payments) -> None:
-        self.data, self.book = data, Book.of(data)
-        kept = max(_ENTRIES_KEPT // (self.book.paid.size + len(data)), 1)
+        self.data = data
+        self.panel = FilePanel.of(data)
+        kept = max(_ENTRIES_KEPT // (self.panel.paid.size + len(data)), 1)
         self.twin: Callable[[int], Twin] = lru_cache(maxsize=kept)(self.fit_twin)
 
     @cached_property
     def triangles(self) -> Sample:
-        return self.book.triangles(np.ones(len(self.book)))
+        return self.panel.triangles(np.ones(len(self.panel)))
 
     @cached_property
     def volumes(self) -> Volumes:
@@ -54,26 +54,28 @@ class Original:
 
     @cached_property
     def effects(self) -> Floats:
-        return covariate_effects(self.book)
+        return covariate_effects(self.panel)
 
     @cached_property
     def trend(self) -> float:
         """The log rate a year, or zero if chance could explain it."""
         found = _trend(self.triangles)
-        rate, error = found.rate[0], np.sqrt(found.variance[0])
+        rate = found.rate[0]
+        error = np.sqrt(found.variance[0])
         return float(rate) if abs(rate) > SIGNIFICANT * error else 0.0
 
     def fit_twin(self, seed: int) -> Twin:
         """Rubin's Bayesian bootstrap weights the claims, so no lag loses its last donor."""
-        book, generator = self.book, next(Streams.of(seed, "twin", range(1)).generators("fit"))
-        weights = generator.standard_exponential(len(book))
-        triangles = book.triangles(weights)
+        panel = self.panel
+        generator = next(Streams.of(seed, "twin", range(1)).generators("fit"))
+        weights = generator.standard_exponential(len(panel))
+        triangles = panel.triangles(weights)
         trend = self.trend and float(np.nan_to_num(_trend(triangles).rate[0], nan=self.trend))
-        prices = np.exp(trend * calendar_years(book.layout))
-        likeness = Likeness.of(book, prices, self.effects, generator)
-        done = complete(likeness, weights, generator)
-        weights = weights * _for_unreported(triangles)[book.reported]
-        return Twin(self, Pool.of(book, done, prices, likeness.groups(), weights), trend)
+        prices = np.exp(trend * calendar_years(panel.layout))
+        distance = Distance.of(panel, prices, self.effects, generator)
+        done = complete(distance, weights, generator)
+        weights = weights * _for_unreported(triangles)[panel.reported]
+        return Twin(self, HistoryPool.of(panel, done, prices, distance.groups(), weights), trend)
 
 
 def _trend(triangles: Sample) -> Trend:

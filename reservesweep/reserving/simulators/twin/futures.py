@@ -47,9 +47,11 @@ class Futures:
         key = groups[history, lag] * is_open.shape[1] + lag
         # Histories that go on as the same claim of the file sit side by side.
         order = np.lexsort([source[history, lag], key])
-        history, lag = history[order], lag[order]
+        history = history[order]
+        lag = lag[order]
         group = np.cumsum(np.diff(key[order], prepend=key.min()) > 0)
-        weight, size = weights[history], np.ones(len(history))
+        weight = weights[history]
+        size = np.ones(len(history))
         if case is not None:
             reserve = case[history, lag].clip(min=0)
             mean = (np.bincount(group, weight * reserve) / np.bincount(group, weight))[group]
@@ -67,7 +69,8 @@ class Futures:
         across = self.ends.take(own) - self.arc.take(own) * generator.random(len(own))
         across += generator.uniform(1 / 4, 3 / 4, len(own))
         lent = self.row_at(self.group.take(own), across - np.floor(across))
-        lender, factor = history.copy(), np.ones(len(history))
+        lender = history.copy()
+        factor = np.ones(len(history))
         lender[is_open] = self.history.take(lent)
         factor[is_open] = self.size.take(own) / self.size.take(lent)
         return lender, factor
@@ -76,7 +79,8 @@ class Futures:
         """Whose arc lies this share of the way round each group's circle."""
         first_slot, n_slots, guide = self._guide_table
         slot = first_slot.take(group) + (turn * n_slots.take(group)).astype(np.int64)
-        rows, places = guide.take(slot).astype(np.int64), group + turn
+        rows = guide.take(slot).astype(np.int64)
+        places = group + turn
         rows += self.ends.take(rows) < places
         (short,) = (self.ends.take(rows, mode="clip") < places).nonzero()
         rows[short] = self.ends[:-1].searchsorted(places.take(short))

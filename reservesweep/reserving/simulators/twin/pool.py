@@ -18,23 +18,23 @@ from reservesweep.reserving.arrays import (
     starts_of,
 )
 from reservesweep.reserving.data import OPEN
-from reservesweep.reserving.simulators.twin.book import Book
 from reservesweep.reserving.simulators.twin.completion import NOTHING, Completions, runs
 from reservesweep.reserving.simulators.twin.futures import Futures
+from reservesweep.reserving.simulators.twin.panel import FilePanel
 
-# Drawing a ticket is quicker than searching the weights. An average history has this many.
-_TICKETS = 16
+# Drawing from a table is quicker than searching the weights. An average history has so many rows.
+_ROWS_A_HISTORY = 16
 _LARGEST_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Pool:
+class HistoryPool:
     """`(histories,)`: `reported`, and the file's `claim` whose covariates a history has.
 
     `(histories, lags)`, as at the lag's end: `is_open`, `case`, and `closed`, the lag of closure.
     `(payments,)`: `lag` and `amount`. `starts`, `(histories, lags + 1)`, says where those of each
     history and lag begin, and where the history's end.
-    `tickets` lists the histories, each in proportion to its weight.
+    `sampling_table` lists the histories, each in proportion to its weight.
     """
 
     claim: Ints
@@ -45,26 +45,28 @@ class Pool:
     starts: NDArray[np.int32]
     lag: NDArray[np.int16]
     amount: Floats
-    tickets: Column
+    sampling_table: Column
     futures: Futures
 
     @classmethod
     def of(
-        cls, book: Book, done: Completions, prices: Floats, groups: Ints, weights: Floats
-    ) -> Pool:
+        cls, panel: FilePanel, done: Completions, prices: Floats, groups: Ints, weights: Floats
+    ) -> HistoryPool:
         """`prices` is `(origins, lags)`. `groups` and `weights` are by the file's claim."""
-        source, happens = done.source, done.source != NOTHING
+        source = done.source
+        happens = done.source != NOTHING
         lags = source.shape[1]
-        scale = done.scale / prices[book.origin].take(source)
-        counts = np.diff(book.first_payment).take(source) * happens
+        scale = done.scale / prices[panel.origin].take(source)
+        counts = np.diff(panel.first_payment).take(source) * happens
         starts = starts_of(counts)
         place = run_numbers(starts)
-        amount = book.amount[runs(book.first_payment.take(source).ravel(), counts.ravel())]
-        reported, is_open = book.reported[done.claim], book.is_open.take(source) & happens
-        case = None if book.case is None else book.case.take(source) * scale * happens
+        amount = panel.amount[runs(panel.first_payment.take(source).ravel(), counts.ravel())]
+        reported = panel.reported[done.claim]
+        is_open = panel.is_open.take(source) & happens
+        case = None if panel.case is None else panel.case.take(source) * scale * happens
 
         claim = done.claim
-        if book.with_payments:
+        if panel.with_payments:
             # Its covariates will come with the payments of its donor.
             payer = source[np.arange(len(source)), (counts > 0).argmax(axis=1)] // lags
             claim = np.where(counts.any(axis=1), payer, claim)
@@ -78,7 +80,7 @@ class Pool:
             np.column_stack([starts[:-1].reshape(-1, lags), starts[lags::lags]]).astype(np.int32),
             (place % lags).astype(np.int16),
             amount * scale.take(place),
-            _tickets(weights),
+            _sampling_table(weights),
             Futures.of(is_open, groups.take(source), source, case, weights),
         )
 
@@ -89,7 +91,7 @@ class Pool:
 
     @cached_property
     def mean_cost(self) -> float:
-        return float(self.cost[self.tickets].mean())
+        return float(self.cost[self.sampling_table].mean())
 
     @cached_property
     def largest(self) -> Ints:
@@ -106,7 +108,7 @@ def _closures(reported: Ints, is_open: Bools) -> NDArray[np.int16]:
     return np.where(is_open, np.int16(OPEN), latest)
 
 
-def _tickets(weights: Floats) -> Column:
-    ends = np.rint(np.cumsum(weights) * (_TICKETS / weights.mean())).astype(np.int64)
+def _sampling_table(weights: Floats) -> Column:
+    ends = np.rint(np.cumsum(weights) * (_ROWS_A_HISTORY / weights.mean())).astype(np.int64)
     histories = np.arange(len(weights), dtype=np.min_scalar_type(len(weights)))
     return histories.repeat(np.diff(ends, prepend=0))

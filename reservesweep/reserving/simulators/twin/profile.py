@@ -8,7 +8,7 @@ from reservesweep.reserving.estimates import Remarks
 from reservesweep.reserving.models.aggregate.pattern import Pattern
 from reservesweep.reserving.models.aggregate.trend import calendar_years
 from reservesweep.reserving.sample import Sample
-from reservesweep.reserving.simulators.twin.book import Book
+from reservesweep.reserving.simulators.twin.panel import FilePanel
 
 SIZE_LEVELS = (0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 
@@ -21,25 +21,27 @@ def profile_of(data: Payments) -> dict[str, Floats]:
     claim_size         (levels,)   quantiles at `SIZE_LEVELS` of the cost of paid and closed claims
     calendar_residual  (periods,)  paid over the chain ladder's fit, less 1; the latest period last
     """
-    book, triangle = Book.of(data), data.triangle
-    layout, share = data.layout, Pattern(Sample.of(triangle), Remarks()).share[0, 0]
+    panel = FilePanel.of(data)
+    triangle = data.triangle
+    layout = data.layout
+    share = Pattern(Sample.of(triangle), Remarks()).share[0, 0]
     ultimate = ratio(triangle.latest, share[layout.ages - 1])
     fitted = layout.gather(np.outer(ultimate, np.diff(share, prepend=0.0)))
     period = np.unique(layout.gather(calendar_years(layout)), return_inverse=True)[1]
     paid, expected = (np.bincount(period, x).astype(float) for x in (triangle.totals, fitted))
 
-    cost = book.paid.sum(axis=1)
-    cost = cost[~book.is_open_now & (cost > 0)]
+    cost = panel.paid.sum(axis=1)
+    cost = cost[~panel.is_open_now & (cost > 0)]
     return {
         "paid_share": share,
-        "closure_rate": _closure_rates(book),
+        "closure_rate": _closure_rates(panel),
         "claim_size": np.quantile(cost if len(cost) else [np.nan], SIZE_LEVELS),
         "calendar_residual": ratio(paid, expected, np.nan) - 1,
     }
 
 
-def _closure_rates(book: Book) -> Floats:
-    active = np.arange(len(book.layout.lags)) == book.reported[:, np.newaxis]
-    active[:, 1:] |= book.is_open[:, :-1]
-    active &= book.layout.observed[book.origin]
-    return ratio((active & ~book.is_open).sum(axis=0), active.sum(axis=0), np.nan)
+def _closure_rates(panel: FilePanel) -> Floats:
+    active = np.arange(len(panel.layout.lags)) == panel.reported[:, np.newaxis]
+    active[:, 1:] |= panel.is_open[:, :-1]
+    active &= panel.layout.observed[panel.origin]
+    return ratio((active & ~panel.is_open).sum(axis=0), active.sum(axis=0), np.nan)

@@ -10,12 +10,12 @@ from reservesweep.reserving.arrays import Column, Floats, Ints
 from reservesweep.reserving.data import Layout
 from reservesweep.reserving.models.aggregate.trend import calendar_years
 from reservesweep.reserving.parameters import Parameter, Params
-from reservesweep.reserving.simulators.twin.pool import Pool
+from reservesweep.reserving.simulators.twin.pool import HistoryPool
 
 # A shock or a new speed begins this many years before the valuation date.
 _LEAD = 2
-# A giant claim costs between these multiples of the largest in the pool.
-_GIANT = 1.5, 4.0
+# A large loss costs between these multiples of the largest in the pool.
+_LARGE_LOSS = 1.5, 4.0
 
 
 def _rate(name: str, summary: str) -> Parameter:
@@ -54,7 +54,7 @@ class Prices:
 
 
 @dataclass(frozen=True)
-class Clock:
+class SettlementClock:
     """Each claim's history runs `pace` times as fast from its `start`, which is in lags.
 
     What it holds for a lag happens `phase` of the way through that lag. Both are `(claims,)`.
@@ -65,7 +65,9 @@ class Clock:
     phase: Floats
 
     @classmethod
-    def of(cls, layout: Layout, speed: float, origin: Ints, reported: Ints, phase: Floats) -> Clock:
+    def of(
+        cls, layout: Layout, speed: float, origin: Ints, reported: Ints, phase: Floats
+    ) -> SettlementClock:
         change = 1 - (calendar_years(layout)[:, 0] + _LEAD) * layout.periods_per_year
         return cls(1 + speed, np.maximum(change[origin], reported + phase), phase)
 
@@ -81,15 +83,19 @@ class Clock:
         return np.ceil(lag + gained - self.phase).astype(np.int64).clip(max=lags - 1)
 
 
-def draw_giants(
-    generator: np.random.Generator, pool: Pool, tail: float, claims: Floats
+def draw_large_losses(
+    generator: np.random.Generator, pool: HistoryPool, tail: float, claims: Floats
 ) -> tuple[Ints, Ints, Floats]:
     """Claims larger than any seen: their origins, their histories, and what scales each of those.
 
     `claims` is `(origins,)`: the expected number of ordinary claims.
     """
     largest = pool.cost[pool.largest[0]]
-    share = tail * max(pool.mean_cost, 0.0) / (largest * np.mean(_GIANT))
+    share = tail * max(pool.mean_cost, 0.0) / (largest * np.mean(_LARGE_LOSS))
     origin = np.repeat(np.arange(len(claims)), generator.poisson(share * claims))
     history = generator.choice(pool.largest, len(origin))
-    return origin, history, largest * generator.uniform(*_GIANT, len(origin)) / pool.cost[history]
+    return (
+        origin,
+        history,
+        largest * generator.uniform(*_LARGE_LOSS, len(origin)) / pool.cost[history],
+    )

@@ -27,13 +27,15 @@ class Volumes:
         ultimate = np.nan_to_num(reports.ultimate[0])
         seen = np.nan_to_num(reports.seen[0]).max(axis=1)
         # The file's counts hold Poisson noise, which every replicate will add again.
-        line = Line.through(ultimate, seen)
+        line = GrowthLine.through(ultimate, seen)
         claims = line.fitted * ratio(ultimate, line.fitted) ** np.sqrt(line.real_share)
         claims *= ultimate.sum() / claims.sum()
         if exposure is None:
             return cls(claims, None, 0.0)
         usable = (exposure > 0) & (seen > 0)
-        frequency = Line.through(ratio(ultimate, np.where(usable, exposure, 0.0)), seen * usable)
+        frequency = GrowthLine.through(
+            ratio(ultimate, np.where(usable, exposure, 0.0)), seen * usable
+        )
         measured = np.where(usable, ratio(claims, frequency.fitted), exposure)
         return cls(claims, measured, float(np.sqrt(frequency.variance)))
 
@@ -43,7 +45,7 @@ class Volumes:
 
 
 @dataclass(frozen=True)
-class Line:
+class GrowthLine:
     """A steady growth through `(origins,)` values, each of which rests on a Poisson count.
 
     `variance` is that of their logs around it, beyond what the counts explain, and `real_share`
@@ -55,22 +57,27 @@ class Line:
     real_share: Floats
 
     @classmethod
-    def through(cls, values: Floats, counts: Floats) -> Line:
+    def through(cls, values: Floats, counts: Floats) -> GrowthLine:
         used = counts > 0
         if used.sum() < 2:
             return cls(values, 0.0, np.ones(len(values)))
-        origin, logs, weight = np.flatnonzero(used), np.log(values[used]), counts[used]
+        origin = np.flatnonzero(used)
+        logs = np.log(values[used])
+        weight = counts[used]
         time = origin - np.average(origin, weights=weight)
-        left = logs - np.average(logs, weights=weight)
-        freedom, spread = len(logs) - 1, weight @ np.square(time)
-        slope = weight @ (time * left) / spread
+        residual = logs - np.average(logs, weights=weight)
+        degrees_of_freedom = len(logs) - 1
+        spread = weight @ np.square(time)
+        slope = weight @ (time * residual) / spread
         if len(logs) >= _FEWEST_FOR_A_SLOPE:
-            dispersion = max(weight @ np.square(left - slope * time) / (freedom - 1), 1.0)
+            squares = weight @ np.square(residual - slope * time)
+            dispersion = max(squares / (degrees_of_freedom - 1), 1.0)
             if abs(slope) > SIGNIFICANT * np.sqrt(dispersion / spread):
-                left, freedom = left - slope * time, freedom - 1
+                residual = residual - slope * time
+                degrees_of_freedom = degrees_of_freedom - 1
         # DerSimonian and Laird's estimate.
         scale = weight.sum() - np.square(weight).sum() / weight.sum()
-        variance = max(float((weight @ np.square(left) - freedom) / scale), 0.0)
+        variance = max(float((weight @ np.square(residual) - degrees_of_freedom) / scale), 0.0)
         fitted = np.zeros(len(values))
-        fitted[used] = np.exp(logs - left)
+        fitted[used] = np.exp(logs - residual)
         return cls(fitted, variance, variance * counts / (variance * counts + 1))

@@ -1,4 +1,4 @@
-"""The file's claims, lag by lag: all that a twin is fitted on."""
+"""The file's claims panel, by claim and lag: all that a twin is fitted on."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _MOST_MISSING = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Book:
+class FilePanel:
     """`origin`, `reported` and the covariates are `(claims,)`, and the tables `(claims, lags)`.
 
     Tables hold zero in the future. `amount` lists the payments by claim and then by lag, and
@@ -45,9 +45,10 @@ class Book:
     with_payments: frozenset[str]
 
     @classmethod
-    def of(cls, data: Payments) -> Book:
+    def of(cls, data: Payments) -> FilePanel:
         data = _with_report_lags(data)
-        origin, lags = given(data.claims).origin, len(data.layout.lags)
+        origin = given(data.claims).origin
+        lags = len(data.layout.lags)
         elapsed = data.layout.observed[origin]
         is_open = data.array(CLAIM_OPEN).astype(bool) & elapsed
         place = given(data.claim) * lags + data.lag
@@ -86,7 +87,7 @@ class Book:
         return _first(np.diff(self.first_payment).reshape(self.paid.shape) > 0)
 
     @cached_property
-    def closed_claims_stir(self) -> bool:
+    def has_late_activity(self) -> bool:
         """Whether any claim has been reopened or paid after it closed."""
         lag = np.arange(self.paid.shape[1] - 1)
         was_closed = ~self.is_open[:, :-1] & (self.reported[:, np.newaxis] <= lag)
