@@ -25,8 +25,6 @@ from reservesweep.sweep.execution.fitting import Fitter
 from reservesweep.sweep.planning.identity import streams_of, with_defaults
 from reservesweep.sweep.planning.versions import engine_for, load_toolkit
 
-Row = dict[str, Any]
-
 _ONLY_RECOMPUTED = "no independent fit exists here, so the same code only ran again"
 _CHOICES = ("study", "dataset", "simulator", "theta", "seed")
 
@@ -43,7 +41,7 @@ class Replay:
     fitter: Fitter
     seed: int
     number: int
-    stored: dict[str, Row]
+    stored: dict[str, dict[str, Any]]
     independent: set[str]
 
     @classmethod
@@ -93,10 +91,10 @@ class Replay:
         refits = self.fitter.fit(self.seed, range(self.number, self.number + 1))
         return pa.Table.from_pylist([self._check(x.model, x.estimates) for x in refits])
 
-    def _check(self, model: Model, refit: Estimates) -> Row:
+    def _check(self, model: Model, refit: Estimates) -> dict[str, Any]:
         stored = self.stored[model.name]
         failure = refit.remarks.failures.get(0)
-        row: Row = {"model": model.name}
+        row: dict[str, Any] = {"model": model.name}
         difference = 0.0
         for name in ("reserve", "msep"):
             value = getattr(refit.total, name)[0]
@@ -129,8 +127,9 @@ def _relative_difference(first: float | None, second: float | None) -> float:
     return abs(first - second) / max(abs(first), abs(second))
 
 
-def _choose(reader: Reader, settings: ReplaySettings) -> Row:
-    query, number = stored_query("replay_candidates"), settings.replicate
+def _choose(reader: Reader, settings: ReplaySettings) -> dict[str, Any]:
+    query = stored_query("replay_candidates")
+    number = settings.replicate
     found = [
         row
         for row in reader.rows(query, replicate=number, theta=settings.theta)
@@ -157,7 +156,7 @@ def _choose(reader: Reader, settings: ReplaySettings) -> Row:
     return found[0]
 
 
-def _has(row: Row, name: str, text: str) -> bool:
+def _has(row: dict[str, Any], name: str, text: str) -> bool:
     value = json.loads(row["params"]).get(name, math.nan)
     try:
         return value == text or (value is None and text == "auto") or value == float(text)

@@ -34,7 +34,8 @@ def declared_features(declaration: Declaration) -> Features:
 
 def declared_parameter(parameter: inspect.Parameter) -> Parameter | None:
     """A keyword of the user's function as a setting, if its default is a number or text."""
-    name, default = parameter.name, parameter.default
+    name = parameter.name
+    default = parameter.default
     if isinstance(default, str):
         return Text(name, default, "")
     if isinstance(default, int | float):

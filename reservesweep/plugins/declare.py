@@ -1,4 +1,7 @@
-"""The decorators with which a plugin marks its functions. They leave the function as it is."""
+"""The decorators with which a plugin marks its functions. They leave the function as it is.
+
+Stored versions of users' functions hold a `Declaration`, so its module and fields must stay.
+"""
 
 import inspect
 from collections.abc import Callable, Iterable

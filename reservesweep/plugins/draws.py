@@ -1,4 +1,7 @@
-"""What a plugin model returns to give its whole predictive distribution."""
+"""What a plugin model returns to give its whole predictive distribution.
+
+Stored versions of users' functions name this module, so the class must stay in it.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -76,7 +76,8 @@ def load(plugins: tuple[Plugin, ...]) -> PluginCatalogue:
     for plugin in plugins:
         functions, (version, *_) = contents_of(plugin)
         for declaration, function in functions:
-            kind, name = declaration.kind, declaration.name
+            kind = declaration.kind
+            name = declaration.name
             if name in (catalogue.model_names if kind == "model" else catalogue.simulator_names):
                 raise InputError(f'{plugin.origin}: there is already a {kind} named "{name}"')
             if not re.fullmatch(r"\w[\w.-]*", name):

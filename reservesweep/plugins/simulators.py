@@ -34,8 +34,11 @@ class PluginSimulator(Simulator):
     default_thetas = (10, 25, 50, 100, 250)
 
     def __init__(self, function: Callable[..., Any], declaration: Declaration, version: str):
-        self.name, self.summary, self.version = declaration.name, summary_of(function), version
-        self._function, self._future = function, declaration.future
+        self.name = declaration.name
+        self.summary = summary_of(function)
+        self.version = version
+        self._function = function
+        self._future = declaration.future
         self._gives = declared_features(declaration) | {features.SUMS, features.PAYMENTS}
         for name in features.array_names(self._gives):
             raise InputError(f'simulator {self.name} returns payments, so it cannot give "{name}"')
@@ -58,7 +61,9 @@ class PluginSimulator(Simulator):
         self, dataset: Dataset | None, params: Params, streams: Streams, needs: Features
     ) -> Draw:
         data = given(dataset).data
-        replicates, outcomes, notes = [], [], {}
+        replicates = []
+        outcomes = []
+        notes = {}
         for index, rng in enumerate(streams.generators("plugin")):
             table, warning = call(self._function, copy.deepcopy(data), rng, **params)
             payments, outcome = _cut_at_valuation(table, data.layout, self._gives)

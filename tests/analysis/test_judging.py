@@ -18,8 +18,10 @@ USES = {
 TWIN = np.repeat(np.arange(10), 60)
 
 
-def trial(errors, strains=None):
-    return Trial(errors, strains or {}, np.full(600, 100.0), TWIN, np.arange(600) % 2 == 1)
+def trial(errors, standardised_errors=None):
+    return Trial(
+        errors, standardised_errors or {}, np.full(600, 100.0), TWIN, np.arange(600) % 2 == 1
+    )
 
 
 def gain(value, reach=0.05):
@@ -78,10 +80,10 @@ def test_the_verdict_follows_its_stated_rule(value, reach, verdict):
 
 
 def test_the_first_round_keeps_each_layers_best_close_rivals_and_the_robust():
-    calm = dict(zip(USES, (0.3, 0.1, 0.105, 0.08, 0.1), strict=True))
-    assert judging.finalists({AS_IT_IS: calm}, USES) == ["ladder", "count", "count2", "claim"]
+    base = dict(zip(USES, (0.3, 0.1, 0.105, 0.08, 0.1), strict=True))
+    assert judging.finalists({AS_IT_IS: base}, USES) == ["ladder", "count", "count2", "claim"]
     stressed = dict.fromkeys(USES, 0.4) | {"claim2": 0.1}
-    assert "claim2" in judging.finalists({AS_IT_IS: calm, "shock": stressed}, USES)
+    assert "claim2" in judging.finalists({AS_IT_IS: base, "shock": stressed}, USES)
 
 
 def test_a_claim_level_model_is_advised_only_if_it_is_worth_it_or_clearly_more_robust():

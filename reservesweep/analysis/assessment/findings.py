@@ -7,10 +7,13 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 Verdict = Literal["worth_it", "not_worth_it", "cannot_tell"]
-Row = dict[str, Any]
+BacktestScore = dict[str, Any]
+"""A row of the view `backtest_scores`."""
+Contender = dict[str, Any]
+"""A model's plain `title`, what it `uses`, and its fit to the file."""
 
 AS_IT_IS = "as it is"
-"""The twin under no stress."""
+"""The base scenario: the twin under no stress."""
 
 
 @dataclass(frozen=True)
@@ -42,8 +45,8 @@ class OnTwins:
 
     `ladder` gives each layer of data's best model, with its error. `dropped` gives the errors
     of the models that were clearly beaten in the first round.
-    `likeness` holds each part of the file's profile: its `file` values, and the twins' `low` and
-    `high` ones.
+    `likeness` is the predictive check, under the name that stores hold: for each part of the file's
+    profile, its `file` values, and the twins' `low` and `high` ones.
     """
 
     n_twins: int
@@ -63,9 +66,7 @@ class OnTwins:
 class Findings:
     """`reason` says why the verdict is `cannot_tell`, where the gain alone does not.
 
-    `contenders` gives each model's plain `title`, what it `uses`, and its fit to the file.
-    `backtests` are rows of `backtest_scores`, and `followed` is what was really paid after a
-    valuation that the user chose, which decides nothing.
+    `followed` is what was really paid after a valuation that the user chose, which decides nothing.
     """
 
     dataset: str
@@ -79,11 +80,11 @@ class Findings:
     reason: str | None
     gain: Gain | None
     advice: Advice | None
-    contenders: dict[str, Row]
-    backtests: list[Row]
+    contenders: dict[str, Contender]
+    backtests: list[BacktestScore]
     followed: float | None = None
     twins: OnTwins | None = None
-    crossover: Row | None = None
+    crossover: dict[str, Any] | None = None
     caveats: list[str] = field(default_factory=list)
 
     def title(self, model: str) -> str:

@@ -7,11 +7,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from reservesweep.analysis.assessment.findings import AS_IT_IS, Advice, Gain, Row, Verdict
-from reservesweep.analysis.assessment.trials import Trial, strain
+from reservesweep.analysis.assessment.findings import (
+    AS_IT_IS,
+    Advice,
+    BacktestScore,
+    Contender,
+    Gain,
+    Verdict,
+)
+from reservesweep.analysis.assessment.trials import Trial, standardised_error
 from reservesweep.reserving.named_arrays import LADDER
 
-Errors = Mapping[str, Mapping[str, float]]
+ErrorsByWorld = Mapping[str, Mapping[str, float]]
 """By world, and then by model."""
 
 LEAST_GAIN = 0.10
@@ -25,17 +32,17 @@ _FEWEST_DATES_TO_CONTRADICT = 3
 _WEIGHT_OF_THE_TWINS = 2
 
 
-def finalists(errors: Errors, uses: Mapping[str, str]) -> list[str]:
+def finalists(errors: ErrorsByWorld, uses: Mapping[str, str]) -> list[str]:
     """Those not clearly beaten in the first round, in the order of `uses`.
 
     They are the best on each layer of data, each side's runner-up if it is within 10%, and the
     two that hold up best across the stresses.
     """
-    calm = errors[AS_IT_IS]
-    ranked = sorted(calm, key=calm.__getitem__)
+    base = errors[AS_IT_IS]
+    ranked = sorted(base, key=base.__getitem__)
     kept = set({uses[model]: model for model in reversed(ranked)}.values())
     for side in sides(ranked, uses):
-        close = [model for model in side if calm[model] <= _CLOSE_TO_THE_BEST * calm[side[0]]]
+        close = [model for model in side if base[model] <= _CLOSE_TO_THE_BEST * base[side[0]]]
         kept.update(close[:_MOST_ON_A_SIDE])
     kept.update(list(robustness(errors))[:2])
     return [model for model in uses if model in kept]
@@ -46,18 +53,18 @@ def sides(models: Sequence[str], uses: Mapping[str, str]) -> tuple[list[str], li
     return [x for x in models if uses[x] != "claims"], [x for x in models if uses[x] == "claims"]
 
 
-def robustness(errors: Errors) -> dict[str, float]:
-    """Best first: the geometric mean of each model's errors, half calm and half under stress."""
+def robustness(errors: ErrorsByWorld) -> dict[str, float]:
+    """Best first: each model's geometric mean error. The base scenario has half of the weight."""
 
     def score(model: str) -> float:
         logs = {name: math.log(x.get(model, math.inf) + 1e-12) for name, x in errors.items() if x}
-        calm = logs.pop(AS_IT_IS)
-        return math.exp((calm + statistics.fmean(logs.values() or [calm])) / 2)
+        base = logs.pop(AS_IT_IS)
+        return math.exp((base + statistics.fmean(logs.values() or [base])) / 2)
 
     return {model: score(model) for model in sorted(errors[AS_IT_IS], key=score)}
 
 
-def preferences(errors: Errors, uses: Mapping[str, str], verdict: Verdict) -> list[str]:
+def preferences(errors: ErrorsByWorld, uses: Mapping[str, str], verdict: Verdict) -> list[str]:
     """By robustness. Unless it is worth it, a claim-level model must lead by the least gain."""
     scores = robustness(errors)
     handicap = 1.0 if verdict == "worth_it" else 1 / (1 - LEAST_GAIN)
@@ -81,7 +88,7 @@ def verdict_of(gain: Gain) -> Verdict:
     return "not_worth_it" if gain.high < LARGE_GAIN else "cannot_tell"
 
 
-def backtest_winner(gain: Gain, backtests: Sequence[Row]) -> str | None:
+def backtest_winner(gain: Gain, backtests: Sequence[BacktestScore]) -> str | None:
     """The one of the pair that was nearer at every date, with under half of the other's error."""
     pair = gain.best_aggregate, gain.best_claims
     errors = [
@@ -97,7 +104,7 @@ def backtest_winner(gain: Gain, backtests: Sequence[Row]) -> str | None:
     return None
 
 
-def one_sided_misses(model: str, backtests: Sequence[Row]) -> list[float]:
+def one_sided_misses(model: str, backtests: Sequence[BacktestScore]) -> list[float]:
     """Its reserve over the outcome, less 1, at each date; or none unless all have one sign."""
     rows = [own[model] for own in _by_date(backtests) if model in own]
     misses = [row["reserve"] / row["outcome"] - 1 for row in rows if row["outcome"] > 0]
@@ -105,12 +112,12 @@ def one_sided_misses(model: str, backtests: Sequence[Row]) -> list[float]:
     return misses if is_one_sided else []
 
 
-def contradicts(verdict: Verdict, gain: Gain, backtests: Sequence[Row]) -> bool:
+def contradicts(verdict: Verdict, gain: Gain, backtests: Sequence[BacktestScore]) -> bool:
     against = {"worth_it": gain.best_aggregate, "not_worth_it": gain.best_claims}
     return verdict in against and backtest_winner(gain, backtests) == against[verdict]
 
 
-def by_backtests(backtests: Sequence[Row]) -> dict[str, float]:
+def by_backtests(backtests: Sequence[BacktestScore]) -> dict[str, float]:
     """Best first: each model's total CRPS over the dates, as a multiple of the average model's.
 
     Only models with a CRPS at every date where any has one take part.
@@ -127,30 +134,29 @@ def by_backtests(backtests: Sequence[Row]) -> dict[str, float]:
     }
 
 
-def advice_for(model: str, fit: Row, trial: Trial | None, backtests: Sequence[Row]) -> Advice:
+def advice_for(
+    model: str, fit: Contender, trial: Trial | None, backtests: Sequence[BacktestScore]
+) -> Advice:
     """The model's reserve, with its interval widened to hold on the twins and in the past."""
-    reserve, lower, upper = fit["reserve"], fit["lower95"], fit["upper95"]
+    reserve = fit["reserve"]
+    lower = fit["lower95"]
+    upper = fit["upper95"]
     if lower is None:
         if trial is None:
             return Advice(model, reserve, None, None, None, None)
         reach = float(np.quantile(np.abs(trial.errors[model]), 0.95) / abs(trial.outcome.mean()))
-        return Advice(
-            model,
-            reserve,
-            reserve - reach * abs(reserve),
-            reserve + reach * abs(reserve),
-            None,
-            None,
-        )
+        margin = reach * abs(reserve)
+        return Advice(model, reserve, reserve - margin, reserve + margin, None, None)
 
-    on_twins = np.zeros(0) if trial is None else _known(trial.strains[model])
+    on_twins = np.zeros(0) if trial is None else _known(trial.standardised_errors[model])
     twin_factor = float(np.quantile(on_twins, 0.95)) if len(on_twins) else None
     columns = ("reserve", "lower95", "upper95", "outcome")
     rows = [row for row in backtests if row["model"] == model]
-    past = _known(strain(*(np.array([row[x] for row in rows], dtype=float) for x in columns)))
+    scores = [np.array([row[x] for row in rows], dtype=float) for x in columns]
+    past = _known(standardised_error(*scores))
     backtest_factor = None
     if len(past):
-        # Under a normal forecast that is just wide enough, 1.96 times a strain has a variance of 1.
+        # Under a normal forecast that is just wide enough, 1.96 times each has a variance of 1.
         squares = np.square(1.96 * past).sum() + _WEIGHT_OF_THE_TWINS * (twin_factor or 1) ** 2
         backtest_factor = math.sqrt(squares / (len(past) + _WEIGHT_OF_THE_TWINS))
     factor = max(1.0, twin_factor or 0.0, backtest_factor or 0.0)
@@ -179,8 +185,8 @@ def _known(values: np.ndarray) -> np.ndarray:
     return values[np.isfinite(values)]
 
 
-def _by_date(backtests: Sequence[Row]) -> list[dict[str, Row]]:
-    dates: dict[str, dict[str, Row]] = {}
+def _by_date(backtests: Sequence[BacktestScore]) -> list[dict[str, BacktestScore]]:
+    dates: dict[str, dict[str, BacktestScore]] = {}
     for row in backtests:
         if row["reserve"] is not None:
             dates.setdefault(row["valuation"], {})[row["model"]] = row

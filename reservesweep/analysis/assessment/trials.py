@@ -25,12 +25,12 @@ _UNDERSTATEMENT = 0.15
 class Trial:
     """The replicates that all of its models share. Every array is `(replicates,)`.
 
-    `errors` are reserve less outcome. `strains` are the outcome's distance from the reserve over
-    the distance to the 95% interval's end on that side, so that 1 is just covered.
+    `errors` are reserve less outcome. `standardised_errors` are the outcome's distance from the
+    reserve over the distance to the 95% interval's end on that side, so that 1 is just covered.
     """
 
     errors: Mapping[str, Floats]
-    strains: Mapping[str, Floats]
+    standardised_errors: Mapping[str, Floats]
     outcome: Floats
     twin: Ints
     is_odd: Bools
@@ -47,19 +47,21 @@ class Trial:
         rows = reader.table(query, scenario=scenario, models=sorted({*models.values()}), most=most)
         names = np.array(rows["model"].to_pylist())
         columns = {name: rows[name].to_numpy() for name in rows.column_names[1:]}
-        errors, strains, own = {}, {}, dict.fromkeys(columns, np.zeros(0))
+        errors = {}
+        standardised_errors = {}
+        own = dict.fromkeys(columns, np.zeros(0))
         for model, stored in models.items():
             own = {name: values[names == stored] for name, values in columns.items()}
             error = own["reserve"] - own["outcome"]
             if len(error) and np.isnan(error).mean() <= _MOST_FAILURES:
                 errors[model] = error
-                strains[model] = strain(
+                standardised_errors[model] = standardised_error(
                     *(own[x] for x in ("reserve", "lower95", "upper95", "outcome"))
                 )
         shared = np.isfinite([own["outcome"], *errors.values()]).all(axis=0)
         return cls(
             {model: values[shared] for model, values in errors.items()},
-            {model: values[shared] for model, values in strains.items()},
+            {model: values[shared] for model, values in standardised_errors.items()},
             own["outcome"][shared],
             own["seed"][shared].astype(np.int64),
             own["replicate"][shared] % 2 == 1,
@@ -72,6 +74,11 @@ class Trial:
     def typical_errors(self) -> dict[str, float]:
         """Mean absolute errors over the mean outcome, which a few replicates measure better."""
         return self._relative({x: np.abs(y).mean() for x, y in self._usable().items()})
+
+    def coverage(self) -> dict[str, float]:
+        """The share of the outcomes that each model's 95% interval held, if it has one."""
+        known = {model: x[np.isfinite(x)] for model, x in self.standardised_errors.items()}
+        return {model: float((x <= 1).mean()) for model, x in known.items() if len(x)}
 
     def error_of_the_best(self, models: Sequence[str]) -> tuple[str, float]:
         """Its name, and its real error as `gain` measures it."""
@@ -111,7 +118,7 @@ class Trial:
         return np.where(self.is_odd, squares[on_even], squares[on_odd])
 
 
-def strain(reserve: Floats, lower: Floats, upper: Floats, outcome: Floats) -> Floats:
+def standardised_error(reserve: Floats, lower: Floats, upper: Floats, outcome: Floats) -> Floats:
     """NaN where there is no interval, or it has no width."""
     room = np.where(outcome > reserve, upper - reserve, reserve - lower)
     return np.abs(outcome - reserve) / np.where(room > 0, room, np.nan)

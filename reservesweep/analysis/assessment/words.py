@@ -41,7 +41,7 @@ _HEADLINES = {
 }
 
 
-class Point(NamedTuple):
+class Paragraph(NamedTuple):
     heading: str
     text: str
 
@@ -67,14 +67,14 @@ def grounds(findings: Findings) -> str:
     return " ".join([measured, *reason, RULE])
 
 
-def points(findings: Findings) -> list[Point]:
+def points(findings: Findings) -> list[Paragraph]:
     parts = {
         "What to use": _what_to_use(findings),
         "What more data buys": _what_data_buys(findings),
         "What would overturn it" if findings.gain else "What to know": _doubts(findings),
     }
     texts = {heading: " ".join(sentences) for heading, sentences in parts.items()}
-    return [Point(heading, text) for heading, text in texts.items() if text]
+    return [Paragraph(heading, text) for heading, text in texts.items() if text]
 
 
 def signed(share: float) -> str:
@@ -102,7 +102,8 @@ def _what_to_use(findings: Findings) -> Iterator[str]:
     if advice.lower95 is None or advice.upper95 is None:
         yield f"Its reserve is {in_short(advice.reserve)}."
         return
-    low, high = in_short(advice.lower95), in_short(advice.upper95)
+    low = in_short(advice.lower95)
+    high = in_short(advice.upper95)
     yield f"Its reserve is {in_short(advice.reserve)}, with a 95% range of {low} to {high}."
     factors = {"the twins": advice.twin_factor, "the backtests": advice.backtest_factor}
     if checks := {name: factor for name, factor in factors.items() if factor is not None}:
@@ -132,7 +133,8 @@ def _what_data_buys(findings: Findings) -> Iterator[str]:
 def _sizes(findings: Findings, twins: OnTwins) -> Iterator[str]:
     if len(twins.by_size) < 2 or not findings.n_claims:
         return
-    claims, turn = findings.n_claims, judging.turning_size(twins.by_size)
+    claims = findings.n_claims
+    turn = judging.turning_size(twins.by_size)
     if turn is None:
         small, large = (in_short(twins.by_size[end][0] * claims, 2) for end in (0, -1))
         yield f"No size from {small} to {large} claims clearly changes the answer."
@@ -145,14 +147,16 @@ def _sizes(findings: Findings, twins: OnTwins) -> Iterator[str]:
 
 
 def _doubts(findings: Findings) -> Iterator[str]:
-    twins, advice, gain = findings.twins, findings.advice, findings.gain
+    twins = findings.twins
+    advice = findings.advice
+    gain = findings.gain
     if twins and advice:
         errors = {x: own[advice.model] for x, own in twins.errors.items() if advice.model in own}
-        calm = errors.pop(AS_IT_IS)
-        if errors and errors[worst := max(errors, key=errors.__getitem__)] > calm:
+        base = errors.pop(AS_IT_IS)
+        if errors and errors[worst := max(errors, key=errors.__getitem__)] > base:
             yield (
                 f"The stress that hurts most is {STRESSES[worst]}: that model's error goes from "
-                f"{calm:.0%} to {errors[worst]:.0%}."
+                f"{base:.0%} to {errors[worst]:.0%}."
             )
     if twins and gain:
         yield from _turning_stress(gain, twins)
@@ -187,7 +191,8 @@ def _backtests(findings: Findings) -> Iterator[str]:
     else:
         yield "The history is too short for a backtest."
     if misses := judging.one_sided_misses(model or "", findings.backtests):
-        side, sizes = "high" if misses[0] > 0 else "low", sorted(map(abs, misses))
+        side = "high" if misses[0] > 0 else "low"
+        sizes = sorted(map(abs, misses))
         yield f"Its reserve was too {side} at every date, by {sizes[0]:.0%} to {sizes[-1]:.0%}."
     gain = findings.gain
     if (

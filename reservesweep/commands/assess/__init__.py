@@ -15,7 +15,7 @@ import pyarrow as pa
 
 from reservesweep.analysis.assessment.findings import Findings
 from reservesweep.commands.assess import contenders, evidence
-from reservesweep.commands.assess.rounds import Request, Rounds
+from reservesweep.commands.assess.rounds import AssessmentRequest, Rounds
 from reservesweep.errors import InputError
 from reservesweep.notes import counted, note, warn
 from reservesweep.plugins.loading import PluginCatalogue, catalogue_for
@@ -72,7 +72,7 @@ def continue_assessments(session: Session, plugins: PluginSettings) -> None:
         rows = reader.rows(stored_query("unfinished_assessments"), study=session.study)
         datasets = [reader.dataset(row["dataset_id"]) for row in rows]
     for row, dataset in zip(rows, datasets, strict=True):
-        request = Request(**json.loads(row["request"]))
+        request = AssessmentRequest(**json.loads(row["request"]))
         catalogue = catalogue_for(plugins.plugin, request.models)
         named = replace(dataset, name=row["dataset"], valuation=row["valuation"])
         rounds = Rounds(session.study, named, request, catalogue)
@@ -109,7 +109,8 @@ def _rounds(
         names = contenders.usual_models(dataset, catalogue)
         on_twins = list(filter(contenders.is_for_twins, names))
     else:
-        models, available = catalogue.models(settings.models), contenders.available_in(dataset)
+        models = catalogue.models(settings.models)
+        available = contenders.available_in(dataset)
         names = on_twins = [model.name for model in models]
         for model in models:
             if lacking := model.needs - available:
@@ -117,19 +118,22 @@ def _rounds(
                     f"model {model.name} needs {features.describe(lacking)}, "
                     "which the data does not give"
                 )
-    future, followed = dataset.future, None
+    future = dataset.future
+    followed = None
     if future is not None and not dataset.testable.layout.predicts_in_part:
         followed = float(np.nansum(future.increments))
     warnings = list(portfolios.warnings[dataset.digest])
     stand_ins = {name: name_without_interval(catalogue.model(name)) for name in on_twins}
-    request = Request(
+    request = AssessmentRequest(
         names, on_twins, settings.replicates, portfolios.notes, warnings, followed, stand_ins
     )
     return Rounds(settings.study_name, replace(dataset, future=None), request, catalogue)
 
 
 def _carry_out(session: Session, rounds: Rounds) -> Findings:
-    first, past, kept = list(map(Plan.of, rounds.first())), rounds.backtests(), []
+    first = list(map(Plan.of, rounds.first()))
+    past = rounds.backtests()
+    kept = []
     if not rounds.why_no_twins:
         note(
             f"Trying {counted(len(rounds.twin_models), 'model')} on twins of {rounds.dataset.name}."

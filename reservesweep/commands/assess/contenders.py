@@ -44,7 +44,8 @@ def available_in(dataset: Dataset) -> Features:
 
 def usual_models(dataset: Dataset, catalogue: Catalogue) -> list[str]:
     """Those that the columns allow, and every plugin's."""
-    available, names = available_in(dataset), [*_ON_TWINS, *_ON_THE_FILE, *catalogue.extra_models]
+    available = available_in(dataset)
+    names = [*_ON_TWINS, *_ON_THE_FILE, *catalogue.extra_models]
     data = dataset.data
     # With the slow claims missing, only the paid triangle's models can see that more is to come.
     only_closed = isinstance(data, Payments) and data.has(CLAIM_OPEN) and not _any_open(data)

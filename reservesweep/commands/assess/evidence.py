@@ -1,24 +1,23 @@
 """Reading an assessment's stored rounds, and putting its findings together."""
 
 from collections.abc import Sequence
-
-import numpy as np
+from typing import Any
 
 from reservesweep.analysis import caveats
 from reservesweep.analysis.assessment import judging
 from reservesweep.analysis.assessment.findings import (
     AS_IT_IS,
+    BacktestScore,
     Findings,
     Gain,
     OnTwins,
-    Row,
     Verdict,
 )
 from reservesweep.analysis.assessment.trials import Trial
 from reservesweep.analysis.queries import query_named
 from reservesweep.commands import reserve_rows
 from reservesweep.commands.assess import contenders
-from reservesweep.commands.assess.likeness import likeness_of
+from reservesweep.commands.assess.predictive_check import predictive_check
 from reservesweep.commands.assess.rounds import TWINS, Rounds, first_replicates
 from reservesweep.reserving.simulators.unevenness import fitted_alpha
 from reservesweep.store.reader import Reader
@@ -39,15 +38,15 @@ def finalists(reader: Reader, rounds: Rounds) -> list[str]:
 
 def best_pair(reader: Reader, rounds: Rounds, kept: Sequence[str]) -> list[str]:
     """The best aggregate and claim-level models, or none if there is no gain to measure."""
-    uses = {model.name: model.uses for model in rounds.models}
-    gain = _Trials(reader, rounds).of(kept, AS_IT_IS).gain(*judging.sides(kept, uses))
+    gain = _Trials(reader, rounds).of(kept, AS_IT_IS).gain(*judging.sides(kept, rounds.uses))
     return [] if gain is None else [gain.best_aggregate, gain.best_claims]
 
 
 def findings_of(
     reader: Reader, rounds: Rounds, kept: Sequence[str], first: Sequence[Plan], past: Plan | None
 ) -> Findings:
-    dataset, request = rounds.dataset, rounds.request
+    dataset = rounds.dataset
+    request = rounds.request
     fits = reserve_rows.fitted_rows(dataset, rounds.models, "fast", seed=1)
     fitted = {
         model.name: {"title": contenders.title_of(model), "uses": model.uses}
@@ -62,14 +61,11 @@ def findings_of(
     twins, gain, trial = _on_twins(reader, rounds, kept) if kept else (None, None, None)
     verdict, reason = _verdict(rounds, gain, backtests)
     if twins and twins.errors[AS_IT_IS]:
-        uses = {model.name: model.uses for model in rounds.models}
-        ranked = judging.preferences(twins.errors, uses, verdict)
+        ranked = judging.preferences(twins.errors, rounds.uses, verdict)
     else:
-        ranked, twins, trial = (
-            [*judging.by_backtests(backtests), *contenders.WITHOUT_EVIDENCE, *fitted],
-            None,
-            None,
-        )
+        ranked = [*judging.by_backtests(backtests), *contenders.WITHOUT_EVIDENCE, *fitted]
+        twins = None
+        trial = None
     best = next((x for x in ranked if fitted.get(x, {}).get("reserve") is not None), None)
     named = [best, gain and gain.best_aggregate, gain and gain.best_claims]
     available = contenders.available_in(dataset)
@@ -95,7 +91,9 @@ def findings_of(
     )
 
 
-def _verdict(rounds: Rounds, gain: Gain | None, backtests: list[Row]) -> tuple[Verdict, str | None]:
+def _verdict(
+    rounds: Rounds, gain: Gain | None, backtests: list[BacktestScore]
+) -> tuple[Verdict, str | None]:
     if gain is None:
         return "cannot_tell", rounds.why_no_twins or (
             "that takes an aggregate and a claim-level model whose errors can be measured, and "
@@ -116,7 +114,8 @@ class _Trials:
     """An unstable mean decides nothing, so a model that has one is left out of that trial."""
 
     def __init__(self, reader: Reader, rounds: Rounds) -> None:
-        self._reader, self._rounds = reader, rounds
+        self._reader = reader
+        self._rounds = rounds
         self._marked = reader.rows("SELECT scenario, model FROM summary WHERE unstable")
 
     def unstable(self, models: Sequence[str], world: str, theta: float = 1) -> list[str]:
@@ -133,33 +132,35 @@ class _Trials:
 def _on_twins(
     reader: Reader, rounds: Rounds, kept: Sequence[str]
 ) -> tuple[OnTwins, Gain | None, Trial]:
-    stored, uses = _Trials(reader, rounds), {model.name: model.uses for model in rounds.models}
+    stored = _Trials(reader, rounds)
     trials = {world: stored.of(kept, world) for world in rounds.worlds}
-    sides = judging.sides(kept, uses)
+    sides = judging.sides(kept, rounds.uses)
     gains = {world: gain for world, trial in trials.items() if (gain := trial.gain(*sides))}
     sized: dict[float, Gain | None] = {}
     if best := gains.get(AS_IT_IS):
         pair = best.best_aggregate, best.best_claims
         sized = {x: stored.of(pair, AS_IT_IS, x).gain(pair[:1], pair[1:]) for x in rounds.sizes}
         sized[1.0] = best
-    calm, first = trials[AS_IT_IS], _first_round(reader, rounds, AS_IT_IS).real_errors()
-    strains = {model: values[np.isfinite(values)] for model, values in calm.strains.items()}
+    base = trials[AS_IT_IS]
+    first = _first_round(reader, rounds, AS_IT_IS).real_errors()
+    bands, misfits = predictive_check(rounds.worlds[AS_IT_IS], TWINS)
     twins = OnTwins(
-        len(TWINS),
-        len(calm.outcome),
-        {world: trial.real_errors() for world, trial in trials.items()},
-        judging.ladder(calm, uses),
-        {model: float((values <= 1).mean()) for model, values in strains.items() if len(values)},
-        {world: stored.unstable(kept, world) for world in trials},
-        {model: error for model, error in first.items() if model not in kept},
-        {world: gain for world, gain in gains.items() if world != AS_IT_IS},
-        [(theta, gain) for theta in sorted(sized) if (gain := sized[theta])],
-        *likeness_of(rounds.worlds[AS_IT_IS], TWINS),
+        n_twins=len(TWINS),
+        replicates=len(base.outcome),
+        errors={world: trial.real_errors() for world, trial in trials.items()},
+        ladder=judging.ladder(base, rounds.uses),
+        coverage=base.coverage(),
+        unstable={world: stored.unstable(kept, world) for world in trials},
+        dropped={model: error for model, error in first.items() if model not in kept},
+        by_stress={world: gain for world, gain in gains.items() if world != AS_IT_IS},
+        by_size=[(theta, gain) for theta in sorted(sized) if (gain := sized[theta])],
+        likeness=bands,
+        misfits=misfits,
     )
-    return twins, gains.get(AS_IT_IS), calm
+    return twins, gains.get(AS_IT_IS), base
 
 
-def _papers_crossover(reader: Reader, rounds: Rounds, first: Plan) -> Row | None:
+def _papers_crossover(reader: Reader, rounds: Rounds, first: Plan) -> dict[str, Any] | None:
     curve = row_id(rounds.study, first.grid.curves[0].hash)
     with reader.with_levels({"D": "micro", "B": "macro"}):
         query = "SELECT payments FROM crossovers WHERE curve_id = $curve AND status = 'found'"

@@ -37,7 +37,7 @@ _PAPERS_REPLICATES = 100
 
 
 @dataclass(frozen=True)
-class Request:
+class AssessmentRequest:
     """What was asked, and what was read. It is stored as JSON before the work begins.
 
     `stand_ins` give a model's reserve without its interval, where only its error is measured.
@@ -59,12 +59,17 @@ class Request:
 class Rounds:
     study: str
     dataset: Dataset
-    request: Request
+    request: AssessmentRequest
     catalogue: PluginCatalogue
 
     @cached_property
     def models(self) -> list[Model]:
         return [self.catalogue.model(name) for name in self.request.models]
+
+    @cached_property
+    def uses(self) -> dict[str, str]:
+        """The highest layer of data that each model draws on."""
+        return {model.name: model.uses for model in self.models}
 
     @cached_property
     def why_no_twins(self) -> str | None:
@@ -81,14 +86,14 @@ class Rounds:
 
     @cached_property
     def twin_models(self) -> list[Model]:
-        given = features.derivable(TWIN.gives(self.dataset, self._calm.params))
+        given = features.derivable(TWIN.gives(self.dataset, self._base_scenario.params))
         return [x for x in self.models if x.name in self.request.on_twins and x.needs <= given]
 
     @cached_property
     def worlds(self) -> dict[str, Curve]:
-        has_cases = CLAIM_CASE in TWIN.gives(self.dataset, self._calm.params)
-        return {AS_IT_IS: self._calm} | {
-            name: replace(self._calm, params={**self._calm.params, name: value})
+        has_cases = CLAIM_CASE in TWIN.gives(self.dataset, self._base_scenario.params)
+        return {AS_IT_IS: self._base_scenario} | {
+            name: replace(self._base_scenario, params={**self._base_scenario.params, name: value})
             for name, value in _STRESSES.items()
             if has_cases or name != "case_drift"
         }
@@ -162,7 +167,7 @@ class Rounds:
         return self._grid(points, self.models, [1]) if points else None
 
     @cached_property
-    def _calm(self) -> Curve:
+    def _base_scenario(self) -> Curve:
         return Curve(self.dataset, TWIN, with_defaults(TWIN, {}))
 
     def _on_twins(self, chosen: Sequence[str], counts: dict[tuple[str, float], int]) -> list[Grid]:

@@ -1,4 +1,4 @@
-"""The file beside its twins: where a twin is a poor likeness."""
+"""A predictive check: where the file's profile lies among those of its twins."""
 
 import math
 import warnings
@@ -12,16 +12,17 @@ from reservesweep.reserving.simulators.twin import TWIN, profile_of
 from reservesweep.sweep.planning.grid import Curve
 from reservesweep.sweep.planning.identity import streams_of
 
-Likeness = dict[str, dict[str, list[float | None]]]
+ProfileBands = dict[str, dict[str, list[float | None]]]
 
 _REPLICATES_A_TWIN = 4
 # In the twins' standard deviations. A profile has dozens of values, and uneven ones.
 _FAR = 4.0
 
 
-def likeness_of(curve: Curve, seeds: Sequence[int]) -> tuple[Likeness, list[str]]:
+def predictive_check(curve: Curve, seeds: Sequence[int]) -> tuple[ProfileBands, list[str]]:
     """Each part of the profile, and the names of those in which the file is far from its twins."""
-    dataset, params = curve.dataset, curve.at(1)
+    dataset = curve.dataset
+    params = curve.at(1)
     assert dataset is not None and isinstance(dataset.data, Payments)
     profiles = []
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
@@ -34,15 +35,17 @@ def likeness_of(curve: Curve, seeds: Sequence[int]) -> tuple[Likeness, list[str]
                 portfolio = draw.sample.replicate(0)
                 assert isinstance(portfolio, Payments)
                 profiles.append(profile_of(portfolio))
-        likeness, misfits = {}, []
+        bands = {}
+        misfits = []
         for name, own in profile_of(dataset.data).items():
             twins = np.array([profile[name] for profile in profiles])
             low, high = np.nanquantile(twins, [0.025, 0.975], axis=0)
-            likeness[name] = {"file": _listed(own), "low": _listed(low), "high": _listed(high)}
-            distance, spread = np.abs(own - np.nanmean(twins, axis=0)), np.nanstd(twins, axis=0)
+            bands[name] = {"file": _listed(own), "low": _listed(low), "high": _listed(high)}
+            distance = np.abs(own - np.nanmean(twins, axis=0))
+            spread = np.nanstd(twins, axis=0)
             if ((distance > _FAR * spread) & (distance > 0.01 * np.abs(own)) & (spread > 0)).any():
                 misfits.append(name)
-    return likeness, misfits
+    return bands, misfits
 
 
 def _listed(values: Floats) -> list[float | None]:
