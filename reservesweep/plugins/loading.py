@@ -47,7 +47,8 @@ class PluginCatalogue(Catalogue):
             return (self.simulator(name).version,)
         (model,) = self.models([name])
         # Release 2 did not record the library's version.
-        return model.version, self.family(name.partition(":")[0]).version
+        without_library = self.family(name.partition(":")[0]).version
+        return model.version, without_library, *model.other_versions
 
 
 def catalogue_for(

@@ -153,6 +153,12 @@ def test_what_followed_the_valuation_decides_nothing(cli):
     assert rows[0] == rows[1] and "Nothing to compute" in result.stderr
 
 
+def test_incurred_takes_part_without_its_tail(cli):
+    cases = f"--with incurred={EXAMPLES / 'incurred.csv'}"
+    cli(f"assess --workers 0 --models incurred,incurred:tail=no {cases}", EXAMPLES / "triangle.csv")
+    assert cli.sql("SELECT DISTINCT model FROM backtest_scores") == [{"model": "incurred:tail=no"}]
+
+
 def test_triangles_get_a_model_by_backtest_the_papers_crossover_and_no_verdict(cli):
     text = words(cli("assess ukmotor --workers 0 --models A,mack,B").stdout)
     (row,) = cli.sql("FROM assessments")

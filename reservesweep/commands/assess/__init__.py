@@ -28,6 +28,7 @@ from reservesweep.store.files import why_no_file
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import reading
 from reservesweep.sweep.execution.session import Session, coordinating, now
+from reservesweep.sweep.planning.corrections import without_tail
 from reservesweep.sweep.planning.grid import MAX_ESTIMATES
 from reservesweep.sweep.planning.plan import Plan
 from reservesweep.sweep.planning.portfolios import Portfolios, read_portfolios, warn_of_skipped
@@ -109,7 +110,8 @@ def _rounds(
         names = contenders.usual_models(dataset, catalogue)
         on_twins = list(filter(contenders.is_for_twins, names))
     else:
-        models = catalogue.models(settings.models)
+        testable = map(without_tail, catalogue.models(settings.models))
+        models = {model.name: model for model in testable}.values()
         available = contenders.available_in(dataset)
         names = on_twins = [model.name for model in models]
         for model in models:
