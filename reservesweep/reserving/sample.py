@@ -87,7 +87,9 @@ class Sample:
         first = samples[0]
         if len(samples) == 1:
             return first
-        claim, claims = (None, None) if first.claims is None else _joined_claims(samples)
+        claim = claims = None
+        if first.claims is not None:
+            claim, claims = _joined_claims(samples)
         return cls(
             first.layout,
             totals=np.concatenate([each.totals for each in samples]),
@@ -137,7 +139,8 @@ class Sample:
         claim = claims = None
         if self.claims is not None:
             first, last = self.claim_starts[index : index + 2]
-            claim, claims = given(self.claim)[rows] - first, self.claims.take(slice(first, last))
+            claim = given(self.claim)[rows] - first
+            claims = self.claims.take(slice(first, last))
             arrays |= named_arrays.of_claims(self.arrays, slice(first, last))
         return Payments(
             layout,

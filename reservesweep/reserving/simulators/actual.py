@@ -37,7 +37,8 @@ class Actual(Simulator):
     def draw(
         self, dataset: Dataset | None, params: Params, streams: Streams, needs: Features
     ) -> Draw:
-        dataset, count = given(dataset), len(streams)
+        dataset = given(dataset)
+        count = len(streams)
         future = dataset.future
         outcome = None if future is None else np.full(count, np.nansum(future.increments))
         return Draw(Sample.of(dataset.testable, count), outcome)

@@ -57,10 +57,13 @@ class Compound(Simulator):
     def draw(
         self, dataset: Dataset | None, params: Params, streams: Streams, needs: Features
     ) -> Draw:
-        layout, means = given(dataset).data.layout, _means(given(dataset))
-        past, shape = means[layout.observed], params["shape"]
+        layout = given(dataset).data.layout
+        means = _means(given(dataset))
+        past = means[layout.observed]
+        shape = params["shape"]
         mean_payment = np.abs(past).sum() / self.expected_payments(dataset, params)
-        rates, scale = np.abs(past) / mean_payment, mean_payment / shape
+        rates = np.abs(past) / mean_payment
+        scale = mean_payment / shape
 
         counts = np.array([generator.poisson(rates) for generator in streams.generators("counts")])
         keep = bool(needs - {SUMS})
@@ -89,7 +92,8 @@ def _payments(
     """Draw the observed payments and sum them by cell. They are stored only if `keep`."""
     amount = np.empty(counts.sum()) if keep else None
     totals, squares = np.empty((2, counts.size))
-    scales, lengths = np.tile(scales, len(counts)), counts.ravel()
+    scales = np.tile(scales, len(counts))
+    lengths = counts.ravel()
     for cells, _, draws in gamma_pieces(counts, shape, streams.generators("amounts"), amount):
         scratch = scales[cells].repeat(lengths[cells])
         draws *= scratch
@@ -101,7 +105,8 @@ def _payments(
 
 def _future(signed_rates: Floats, shape: float, streams: Streams) -> Floats:
     """`(replicates,)` future totals at a Gamma scale of 1. n payments sum to one Gamma(n·shape)."""
-    paid, recovered = signed_rates.clip(min=0).sum(), (-signed_rates).clip(min=0).sum()
+    paid = signed_rates.clip(min=0).sum()
+    recovered = (-signed_rates).clip(min=0).sum()
     return np.array(
         [
             generator.standard_gamma(shape * generator.poisson(paid))

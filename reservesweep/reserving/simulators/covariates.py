@@ -31,8 +31,10 @@ def draw_covariates(
 
 def _correlated(sample: Sample, rho: float, streams: Streams, name: str) -> Floats:
     amount = given(sample.amount)
-    covariate, scratch = np.empty_like(amount), np.empty(_PIECE)
-    runs, noise = pairwise(sample.payment_starts.tolist()), math.sqrt(1 - rho * rho)
+    covariate = np.empty_like(amount)
+    scratch = np.empty(_PIECE)
+    runs = pairwise(sample.payment_starts.tolist())
+    noise = math.sqrt(1 - rho * rho)
     means, slopes = _standardisation(sample, rho)
     generators = streams.generators(f"covariate/{name}")
     for (start, end), mean, slope, generator in zip(runs, means, slopes, generators, strict=True):
@@ -49,8 +51,10 @@ def _correlated(sample: Sample, rho: float, streams: Streams, name: str) -> Floa
 
 def _standardisation(sample: Sample, rho: float) -> tuple[list[float], list[float]]:
     """Each replicate's ȳ and ρ/sd(y), from the sums that its cells already hold."""
-    starts, squares = sample.payment_starts, row_sums(given(sample.squares))
-    counts, totals = np.diff(starts), row_sums(sample.totals)
+    starts = sample.payment_starts
+    squares = row_sums(given(sample.squares))
+    counts = np.diff(starts)
+    totals = row_sums(sample.totals)
     means = ratio(totals, counts)
     spread = squares - totals * means
     for r in np.flatnonzero(spread < 1e-4 * squares):

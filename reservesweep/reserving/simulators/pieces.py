@@ -18,11 +18,13 @@ def gamma_pieces(
     Yields consecutive cells of `counts.ravel()`, where each begins in the piece, and the piece's
     draws, which are a view of `out` if that is given. Where the cuts fall changes no draw.
     """
-    cells, starts = counts.shape[1], starts_of(counts.ravel())
+    cells = counts.shape[1]
+    starts = starts_of(counts.ravel())
     step = max(1, _PIECE * counts.size // max(1, int(starts[-1])))
     for first in range(0, counts.size, step):
         last = min(first + step, counts.size)
-        begin, end = starts[first], starts[last]
+        begin = starts[first]
+        end = starts[last]
         draws = np.empty(end - begin) if out is None else out[begin:end]
         within = starts[first : last + 1] - begin
         # One run of draws for each replicate. The first may carry on from the last piece.

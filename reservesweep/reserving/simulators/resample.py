@@ -42,7 +42,8 @@ class Resample(Simulator):
 
     def check(self, dataset: Dataset | None) -> None:
         dataset = given(dataset)
-        data, future = dataset.data, dataset.future
+        data = dataset.data
+        future = dataset.future
         if not isinstance(data, Payments):
             raise InputError(
                 "resample draws whole claims, but the data is a triangle; give a payment "
@@ -72,8 +73,10 @@ class Resample(Simulator):
     def draw(
         self, dataset: Dataset | None, params: Params, streams: Streams, needs: Features
     ) -> Draw:
-        dataset, theta = given(dataset), params["theta"]
-        portfolio, future = _portfolio(dataset), given(dataset.future)
+        dataset = given(dataset)
+        theta = params["theta"]
+        portfolio = _portfolio(dataset)
+        future = given(dataset.future)
         copies = _copies(theta, len(given(portfolio.claims)), streams, "known claims")
         outcome = _totals(copies, given(future.by_claim))
         if future.unreported is not None:
@@ -109,11 +112,9 @@ def _totals(copies: Ints, amounts: Floats) -> Floats:
 
 def _cell_sums(portfolio: Sample, copies: Ints) -> Sample:
     """Σy, n and Σy² by weighting the file's payments, with no need to copy them."""
-    amount, claim, lengths = (
-        given(portfolio.amount),
-        given(portfolio.claim),
-        given(portfolio.counts),
-    )
+    amount = given(portfolio.amount)
+    claim = given(portfolio.claim)
+    lengths = given(portfolio.counts)
     counts, totals, squares = np.empty((3, len(copies), portfolio.layout.n_cells))
     for replicate, row in enumerate(copies):
         terms = row.astype(float)[claim]
@@ -125,7 +126,8 @@ def _cell_sums(portfolio: Sample, copies: Ints) -> Sample:
 
 def _with_payments(sample: Sample, portfolio: Sample, copies: Ints, needs: Features) -> Sample:
     """Write out every copy of a claim as a claim of its own, with its payments."""
-    claim, claims = given(portfolio.claim), given(portfolio.claims)
+    claim = given(portfolio.claim)
+    claims = given(portfolio.claims)
     repeats = copies[:, claim].ravel()
     source = np.repeat(np.tile(np.arange(len(claim)), len(copies)), repeats)
     # The k-th copy of a payment belongs to the k-th copy of its claim.

@@ -123,25 +123,33 @@ def default_unit(triangle: Triangle, payments: float) -> float:
 def closed_form_crossover(triangle: Triangle, alpha: float) -> float | None:
     """The θ at which D's expected dispersion equals B's, ignoring the rounding; good to 0.1%."""
     fit = CellFit(triangle.layout, triangle.totals[np.newaxis])
-    cells, parameters, pearson = fit.live.sum(), fit.n_parameters[0], fit.pearson[0]
+    cells = fit.live.sum()
+    parameters = fit.n_parameters[0]
+    pearson = fit.pearson[0]
     size = ratio(np.square(fit.totals), fit.variances).sum()
     if fit.remarks.failures or cells <= parameters or pearson <= 1e-12 * size:
         return None
 
     def micro_dispersion(theta: float) -> float:
         n, probability = positive_poisson_table(theta)
-        freedom = cells * (probability @ n) - parameters
+        degrees_of_freedom = cells * (probability @ n) - parameters
         variance = cells * (probability @ np.square(n - probability @ n))
         within = size * (probability @ ((n - 1) / (n * alpha + 1)))
-        return float((within + pearson) / freedom * (1 + variance / freedom**2))
+        return float(
+            (within + pearson) / degrees_of_freedom * (1 + variance / degrees_of_freedom**2)
+        )
 
     macro_dispersion = pearson / (cells - parameters)
-    low, high = 2.0, 1e7
+    low = 2.0
+    high = 1e7
     if not micro_dispersion(low) > macro_dispersion > micro_dispersion(high):
         return None
     while high / low > 1 + 1e-9:
         middle = math.sqrt(low * high)
-        low, high = (middle, high) if micro_dispersion(middle) > macro_dispersion else (low, middle)
+        if micro_dispersion(middle) > macro_dispersion:
+            low = middle
+        else:
+            high = middle
     return low
 
 
@@ -153,7 +161,8 @@ def _split(
     totals, squares = np.empty((2, counts.size))
     # Without the nudge, a cell's only payment could come out a hair, and so a unit, short.
     in_units = triangle.totals / unit * (1 + np.sign(triangle.totals) * 2.0**-50)
-    targets, lengths = np.tile(in_units, len(counts)), counts.ravel()
+    targets = np.tile(in_units, len(counts))
+    lengths = counts.ravel()
     for cells, starts, draws in gamma_pieces(counts, alpha, streams.generators("amounts"), amount):
         scratch = (targets[cells] / np.add.reduceat(draws, starts)).repeat(lengths[cells])
         np.floor(np.multiply(draws, scratch, out=draws), out=draws)
@@ -167,7 +176,8 @@ def _split(
 
 def _with_claims(sample: Sample, per_origin: int, streams: Streams) -> Sample:
     """Give each payment to one of its origin's claims, uniformly at random."""
-    layout, counts = sample.layout, given(sample.counts)
+    layout = sample.layout
+    counts = given(sample.counts)
     origins = len(layout.origins)
     first = (np.arange(len(sample))[:, np.newaxis] * origins + layout.cell_origin) * per_origin
     pairs = zip(streams.generators("claims"), counts.sum(axis=1).tolist(), strict=True)

@@ -31,15 +31,20 @@ def fitted_alpha(dataset: Dataset) -> float | None:
     if not isinstance(dataset.data, Payments):
         return None
     sample = Sample.stack([dataset.data])
-    n, totals = given(sample.counts)[0], sample.totals[0]
+    n = given(sample.counts)[0]
+    totals = sample.totals[0]
     with np.errstate(all="ignore"):
         weights = ratio(1.0 * (n > 1), np.nan_to_num(fit_cells(sample).variances[:, 0]))
     scale = weights * np.square(totals) * (n - 1)
     if not scale.any():
         return None
     spread = (weights * (n * given(sample.squares)[0] - np.square(totals))).sum()
-    low, high = LOWEST_ALPHA, HIGHEST_ALPHA
+    low = LOWEST_ALPHA
+    high = HIGHEST_ALPHA
     while high / low > 1 + 1e-9:
         middle = math.sqrt(low * high)
-        low, high = (middle, high) if (scale / (n * middle + 1)).sum() > spread else (low, middle)
+        if (scale / (n * middle + 1)).sum() > spread:
+            low = middle
+        else:
+            high = middle
     return float(f"{low:.4g}")

@@ -14,7 +14,9 @@ T = TypeVar("T", range, tuple[Slice, ...])
 
 # Dask spends milliseconds on a task, so tasks last a second, and longer on a large cluster,
 # where the one scheduler is the limit.
-_SHORTEST, _USUAL, _LONGEST = 0.05, 1.0, 20.0
+_SHORTEST_SECONDS = 0.05
+_USUAL_SECONDS = 1.0
+_LONGEST_SECONDS = 20.0
 _TASKS_PER_SECOND = 50
 _TRIALS_AT_ONCE = 200
 _MOST_ESTIMATES = 100_000
@@ -42,7 +44,8 @@ class Batcher:
         self._guarded = bool(toolkit.plugins or toolkit.timeout)
         self._own_costs: dict[tuple[int, tuple[str, ...]], float] = {}
         self._guesses: dict[tuple[str, tuple[str, ...]], _Guess] = {}
-        self._trials, self._began = 0, time.monotonic()
+        self._trials = 0
+        self._began = time.monotonic()
 
     def next_batch(self, slots: int) -> Batch | None:
         """None if there is nothing to hand out for now."""
@@ -51,7 +54,8 @@ class Batcher:
         if self._head and self._cost(self._head) is None and not self._may_try(slots):
             return None
         slices: list[Slice] = []
-        seconds, estimates = self._target_seconds(slots), _MOST_ESTIMATES
+        seconds = self._target_seconds(slots)
+        estimates = _MOST_ESTIMATES
         while (head := self._head) and seconds > 0 and estimates > 0 and len(slices) < _MOST_SLICES:
             cost = self._cost(head)
             if slices and (cost is None or cost > seconds):
@@ -108,13 +112,13 @@ class Batcher:
         return may
 
     def _target_seconds(self, slots: int) -> float:
-        paced = min(slots / _TASKS_PER_SECOND, _LONGEST)
-        seconds = max(_USUAL, paced)
+        paced = min(slots / _TASKS_PER_SECOND, _LONGEST_SECONDS)
+        seconds = max(_USUAL_SECONDS, paced)
         if self._head and (cost := self._cost(self._head)):
             # Batches shrink towards the end, so that the workers finish together; but not so far
             # that handing out the rest would take longer than one of them.
             left = cost * self._unbatched / len(self._head.models)
-            least = max(_SHORTEST, min(paced, math.sqrt(left / _TASKS_PER_SECOND)))
+            least = max(_SHORTEST_SECONDS, min(paced, math.sqrt(left / _TASKS_PER_SECOND)))
             seconds = min(seconds, max(least, left / (3 * slots)))
         return min(seconds, self._toolkit.timeout / 4) if self._toolkit.timeout else seconds
 

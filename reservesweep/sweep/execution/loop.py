@@ -30,7 +30,8 @@ def compute_pending(
     writer: Writer,
     tally: Tally,
 ) -> None:
-    batcher, left = Batcher(toolkit, pending, pending.n_estimates), pending.n_estimates
+    batcher = Batcher(toolkit, pending, pending.n_estimates)
+    left = pending.n_estimates
     is_writing = False
 
     def holdup() -> str:

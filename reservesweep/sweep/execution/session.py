@@ -41,8 +41,11 @@ class Session:
     def __init__(
         self, settings: SessionSettings, study: str, writer: Writer, launcher: Launcher
     ) -> None:
-        self.study, self.writer, self.tally = study, writer, Tally()
-        self._settings, self._launcher = settings, launcher
+        self.study = study
+        self.writer = writer
+        self.tally = Tally()
+        self._settings = settings
+        self._launcher = launcher
         self._run_id: str | None = None
 
     @property
@@ -96,7 +99,9 @@ class Session:
 def coordinating(settings: SessionSettings, study: str) -> Iterator[Session]:
     """However the block ends, what was computed is stored and the workers are gone."""
     check_cluster(settings.compute)
-    start, ending, session = time.monotonic(), "failed", None
+    start = time.monotonic()
+    ending = "failed"
+    session = None
     try:
         with interrupts.interruptible(), ExitStack() as stack:
             try:
@@ -128,7 +133,8 @@ def coordinating(settings: SessionSettings, study: str) -> Iterator[Session]:
         raise ReserveSweepError(f"{error}. {how_to_resume(settings, study)}") from None
     if session.tally.computed:
         failed = f", of which {session.tally.failed:,} failed" if session.tally.failed else ""
-        count, seconds = counted(session.tally.computed, "estimate"), time.monotonic() - start
+        count = counted(session.tally.computed, "estimate")
+        seconds = time.monotonic() - start
         note(f"Computed {count} in {seconds:,.1f} s{failed}.")
     else:
         note(f'Nothing to compute: study "{study}" already holds all of it.')

@@ -36,10 +36,13 @@ def _chosen(values: Floats, which: Ints | None) -> Floats:
 @cache
 def _weibull_power(cv: float) -> float:
     """1/shape, by bisection on 1 + cv² = Γ(1 + 2/shape)/Γ(1 + 1/shape)², for a CV up to 1."""
-    low, high = 0.0, 1.0
+    low = 0.0
+    high = 1.0
     # Stopping well above rounding error gives the same answer with any maths library.
     for _ in range(32):
         power = (low + high) / 2
-        too_even = math.gamma(1 + 2 * power) / math.gamma(1 + power) ** 2 < 1 + cv**2
-        low, high = (power, high) if too_even else (low, power)
+        if math.gamma(1 + 2 * power) / math.gamma(1 + power) ** 2 < 1 + cv**2:
+            low = power
+        else:
+            high = power
     return high

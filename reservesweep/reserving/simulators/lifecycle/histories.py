@@ -27,7 +27,8 @@ _SMALLEST_CLAIM = 30
 # From this many payments on, the last but one is the settlement and the last a small remainder.
 _MANY_PAYMENTS = 4
 # Ours, not SynthETIC's: how much dearer an injury claim is, and how much slower for its size.
-_INJURY_SIZE, _INJURY_DELAY = 2.0, 1.5
+_INJURY_SIZE = 2.0
+_INJURY_DELAY = 1.5
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,8 @@ def draw_histories(
 
     n_payments = _payment_counts(generator, size)
     starts = starts_of(n_payments)
-    claim, lasts = run_numbers(starts), starts[1:] - 1
+    claim = run_numbers(starts)
+    lasts = starts[1:] - 1
     (many,) = (n_payments >= _MANY_PAYMENTS).nonzero()
     remainders = lasts.take(many)
     amount = _shares(generator, size, n_payments, claim, many, remainders)
@@ -145,8 +147,10 @@ def _shares(
     late = 1 - drawn
     settlement = late * beta(generator, np.full(len(late), 0.9), cv=0.03)
 
-    shares, settlements = np.empty(len(claim)), remainders - 1
-    shares[settlements], shares[remainders] = settlement, late - settlement
+    shares = np.empty(len(claim))
+    settlements = remainders - 1
+    shares[settlements] = settlement
+    shares[remainders] = late - settlement
     is_ordinary = np.ones(len(claim), dtype=bool)
     is_ordinary[settlements] = is_ordinary[remainders] = False
     n_ordinary = n_payments - 2 * (n_payments >= _MANY_PAYMENTS)

@@ -28,8 +28,11 @@ def draw_case_reserves(
 
     `known` says which claims of `histories` are the `seen` ones.
     """
-    claims, lags = len(histories.size), len(layout.lags)
-    origin, quarter, payer = histories.origin, histories.quarter, histories.claim
+    claims = len(histories.size)
+    lags = len(layout.lags)
+    origin = histories.origin
+    quarter = histories.quarter
+    payer = histories.claim
     index = price_index(world, quarter, histories.size, payer, histories.paid)
     cell = payer * lags + histories.lag_of(histories.paid, lags, payer)
     real = np.bincount(cell, histories.amount / index, claims * lags).reshape(claims, lags)
@@ -41,7 +44,8 @@ def draw_case_reserves(
     years = (time - world.quarters) / QUARTERS_A_YEAR
     level = (1 + world.case_bias) * (1.0 + world.case_drift) ** years
     # Half of the error's variance stays with the claim, and half is new at each year's end.
-    lasting, passing = generator.standard_normal(claims), generator.standard_normal(len(claim))
+    lasting = generator.standard_normal(claims)
+    passing = generator.standard_normal(len(claim))
     errors = _errors((lasting[claim] + passing) / np.sqrt(2), world.case_noise)
 
     reserves = np.where(layout.observed[origin[known]], 0.0, np.nan)

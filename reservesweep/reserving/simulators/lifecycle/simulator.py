@@ -65,9 +65,14 @@ class Lifecycle(Simulator):
     def draw(
         self, dataset: Dataset | None, params: Params, streams: Streams, needs: Features
     ) -> Draw:
-        world, layout = World.of(params), yearly_layout(params["years"])
-        replicates, outcomes, needs = [], [], with_implied(needs)
-        kinds, exposure, cases = map(streams.generators, ["kinds", "exposure", "cases"])
+        world = World.of(params)
+        layout = yearly_layout(params["years"])
+        needs = with_implied(needs)
+        kinds = streams.generators("kinds")
+        exposure = streams.generators("exposure")
+        cases = streams.generators("cases")
+        replicates = []
+        outcomes = []
         for main in streams.generators("histories"):
             histories = draw_histories(main, world, next(kinds) if world.mix_shift else None)
             payments, known, outcome = at_valuation(histories, layout)
@@ -95,14 +100,17 @@ def at_valuation(histories: Histories, layout: Layout) -> tuple[ByCell, Ints, fl
     paid afterwards.
     """
     lags = len(layout.lags)
-    age, reported = layout.ages.take(histories.origin), histories.lag_of(histories.reported, lags)
-    is_known, closed = reported < age, histories.lag_of(histories.closed, lags)
+    age = layout.ages.take(histories.origin)
+    reported = histories.lag_of(histories.reported, lags)
+    is_known = reported < age
+    closed = histories.lag_of(histories.closed, lags)
     closed[closed >= age] = OPEN
     (known,) = is_known.nonzero()
     claims = Claims(*(x.take(known) for x in (histories.origin, reported, closed)))
 
     order, counts = order_by_cell(_payments_cells(histories, layout), layout)
-    amount, past = histories.amount.take(order), slice(counts.sum())
+    amount = histories.amount.take(order)
+    past = slice(counts.sum())
     claim = (is_known.cumsum() - 1).take(histories.claim.take(order[past]))
     return ByCell(counts, amount[past], claim, claims), known, float(amount[past.stop :].sum())
 

@@ -30,7 +30,8 @@ class Launcher:
     """Opens the executor when it is first asked for, and ends the workers as it closes."""
 
     def __init__(self, settings: ComputeSettings) -> None:
-        self._settings, self._stack = settings, ExitStack()
+        self._settings = settings
+        self._stack = ExitStack()
         self._local = self._stack.enter_context(closing(LocalWorkers(settings.workers)))
 
     def give_head_start(self) -> None:

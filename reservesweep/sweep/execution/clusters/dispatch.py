@@ -43,7 +43,8 @@ class _Task(NamedTuple):
 
 class Dispatcher:
     def __init__(self, pool: Pool, patience: float) -> None:
-        self._pool, self._roster = pool, Roster(pool, patience)
+        self._pool = pool
+        self._roster = Roster(pool, patience)
         self._client: Any = pool.client
         self._scheduler = f"the scheduler at {getattr(pool.client.scheduler, 'address', '')}"
         self._under_way: dict[Future[BatchResult], Batch] = {}
@@ -52,7 +53,8 @@ class Dispatcher:
         self._scattered: dict[str, asyncio.Future[Any]] = {}
         self._versions: asyncio.Future[dict[str, Any]] | None = None
         # Counted in waits, not by the clock, which runs on while this process is suspended.
-        self._silence, self._maintained_at = 0.0, 0.0
+        self._silence = 0.0
+        self._maintained_at = 0.0
         self._roll_calls = self._start(self._call_the_roll())
 
     @property
@@ -161,7 +163,8 @@ class Dispatcher:
 
     async def _call_the_roll(self) -> None:
         """And take back the tasks that Dask would leave: on a paused worker, or with no worker."""
-        roster, scheduler = self._roster, self._client.scheduler
+        roster = self._roster
+        scheduler = self._client.scheduler
         while True:
             with suppress(OSError):
                 roster.update(await scheduler.ncores(), await scheduler.ncores_running())

@@ -35,12 +35,16 @@ class _Jobs:
     """Keeps `count` jobs in the queue, from a thread of its own because a queue can be slow."""
 
     def __init__(self, recipe: JobRecipe, cluster: Any, flags: list[str], count: int) -> None:
-        self._recipe, self._cluster, self._flags, self._count = recipe, cluster, flags, count
+        self._recipe = recipe
+        self._cluster = cluster
+        self._flags = flags
+        self._count = count
         self._jobs: deque[Any] = deque()
         self._names = (f"job{number}" for number in itertools.count())
         self._working: set[str] = set()
         self._worked_at: dict[str, float] = {}
-        self._failed_starts, self.news = 0, "the queue is still taking the jobs"
+        self._failed_starts = 0
+        self.news = "the queue is still taking the jobs"
         self._closed = threading.Event()
         self._thread = ThreadPoolExecutor(1, "reservesweep-queue")
         self._tending = self._thread.submit(self._tend)
@@ -108,7 +112,8 @@ class _Jobs:
                 self._fail(f"job {job.job_id} ended before it took any work; see its log")
 
     def _fail(self, reason: str, weight: int = 1) -> None:
-        before, self.news = self._failed_starts, reason
+        before = self._failed_starts
+        self.news = reason
         self._failed_starts += weight
         if before < _FAILED_STARTS <= self._failed_starts and self._jobs:
             warn(f"carrying on with {counted(len(self._jobs), 'job')}, as others fail: {reason}")

@@ -101,7 +101,8 @@ class JobRecipe:
         job = self._job_class(scheduler, name=name, **options)
         if getattr(job, "use_stdin", False):
             # dask-jobqueue's own redirection throws away bsub's reason for a refusal.
-            job.use_stdin, job.submit_command = False, f"""sh -c '{job.submit_command} < "$0"'"""
+            job.use_stdin = False
+            job.submit_command = f"""sh -c '{job.submit_command} < "$0"'"""
         return job
 
     def warn_if_nothing_is_reserved(self) -> None:

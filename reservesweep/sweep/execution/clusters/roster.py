@@ -15,7 +15,8 @@ class Roster:
     """Dask's loop changes it while other threads read it, so its parts are replaced whole."""
 
     def __init__(self, pool: Pool, patience: float) -> None:
-        self._pool, self._patience = pool, patience
+        self._pool = pool
+        self._patience = patience
         self.connected: Mapping[str, int] = {}
         self.usable: Mapping[str, int] = {}
         self.refused: Mapping[str, str] = {}

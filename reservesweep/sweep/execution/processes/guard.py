@@ -99,7 +99,8 @@ def dismiss() -> None:
 
 def main() -> None:
     # The pipes move out of the way of whatever users' code reads or prints.
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    requests = os.fdopen(os.dup(0), "rb")
+    replies = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(sys.stderr.fileno(), 1)
     if os.name == "posix":
