@@ -35,7 +35,7 @@ class Stopwatch:
         return self._seconds
 
 
-class _Clock:
+class _Alarm:
     def __init__(self) -> None:
         self.restart()
 
@@ -50,20 +50,20 @@ def watching(reason: str | Callable[[], str]) -> Iterator[Callable[[], None]]:
 
     It watches from a thread of its own, so that it works whatever is stuck.
     """
-    clock = _Clock()
+    alarm = _Alarm()
     ended = threading.Event()
 
     def watch() -> None:
-        while not ended.wait(min(clock.due - time.monotonic(), _FIRST_SECONDS)):
-            if (now := time.monotonic()) >= clock.due:
-                waited = now - clock.started
-                clock.due = now + _REPEAT_SECONDS
+        while not ended.wait(min(alarm.due - time.monotonic(), _FIRST_SECONDS)):
+            if (now := time.monotonic()) >= alarm.due:
+                waited = now - alarm.started
+                alarm.due = now + _REPEAT_SECONDS
                 text = reason if isinstance(reason, str) else reason()
                 if not ended.is_set():
                     note(f"No progress for {waited:,.0f} s: {text}.")
 
     threading.Thread(target=watch, daemon=True).start()
     try:
-        yield clock.restart
+        yield alarm.restart
     finally:
         ended.set()

@@ -67,7 +67,7 @@ class Batch:
         return {each.scenario.dataset_id for each in self.slices if each.scenario.dataset_id}
 
     @property
-    def holdup(self) -> str:
+    def stall_reason(self) -> str:
         """What to say if it takes long."""
         first = self.slices[0]
         advice = "" if self.toolkit.timeout else "; --timeout SECONDS would limit each estimate"
@@ -112,5 +112,5 @@ class Executor(Protocol):
     def collect(self) -> list[tuple[Batch, BatchResult]]:
         """The batches that have ended, after a short wait at most."""
 
-    def holdup(self) -> str:
+    def stall_reason(self) -> str:
         """Why no batch has ended for a long time. It is called from another thread."""

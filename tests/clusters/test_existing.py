@@ -9,7 +9,7 @@ import pytest
 from distributed import Client, Security
 
 import reservesweep
-from reservesweep.sweep.execution.clusters import dispatch, roster
+from reservesweep.sweep.execution.clusters import dispatch, pool
 from tests.faults.harness import (
     PACED,
     Launcher,
@@ -125,7 +125,7 @@ def test_unfit_workers_get_no_work_whenever_they_join(cli, launch, tmp_path, mon
 
         launch.worker(scheduler, "--name", "bare", *WITHOUT_THE_PACKAGE)
         client.wait_for_workers(1, timeout=120)
-        monkeypatch.setattr(roster, "_UNFIT_PATIENCE", 0.0)
+        monkeypatch.setattr(pool, "_UNFIT_PATIENCE", 0.0)
         refusal = cli.refusal("resume --db a --scheduler", scheduler.address, code=1)
         assert "no worker can take this study" in refusal and "ModuleNotFoundError" in refusal
 

@@ -87,7 +87,7 @@ def test_a_paused_workers_batches_go_to_another(cli, monkeypatch):
     assert estimates("results.duckdb").equals(undisturbed("--theta 10,50 --replicates 50"))
 
 
-def test_a_worker_that_leaves_during_the_roll_call_does_not_hide_the_others(cli):
+def test_a_worker_that_leaves_while_they_are_polled_does_not_hide_the_others(cli):
     """As one does at the end of its job's walltime: still connected, but no longer running."""
 
     def first_answering(name, answer):

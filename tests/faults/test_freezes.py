@@ -43,7 +43,7 @@ def frozen_within(seconds, worker, heartbeat=lambda: None):
 
 
 def test_a_worker_is_frozen_only_if_it_is_both_silent_and_idle(impatient, monkeypatch):
-    monkeypatch.setattr(local, "local_worker", sys.modules[__name__])
+    monkeypatch.setattr(local, "dask_worker", sys.modules[__name__])
     worker = local._WorkerProcess()
     try:
         assert not frozen_within(1.0, worker)

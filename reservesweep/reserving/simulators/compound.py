@@ -19,8 +19,12 @@ from reservesweep.reserving.models.cells import CellFit
 from reservesweep.reserving.parameters import Parameter, Params
 from reservesweep.reserving.sample import Sample, given
 from reservesweep.reserving.simulators.base import Draw, Simulator
-from reservesweep.reserving.simulators.covariates import COVARIATES, RHO, draw_covariates
-from reservesweep.reserving.simulators.pieces import gamma_pieces
+from reservesweep.reserving.simulators.payments import (
+    COVARIATES,
+    RHO,
+    draw_covariates,
+    gamma_pieces,
+)
 from reservesweep.reserving.streams import Streams
 
 

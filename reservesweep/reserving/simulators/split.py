@@ -5,30 +5,33 @@ n_g ~ Poisson(θ) redrawn while 0,   payments = ⌊Dirichlet(α)·y_g⌋ to a mu
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from reservesweep.errors import InputError
 from reservesweep.reserving import features
-from reservesweep.reserving.arrays import Ints, ratio
-from reservesweep.reserving.data import Claims, Triangle
+from reservesweep.reserving.arrays import Floats, Ints, given, ratio
+from reservesweep.reserving.data import Claims, Payments, Triangle
 from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.features import Features
-from reservesweep.reserving.models.cells import CellFit
+from reservesweep.reserving.models.cells import CellFit, fit_cells
 from reservesweep.reserving.parameters import Parameter, Params
-from reservesweep.reserving.sample import Sample, given
+from reservesweep.reserving.sample import Sample
 from reservesweep.reserving.simulators.base import Draw, Simulator
-from reservesweep.reserving.simulators.counts import (
-    positive_poisson,
-    positive_poisson_mean,
-    positive_poisson_table,
+from reservesweep.reserving.simulators.payments import (
+    COVARIATES,
+    RHO,
+    draw_covariates,
+    gamma_pieces,
 )
-from reservesweep.reserving.simulators.covariates import COVARIATES, RHO, draw_covariates
-from reservesweep.reserving.simulators.pieces import gamma_pieces
-from reservesweep.reserving.simulators.unevenness import HIGHEST_ALPHA, LOWEST_ALPHA, fitted_alpha
 from reservesweep.reserving.streams import Streams
 
 _TOLERATED_LOSS = 1e-4
+# Below this, all of a cell's Gamma draws may underflow to zero.
+LOWEST_ALPHA = 0.05
+HIGHEST_ALPHA = 1e6
+_GUIDE_BINS = 4096
 
 
 class Split(Simulator):
@@ -186,6 +189,86 @@ def _with_claims(sample: Sample, per_origin: int, streams: Streams) -> Sample:
     claims = Claims(np.tile(np.repeat(np.arange(origins), per_origin), len(sample)))
     claim_counts = np.full(len(sample), origins * per_origin)
     return replace(sample, claim=claim, claims=claims, claim_counts=claim_counts)
+
+
+@lru_cache(maxsize=1)
+def fitted_alpha(dataset: Dataset) -> float | None:
+    """The Dirichlet concentration at which `split` is as uneven as a portfolio's real payments.
+
+    Splitting a total T into n payments by Dirichlet(α) gives
+
+        E[n·Σy² − T²] = T²·(n − 1) / (n·α + 1).
+
+    Weighted by one over the cell's fitted mean and summed over the cells, the left side is what
+    Model D's X² has beyond Model B's. So at the fitted α, `split` gives D the dispersion that it
+    has on the real payments.
+
+    It has four digits, so that every machine draws alike. None if no cell has two payments.
+    """
+    if not isinstance(dataset.data, Payments):
+        return None
+    sample = Sample.stack([dataset.data])
+    n = given(sample.counts)[0]
+    totals = sample.totals[0]
+    with np.errstate(all="ignore"):
+        weights = ratio(1.0 * (n > 1), np.nan_to_num(fit_cells(sample).variances[:, 0]))
+    scale = weights * np.square(totals) * (n - 1)
+    if not scale.any():
+        return None
+    spread = (weights * (n * given(sample.squares)[0] - np.square(totals))).sum()
+    low = LOWEST_ALPHA
+    high = HIGHEST_ALPHA
+    while high / low > 1 + 1e-9:
+        middle = math.sqrt(low * high)
+        if (scale / (n * middle + 1)).sum() > spread:
+            low = middle
+        else:
+            high = middle
+    return float(f"{low:.4g}")
+
+
+def positive_poisson(mean: float, uniforms: Floats) -> Ints:
+    """Poisson(`mean`) counts redrawn while 0, by inversion: one for each uniform."""
+    smallest, thresholds = _steps(mean)
+    if uniforms.size < _GUIDE_BINS:  # Too few to repay the making of a guide.
+        return smallest + thresholds.searchsorted(uniforms, side="right")
+    bins = (uniforms * _GUIDE_BINS).astype(np.intp)
+    counts = _guide(mean)[bins]
+    # The guide settles most uniforms; only a bin with a threshold inside it needs a search.
+    unsettled = counts < 0
+    counts[unsettled] = smallest + np.searchsorted(thresholds, uniforms[unsettled], side="right")
+    return counts
+
+
+def positive_poisson_mean(mean: float) -> float:
+    return mean / -math.expm1(-mean)
+
+
+@lru_cache(maxsize=64)
+def positive_poisson_table(mean: float) -> tuple[Ints, Floats]:
+    """The counts that hold all but 1e-18 of the probability, and their probabilities."""
+    reach = 10 * math.sqrt(mean) + 20
+    values = np.arange(max(1, int(mean - reach)), int(mean + reach))
+    logs = np.cumsum(np.log(mean / values))
+    weights = np.exp(logs - logs.max())
+    return values, weights / weights.sum()
+
+
+@lru_cache(maxsize=64)
+def _steps(mean: float) -> tuple[int, Floats]:
+    """The smallest count, and the uniforms at which the count steps up."""
+    values, probabilities = positive_poisson_table(mean)
+    return values[0], probabilities.cumsum()[:-1]
+
+
+@lru_cache(maxsize=64)
+def _guide(mean: float) -> Ints:
+    """`(bins,)`: the one count that all of a bin's uniforms give, or else -1."""
+    smallest, thresholds = _steps(mean)
+    at_edges = smallest + thresholds.searchsorted(
+        np.arange(_GUIDE_BINS + 1) / _GUIDE_BINS, side="right"
+    )
+    return np.where(at_edges[:-1] == at_edges[1:], at_edges[:-1], -1)
 
 
 def _alpha(dataset: Dataset | None, params: Params) -> float:

@@ -96,14 +96,14 @@ def fit_together(requests: Iterable[tuple[Fitter, int, range]]) -> Iterator[Fitt
     alone, and those that are alike in structure are then fitted as one sample.
     """
     waiting = _WaitingDraws()
-    for piece in _pieces(requests):
-        yield from waiting.make_room(piece.load)
-        yield from waiting.draw(piece)
+    for chunk in _chunks(requests):
+        yield from waiting.make_room(chunk.load)
+        yield from waiting.draw(chunk)
     yield from waiting.make_room(math.inf)
 
 
 @dataclass(frozen=True)
-class _Piece:
+class _Chunk:
     """Replicates of one scenario that are few enough to draw at once."""
 
     fitter: Fitter
@@ -117,7 +117,7 @@ class _Piece:
         """As a share of what may be held at once."""
         return len(self.places) / self.at_once
 
-    def cut(self, length: int) -> Iterator["_Piece"]:
+    def cut(self, length: int) -> Iterator["_Chunk"]:
         if len(self.places) <= length:
             yield self
             return
@@ -126,7 +126,7 @@ class _Piece:
             yield replace(self, streams=self.streams[part], places=self.places[part])
 
 
-def _pieces(requests: Iterable[tuple[Fitter, int, range]]) -> Iterator[_Piece]:
+def _chunks(requests: Iterable[tuple[Fitter, int, range]]) -> Iterator[_Chunk]:
     known: dict[Hashable, Features] = {}
     place = 0
     for fitter, seed, replicates in requests:
@@ -136,7 +136,7 @@ def _pieces(requests: Iterable[tuple[Fitter, int, range]]) -> Iterator[_Piece]:
         needs = known[kind]
         streams = streams_of(fitter.dataset, fitter.simulator, fitter.params, seed, replicates)
         places = range(place, place + len(replicates))
-        whole = _Piece(fitter, needs, streams, places, fitter.replicates_at_once(needs))
+        whole = _Chunk(fitter, needs, streams, places, fitter.replicates_at_once(needs))
         yield from whole.cut(whole.at_once)
         place = places.stop
 
@@ -145,35 +145,35 @@ class _WaitingDraws:
     """Draws that have yet to be fitted, in groups that can each be fitted as one sample."""
 
     def __init__(self) -> None:
-        self._groups: dict[Hashable, list[tuple[_Piece, Draw]]] = {}
+        self._groups: dict[Hashable, list[tuple[_Chunk, Draw]]] = {}
         self._loads: dict[Hashable, float] = {}
 
-    def draw(self, piece: _Piece) -> Iterator[Fitted]:
+    def draw(self, chunk: _Chunk) -> Iterator[Fitted]:
         """Yields the failures of the replicates that cannot be drawn, and keeps the others."""
-        fitter = piece.fitter
+        fitter = chunk.fitter
         try:
-            draw = fitter.simulator.draw(fitter.dataset, fitter.params, piece.streams, piece.needs)
+            draw = fitter.simulator.draw(fitter.dataset, fitter.params, chunk.streams, chunk.needs)
         except Exception as error:
-            if len(piece.places) == 1:
+            if len(chunk.places) == 1:
                 reason = f"the simulator failed: {type(error).__name__}: {error}"
                 for model in fitter.models:
-                    yield Fitted(model, np.array(piece.places), Estimates.failed(1, reason))
+                    yield Fitted(model, np.array(chunk.places), Estimates.failed(1, reason))
             else:
-                for replicate in piece.cut(1):
+                for replicate in chunk.cut(1):
                     yield from self.draw(replicate)
             return
         kind = fitter.method, draw.sample.structure, draw.outcome is None
-        self._groups.setdefault(kind, []).append((piece, draw))
-        self._loads[kind] = self._loads.get(kind, 0.0) + piece.load
+        self._groups.setdefault(kind, []).append((chunk, draw))
+        self._loads[kind] = self._loads.get(kind, 0.0) + chunk.load
 
     def make_room(self, load: float) -> Iterator[Fitted]:
         """Fit the largest groups, until there is room for this load."""
         while self._groups and sum(self._loads.values()) + load > 1:
             kind = max(self._loads, key=self._loads.__getitem__)
             del self._loads[kind]
-            pieces, draws = zip(*self._groups.pop(kind), strict=True)
+            chunks, draws = zip(*self._groups.pop(kind), strict=True)
             draw = Draw.concatenate(draws)
             del draws  # Or all would be held twice during the fit.
-            streams = Streams.concatenate(piece.streams for piece in pieces)
-            places = np.fromiter(chain.from_iterable(piece.places for piece in pieces), np.int64)
-            yield from pieces[0].fitter.fit_draw(draw, streams, places)
+            streams = Streams.concatenate(chunk.streams for chunk in chunks)
+            places = np.fromiter(chain.from_iterable(chunk.places for chunk in chunks), np.int64)
+            yield from chunks[0].fitter.fit_draw(draw, streams, places)

@@ -1,4 +1,5 @@
-"""One run of a coordinator: the store's lock, a record of the run, and workers on first need."""
+"""One run of a coordinator: the store's lock, a record of the run, workers on first need, and the
+loop that keeps them busy and stores what comes back."""
 
 import json
 import platform
@@ -6,7 +7,7 @@ import time
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
@@ -22,19 +23,29 @@ from reservesweep.settings.commands import SessionSettings
 from reservesweep.stalls import watching
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader
+from reservesweep.store.rows import Rows
 from reservesweep.store.writer import Writer, writing
+from reservesweep.sweep.execution.batching import Batcher
 from reservesweep.sweep.execution.clusters import Launcher, check_cluster
 from reservesweep.sweep.execution.hints import how_to_resume, this_command
-from reservesweep.sweep.execution.loop import Tally, compute_pending
 from reservesweep.sweep.execution.processes import interrupts
-from reservesweep.sweep.execution.worker import unpack
+from reservesweep.sweep.execution.worker import failed_row, unpack
 from reservesweep.sweep.planning.pending import Pending
 from reservesweep.sweep.planning.plan import Plan
 from reservesweep.sweep.planning.versions import load_toolkit
-from reservesweep.sweep.tasks import Toolkit
+from reservesweep.sweep.progress import progress
+from reservesweep.sweep.tasks import Batch, BatchResult, Crashed, Done, Executor, Toolkit
 from reservesweep.version import __version__
 
 _RECORDED_PACKAGES = ("numpy", "scipy", "statsmodels", "duckdb", "distributed")
+
+
+@dataclass
+class Tally:
+    """The estimates that this run has computed."""
+
+    computed: int = 0
+    failed: int = 0
 
 
 class Session:
@@ -79,7 +90,7 @@ class Session:
                 compile_kernels()
                 toolkit = replace(toolkit, compiled=True)
             executor = self._launcher.executor
-            compute_pending(toolkit, pending, datasets, executor, self.writer, self.tally)
+            _compute_pending(toolkit, pending, datasets, executor, self.writer, self.tally)
 
     def toolkit(
         self, reader: Reader, ingredients: set[tuple[str, str]]
@@ -138,6 +149,55 @@ def coordinating(settings: SessionSettings, study: str) -> Iterator[Session]:
         note(f"Computed {count} in {seconds:,.1f} s{failed}.")
     else:
         note(f'Nothing to compute: study "{study}" already holds all of it.')
+
+
+def _compute_pending(
+    toolkit: Toolkit,
+    pending: Pending,
+    datasets: Mapping[str, bytes],
+    executor: Executor,
+    writer: Writer,
+    tally: Tally,
+) -> None:
+    batcher = Batcher(toolkit, pending, pending.n_estimates)
+    left = pending.n_estimates
+    is_writing = False
+
+    def stall_reason() -> str:
+        return writer.holdup if is_writing else executor.stall_reason()
+
+    with progress(left, "estimates") as advance, watching(stall_reason) as progressed:
+        while left:
+            # A signal waits for the end of the round, so that what came back in it is kept.
+            with interrupts.deferred():
+                while executor.has_room() and (batch := batcher.next_batch(executor.slots)):
+                    executor.submit(batch, {key: datasets[key] for key in batch.dataset_ids})
+                stored = 0
+                for batch, result in executor.collect():
+                    if (rows := _settle(batcher, batch, result)) is not None:
+                        writer.add_results(rows)
+                        stored += len(rows)
+                        tally.failed += int(rows.columns["failed"].sum())
+                tally.computed += stored
+                is_writing = True
+                writer.tick()
+                is_writing = False
+            left -= stored
+            advance(stored)
+            if stored:
+                progressed()
+
+
+def _settle(batcher: Batcher, batch: Batch, result: BatchResult) -> Rows | None:
+    """The rows to store, or None if the batch goes round again."""
+    if isinstance(result, Done):
+        batcher.learn(batch, result)
+        return result.rows
+    if not isinstance(result, Crashed):
+        batcher.retry_lost(batch)
+    elif batcher.isolate(batch, result):
+        return failed_row(batch, result.reason)
+    return None
 
 
 def _works_on_claims(

@@ -5,8 +5,12 @@ from scipy import stats
 
 from reservesweep.reserving import features
 from reservesweep.reserving.dataset import Dataset
-from reservesweep.reserving.simulators.counts import positive_poisson
-from reservesweep.reserving.simulators.split import SPLIT, closed_form_crossover, default_unit
+from reservesweep.reserving.simulators.split import (
+    SPLIT,
+    closed_form_crossover,
+    default_unit,
+    positive_poisson,
+)
 from reservesweep.reserving.streams import Streams
 from tests.reserving.triangles import classic, incremental
 

@@ -5,8 +5,9 @@ Time is in quarters from the start of the first year. The constants are SynthETI
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -19,9 +20,7 @@ from reservesweep.reserving.arrays import (
     run_sums,
     starts_of,
 )
-from reservesweep.reserving.simulators.lifecycle.distributions import beta, weibull
-from reservesweep.reserving.simulators.lifecycle.prices import price_index
-from reservesweep.reserving.simulators.lifecycle.world import QUARTERS_A_YEAR, World
+from reservesweep.reserving.simulators.lifecycle.world import QUARTERS_A_YEAR, World, price_index
 
 _SMALLEST_CLAIM = 30
 # From this many payments on, the last but one is the settlement and the last a small remainder.
@@ -180,3 +179,43 @@ def _progress(
 def _within(values: Floats, low: float, high: float) -> Floats:
     """`clip`, whose own overhead is that of several passes over a portfolio's claims."""
     return np.minimum(np.maximum(values, low), high)
+
+
+def weibull(
+    generator: np.random.Generator, mean: Floats, cv: float, which: Ints | None = None
+) -> Floats:
+    """One draw for each mean, or for each of `mean[which]`. `cv` is the sd over the mean."""
+    power = _weibull_power(cv)
+    scale = _chosen(mean / math.gamma(1 + power), which)
+    draws = generator.standard_exponential(len(scale))
+    draws **= power
+    draws *= scale
+    return draws
+
+
+def beta(
+    generator: np.random.Generator, mean: Floats, cv: float, which: Ints | None = None
+) -> Floats:
+    """Drawn as `weibull` is. Needs 0 < mean < 1/(1 + cv²)."""
+    rest = 1 - mean
+    a = rest / cv**2 - mean
+    return generator.beta(_chosen(a, which), _chosen(a * rest / mean, which))
+
+
+def _chosen(values: Floats, which: Ints | None) -> Floats:
+    return values if which is None else values.take(which)
+
+
+@cache
+def _weibull_power(cv: float) -> float:
+    """1/shape, by bisection on 1 + cv² = Γ(1 + 2/shape)/Γ(1 + 1/shape)², for a CV up to 1."""
+    low = 0.0
+    high = 1.0
+    # Stopping well above rounding error gives the same answer with any maths library.
+    for _ in range(32):
+        power = (low + high) / 2
+        if math.gamma(1 + 2 * power) / math.gamma(1 + power) ** 2 < 1 + cv**2:
+            low = power
+        else:
+            high = power
+    return high

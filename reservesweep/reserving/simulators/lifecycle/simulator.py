@@ -1,10 +1,11 @@
-"""Cutting claim histories at the valuation date into observed payments and a true future."""
+"""Cutting claim histories at the valuation date into what the insurer has recorded (payments,
+exposures and case reserves) and a true future."""
 
 from functools import cache
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Column, Ints, given
+from reservesweep.reserving.arrays import Column, Floats, Ints, given
 from reservesweep.reserving.by_cell import ByCell, cell_keys, order_by_cell
 from reservesweep.reserving.data import OPEN, Claims, Layout
 from reservesweep.reserving.dataset import Dataset
@@ -17,17 +18,17 @@ from reservesweep.reserving.features import (
     Features,
     with_implied,
 )
-from reservesweep.reserving.named_arrays import CLAIM_CASE, CLAIM_COVARIATE, EXPOSURE
+from reservesweep.reserving.named_arrays import CLAIM_CASE, CLAIM_COVARIATE, EXPOSURE, open_by_lag
 from reservesweep.reserving.parameters import Params
 from reservesweep.reserving.sample import Sample
 from reservesweep.reserving.simulators.base import Draw, Simulator
 from reservesweep.reserving.simulators.lifecycle.histories import Histories, draw_histories
-from reservesweep.reserving.simulators.lifecycle.records import draw_case_reserves, draw_exposure
 from reservesweep.reserving.simulators.lifecycle.world import (
     PARAMETERS,
     QUARTERS_A_YEAR,
     World,
     has_case_reserves,
+    price_index,
 )
 from reservesweep.reserving.streams import Streams
 
@@ -130,6 +131,55 @@ def _keys_by_year(layout: Layout) -> Column:
     origins, lags = layout.shape
     lag = np.arange(origins + lags - 1) - np.arange(origins)[:, np.newaxis]
     return np.take_along_axis(cell_keys(layout), lag.clip(0, lags - 1), axis=1)
+
+
+def draw_exposure(generator: np.random.Generator, world: World) -> Floats:
+    """`(origins,)`: the expected number of claims, as it is measured."""
+    expected = world.expected_claims
+    return expected * _errors(generator.standard_normal(len(expected)), world.exposure_noise)
+
+
+def draw_case_reserves(
+    generator: np.random.Generator,
+    world: World,
+    histories: Histories,
+    layout: Layout,
+    seen: Claims,
+    known: Ints,
+) -> Floats:
+    """`(known claims, lags)`: what is still to be paid, at the prices of the day, with an error.
+
+    `known` says which claims of `histories` are the `seen` ones.
+    """
+    claims = len(histories.size)
+    lags = len(layout.lags)
+    origin = histories.origin
+    quarter = histories.quarter
+    payer = histories.claim
+    index = price_index(world, quarter, histories.size, payer, histories.paid)
+    cell = payer * lags + histories.lag_of(histories.paid, lags, payer)
+    real = np.bincount(cell, histories.amount / index, claims * lags).reshape(claims, lags)
+
+    row, lag = np.nonzero(open_by_lag(layout, seen, given(seen.reported)))
+    claim = known[row]
+    outstanding = np.cumsum(real[:, ::-1], axis=1)[claim, lags - 2 - lag]
+    time = (origin[claim] + lag + 1.0) * QUARTERS_A_YEAR
+    years = (time - world.quarters) / QUARTERS_A_YEAR
+    level = (1 + world.case_bias) * (1.0 + world.case_drift) ** years
+    # Half of the error's variance stays with the claim, and half is new at each year's end.
+    lasting = generator.standard_normal(claims)
+    passing = generator.standard_normal(len(claim))
+    errors = _errors((lasting[claim] + passing) / np.sqrt(2), world.case_noise)
+
+    reserves = np.where(layout.observed[origin[known]], 0.0, np.nan)
+    prices = price_index(world, quarter, histories.size, claim, time)
+    reserves[row, lag] = outstanding * prices * level * errors
+    return reserves
+
+
+def _errors(normal: Floats, sd: float) -> Floats:
+    """Lognormal factors with mean 1."""
+    return np.exp(sd * normal - sd**2 / 2)
 
 
 LIFECYCLE = Lifecycle()

@@ -1,4 +1,4 @@
-"""The simulator's parameters, and the world that they describe."""
+"""The simulator's parameters, and the world that they describe, with its prices."""
 
 from __future__ import annotations
 
@@ -7,10 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Floats
+from reservesweep.reserving.arrays import Floats, Ints
 from reservesweep.reserving.parameters import Parameter, Params
 
 QUARTERS_A_YEAR = 4
+_SHOCK_LEAD = 2 * QUARTERS_A_YEAR
 
 
 def _rate(name: str, default: float | None, summary: str) -> Parameter:
@@ -119,3 +120,21 @@ class World:
 
 def has_case_reserves(params: Params) -> bool:
     return params["case_noise"] is not None or bool(params["case_bias"] or params["case_drift"])
+
+
+def price_index(world: World, quarter: Ints, size: Floats, claim: Ints, time: Floats) -> Floats:
+    """The index of each `claim` at its `time`. `quarter` and `size` are `(claims,)`."""
+    if not world.has_inflation:
+        return np.ones(len(time))
+    steepest = (1 + world.superimposed) ** (1 / QUARTERS_A_YEAR) - 1
+    superimposed = steepest * np.maximum(0, 1 - size / 200_000)
+    growth = np.log1p(world.inflation) / QUARTERS_A_YEAR + np.log1p(superimposed)
+    reformed = world.shifting & (quarter > world.reform)
+    cut = 0.4 * np.maximum(0, 1 - size / 50_000) * reformed
+    # Prices stop rising at the end of the development period.
+    time = np.minimum(time, (quarter + world.quarters - 1.0).take(claim))
+    logs = growth.take(claim) * time
+    if world.shock:
+        shocked_years = np.maximum(time - (world.quarters - _SHOCK_LEAD), 0) / QUARTERS_A_YEAR
+        logs += np.log1p(world.shock) * shocked_years
+    return np.exp(logs) * (1 - cut).take(claim)

@@ -10,10 +10,14 @@ from reservesweep.settings.compute import ComputeSettings
 from reservesweep.stalls import watching
 from reservesweep.sweep.execution.clusters.dispatch import Dispatcher
 from reservesweep.sweep.execution.clusters.existing import check_client, existing_pool
-from reservesweep.sweep.execution.clusters.in_process import InProcess
 from reservesweep.sweep.execution.clusters.jobqueue import queue_pool
-from reservesweep.sweep.execution.clusters.local import LocalWorkers, local_pool, usable_cores
-from reservesweep.sweep.execution.clusters.pool import Pool, announce_dashboard
+from reservesweep.sweep.execution.clusters.local import (
+    InProcess,
+    LocalWorkers,
+    local_pool,
+    usable_cores,
+)
+from reservesweep.sweep.execution.clusters.pool import WorkerPool, announce_dashboard
 from reservesweep.sweep.execution.clusters.queue_systems import JobRecipe
 from reservesweep.sweep.tasks import Executor
 
@@ -53,7 +57,7 @@ class Launcher:
     def close(self) -> None:
         self._stack.close()
 
-    def _pool(self) -> AbstractContextManager[Pool]:
+    def _pool(self) -> AbstractContextManager[WorkerPool]:
         if self._settings.cluster is not None:
             return queue_pool(self._settings)
         if self._settings.runs_elsewhere:

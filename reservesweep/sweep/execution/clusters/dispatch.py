@@ -15,23 +15,22 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from reservesweep.errors import ReserveSweepError
-from reservesweep.sweep.execution.clusters import task as task_module
-from reservesweep.sweep.execution.clusters.pool import Pool
-from reservesweep.sweep.execution.clusters.roster import Roster
+from reservesweep.sweep.execution import dask_worker
+from reservesweep.sweep.execution.clusters.pool import WorkerPool, WorkerRegistry
 from reservesweep.sweep.tasks import Batch, BatchResult, Lost
 from reservesweep.version import __version__
 
 # One batch runs while the next waits beside it, so a worker never idles on the network.
 _BATCHES_PER_THREAD = 2
 _WAIT_SECONDS = 0.1
-_ROLL_CALL_SECONDS = 0.5
+_POLL_SECONDS = 0.5
 _ANSWER_SECONDS = 10.0
 _SILENCE_SECONDS = 60.0
 # A dataset larger than this is sent to the cluster once, not with every task.
 _INLINE_BYTES = 100_000
 # Workers look these up by name. A function would travel as a pickle, which the scheduler too
 # must be able to load, and so it would need this package or this very Python.
-_TASK = f"{task_module.__name__}:run"
+_TASK = f"{dask_worker.__name__}:task"
 _VERSION = "reservesweep.version:__version__"
 
 
@@ -42,9 +41,9 @@ class _Task(NamedTuple):
 
 
 class Dispatcher:
-    def __init__(self, pool: Pool, patience: float) -> None:
+    def __init__(self, pool: WorkerPool, patience: float) -> None:
         self._pool = pool
-        self._roster = Roster(pool, patience)
+        self._registry = WorkerRegistry(pool, patience)
         self._client: Any = pool.client
         self._scheduler = f"the scheduler at {getattr(pool.client.scheduler, 'address', '')}"
         self._under_way: dict[Future[BatchResult], Batch] = {}
@@ -55,14 +54,14 @@ class Dispatcher:
         # Counted in waits, not by the clock, which runs on while this process is suspended.
         self._silence = 0.0
         self._maintained_at = 0.0
-        self._roll_calls = self._start(self._call_the_roll())
+        self._polling = self._start(self._poll_workers())
 
     @property
     def slots(self) -> int:
-        return max(sum(self._roster.usable.values()), 1)
+        return max(sum(self._registry.usable.values()), 1)
 
     def has_room(self) -> bool:
-        return len(self._under_way) < _BATCHES_PER_THREAD * sum(self._roster.usable.values())
+        return len(self._under_way) < _BATCHES_PER_THREAD * sum(self._registry.usable.values())
 
     def submit(self, batch: Batch, datasets: Mapping[str, bytes]) -> None:
         future = self._start(self._compute(batch, datasets))
@@ -70,9 +69,9 @@ class Dispatcher:
         future.add_done_callback(self._ended.put)
 
     def collect(self) -> list[tuple[Batch, BatchResult]]:
-        if time.monotonic() - self._maintained_at > _ROLL_CALL_SECONDS:
+        if time.monotonic() - self._maintained_at > _POLL_SECONDS:
             self._maintained_at = time.monotonic()
-            self._pool.maintain(self._roster.connected)
+            self._pool.maintain(self._registry.connected)
         try:
             ended = [self._ended.get(timeout=_WAIT_SECONDS)]
         except queue.Empty:
@@ -83,18 +82,18 @@ class Dispatcher:
         is_gone = self._client.status != "running" or self._silence > _SILENCE_SECONDS
         if is_gone and all(isinstance(result, Lost) for _, result in results):
             raise ReserveSweepError(f"lost {self._scheduler}; check that it is still running")
-        if self._roster.usable or not ended:
-            self._roster.give_up_if_empty()
+        if self._registry.usable or not ended:
+            self._registry.give_up_if_empty()
         return results
 
-    def holdup(self) -> str:
+    def stall_reason(self) -> str:
         try:
             return self._start(self._diagnose()).result(_ANSWER_SECONDS)
         except (OSError, CancelledError):
             return f"{self._scheduler} does not answer"
 
     def close(self) -> None:
-        for future in self._roll_calls, *self._under_way:
+        for future in self._polling, *self._under_way:
             future.cancel()
         self._scattered.clear()
 
@@ -109,21 +108,21 @@ class Dispatcher:
             shipped = {key: await self._ship(key, content) for key, content in datasets.items()}
             arguments = [__version__, pickle.dumps(batch), shipped]
             while True:
-                while not self._roster.usable:
+                while not self._registry.usable:
                     await asyncio.sleep(_WAIT_SECONDS)
-                refused_before = set(self._roster.refused)
+                refused_before = set(self._registry.refused)
                 try:
                     worker, answer = await self._run_task(batch, arguments)
                 except losses:
                     raise
                 except Exception:
                     await self._refuse_other_versions()
-                    if self._roster.refused.keys() <= refused_before:
+                    if self._registry.refused.keys() <= refused_before:
                         break
                 else:
                     if isinstance(answer, bytes):
                         return pickle.loads(answer)
-                    self._roster.refuse(worker, answer)
+                    self._registry.refuse(worker, answer)
         return Lost()
 
     async def _run_task(self, batch: Batch, arguments: list[Any]) -> tuple[str, bytes | str]:
@@ -131,7 +130,7 @@ class Dispatcher:
         from dask.utils import apply
 
         key = f"reservesweep-{uuid.uuid4().hex}"
-        allowed = list(self._roster.usable) if self._roster.refused else None
+        allowed = list(self._registry.usable) if self._registry.refused else None
         self._tasks[key] = _Task(batch, allowed, asyncio.current_task())
         function = Task(None, pkgutil.resolve_name, _TASK)
         future = self._client.submit(apply, function, arguments, key=key, workers=allowed)
@@ -148,9 +147,9 @@ class Dispatcher:
             self._versions = asyncio.ensure_future(asking)
         for worker, answer in (await asyncio.shield(self._versions)).items():
             if isinstance(answer, Exception) and not isinstance(answer, OSError):
-                self._roster.refuse(worker, f"{type(answer).__name__}: {answer}")
+                self._registry.refuse(worker, f"{type(answer).__name__}: {answer}")
             elif isinstance(answer, str) and answer != __version__:
-                self._roster.refuse(worker, f"it has reservesweep {answer}, not {__version__}")
+                self._registry.refuse(worker, f"it has reservesweep {answer}, not {__version__}")
 
     async def _ship(self, key: str, content: bytes) -> Any:
         if len(content) <= _INLINE_BYTES:
@@ -161,28 +160,28 @@ class Dispatcher:
             sent = self._scattered[key] = asyncio.ensure_future(scatter)
         return await asyncio.shield(sent)
 
-    async def _call_the_roll(self) -> None:
-        """And take back the tasks that Dask would leave: on a paused worker, or with no worker."""
-        roster = self._roster
+    async def _poll_workers(self) -> None:
+        """It also takes back tasks that Dask would leave on a paused worker, or with none."""
+        registry = self._registry
         scheduler = self._client.scheduler
         while True:
             with suppress(OSError):
-                roster.update(await scheduler.ncores(), await scheduler.ncores_running())
+                registry.update(await scheduler.ncores(), await scheduler.ncores_running())
                 self._silence = 0.0
                 # Of all workers, since Dask refuses to speak of one that has just left.
-                held = await scheduler.processing() if roster.paused else {}
-                stuck = {key for worker in roster.paused for key in held.get(worker, ())}
+                held = await scheduler.processing() if registry.paused else {}
+                stuck = {key for worker in registry.paused for key in held.get(worker, ())}
                 for key, (_, allowed, waiter) in self._tasks.items():
-                    if key in stuck or (allowed and roster.usable.keys().isdisjoint(allowed)):
+                    if key in stuck or (allowed and registry.usable.keys().isdisjoint(allowed)):
                         waiter.cancel()
-            await asyncio.sleep(_ROLL_CALL_SECONDS if roster.connected else _WAIT_SECONDS / 5)
+            await asyncio.sleep(_POLL_SECONDS if registry.connected else _WAIT_SECONDS / 5)
 
     async def _diagnose(self) -> str:
         processing = await self._client.scheduler.processing()
-        if not self._roster.usable:
-            return self._roster.why_empty()
+        if not self._registry.usable:
+            return self._registry.why_empty()
         for key, task in self._tasks.items():
             for worker, keys in processing.items():
                 if key in keys and self._tasks.keys() >= {*keys}:
-                    return f"worker {worker} is frozen, or {task.batch.holdup}"
+                    return f"worker {worker} is frozen, or {task.batch.stall_reason}"
         return "the workers are busy with other tasks than ours"

@@ -10,7 +10,7 @@ from typing import Any
 from reservesweep.errors import InputError, ReserveSweepError
 from reservesweep.notes import note
 from reservesweep.settings.compute import ComputeSettings
-from reservesweep.sweep.execution.clusters.pool import Pool, dask_silenced
+from reservesweep.sweep.execution.clusters.pool import WorkerPool, dask_silenced
 
 _CONNECT_SECONDS = 10.0
 _PATIENCE = 60.0
@@ -18,7 +18,7 @@ _HANDSHAKE_RETRIES = 3
 
 
 @contextmanager
-def existing_pool(settings: ComputeSettings) -> Iterator[Pool]:
+def existing_pool(settings: ComputeSettings) -> Iterator[WorkerPool]:
     if settings.client is not None:
         yield _pool(settings.client)
         return
@@ -32,9 +32,9 @@ def existing_pool(settings: ComputeSettings) -> Iterator[Pool]:
             _close(client)
 
 
-def _pool(client: Any) -> Pool:
+def _pool(client: Any) -> WorkerPool:
     advice = f"check that workers were started with `dask worker {client.scheduler.address}`"
-    return Pool(client, lambda: advice, _PATIENCE)
+    return WorkerPool(client, lambda: advice, _PATIENCE)
 
 
 def check_client(client: object) -> None:

@@ -18,7 +18,7 @@ from reservesweep import passwords
 from reservesweep.errors import ReserveSweepError
 from reservesweep.notes import counted, note, warn
 from reservesweep.settings.compute import ComputeSettings
-from reservesweep.sweep.execution.clusters.pool import Pool, dask_silenced, scheduler_options
+from reservesweep.sweep.execution.clusters.pool import WorkerPool, dask_silenced, scheduler_options
 from reservesweep.sweep.execution.clusters.queue_systems import JobRecipe
 from reservesweep.sweep.execution.processes import interrupts
 
@@ -126,7 +126,7 @@ class _Jobs:
 
 
 @contextmanager
-def queue_pool(settings: ComputeSettings) -> Iterator[Pool]:
+def queue_pool(settings: ComputeSettings) -> Iterator[WorkerPool]:
     recipe = JobRecipe(settings)
     count = math.ceil(settings.queued_workers / recipe.workers_per_job)
     with ExitStack() as stack:
@@ -144,7 +144,9 @@ def queue_pool(settings: ComputeSettings) -> Iterator[Pool]:
         advice = f"a job that runs must be able to reach {cluster.scheduler_address}"
         server = cluster.scheduler.http_server
         link = f"http://{server.address}:{server.port}/status"
-        yield Pool(client, lambda: f"{jobs.news}, and {advice}", math.inf, jobs.maintain, link)
+        yield WorkerPool(
+            client, lambda: f"{jobs.news}, and {advice}", math.inf, jobs.maintain, link
+        )
 
 
 def _scheduler(recipe: JobRecipe, settings: ComputeSettings, security: Any) -> Any:

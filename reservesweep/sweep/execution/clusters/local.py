@@ -1,4 +1,4 @@
-"""A Dask cluster on this machine: the scheduler in this process, and a process for each worker.
+"""Computing on this machine: in this process, or on a Dask cluster whose scheduler is in it.
 
 The workers are started here rather than by Dask's nannies. They then load while the scheduler
 does, do not import the user's script, get no Ctrl-C, and cannot outlive a killed coordinator.
@@ -6,7 +6,7 @@ does, do not import the user's script, get no Ctrl-C, and cannot outlive a kille
 
 import math
 import subprocess
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, Any, cast
 
@@ -14,13 +14,16 @@ from reservesweep.errors import ReserveSweepError
 from reservesweep.notes import note
 from reservesweep.settings.compute import ComputeSettings
 from reservesweep.stalls import Stopwatch
+from reservesweep.sweep.execution import dask_worker
 from reservesweep.sweep.execution.clusters.pool import (
     LOOPBACK,
-    Pool,
+    WorkerPool,
     dask_silenced,
     scheduler_options,
 )
-from reservesweep.sweep.execution.processes import children, interrupts, local_worker
+from reservesweep.sweep.execution.processes import children, guard, interrupts
+from reservesweep.sweep.execution.worker import run as run_batch
+from reservesweep.sweep.tasks import Batch, BatchResult
 
 _FAILED_STARTS_EACH = 5
 
@@ -29,7 +32,7 @@ class _WorkerProcess:
     """It loads its libraries, and then waits for the scheduler's address."""
 
     def __init__(self) -> None:
-        self.process = children.start(local_worker.__name__, stdout=subprocess.DEVNULL)
+        self.process = children.start(dask_worker.__name__, stdout=subprocess.DEVNULL)
         self.name = str(self.process.pid)
         self._silence = Stopwatch()
         self._heartbeat: float | None = None
@@ -103,14 +106,14 @@ class LocalWorkers:
 
 
 @contextmanager
-def local_pool(settings: ComputeSettings, workers: LocalWorkers) -> Iterator[Pool]:
+def local_pool(settings: ComputeSettings, workers: LocalWorkers) -> Iterator[WorkerPool]:
     with ExitStack() as stack:
         with interrupts.deferred():
             workers.start()
             stack.enter_context(dask_silenced())
             import dask.config
 
-            stack.enter_context(dask.config.set(local_worker.LEAN_CONFIG))
+            stack.enter_context(dask.config.set(dask_worker.LEAN_CONFIG))
             from distributed import Client, Scheduler, SpecCluster
 
             options = {"host": LOOPBACK, "port": 0, "protocol": "tcp://"}
@@ -123,7 +126,7 @@ def local_pool(settings: ComputeSettings, workers: LocalWorkers) -> Iterator[Poo
             # They go first: the scheduler would wait for them to finish.
             stack.callback(workers.close)
         advice = "check that this machine has memory to spare, or try --workers 0"
-        yield Pool(client, lambda: advice, patience=120.0, maintain=workers.maintain)
+        yield WorkerPool(client, lambda: advice, patience=120.0, maintain=workers.maintain)
 
 
 def usable_cores() -> int:
@@ -131,3 +134,31 @@ def usable_cores() -> int:
     from dask.system import CPU_COUNT
 
     return CPU_COUNT
+
+
+class InProcess:
+    """`--workers 0`: no cluster at all, for small studies and for debugging."""
+
+    slots = 1
+
+    def __init__(self) -> None:
+        self._waiting: list[tuple[Batch, Mapping[str, bytes]]] = []
+
+    def has_room(self) -> bool:
+        return not self._waiting
+
+    def submit(self, batch: Batch, datasets: Mapping[str, bytes]) -> None:
+        self._waiting.append((batch, datasets))
+
+    def collect(self) -> list[tuple[Batch, BatchResult]]:
+        batch, datasets = self._waiting[0]
+        with interrupts.interruptible():
+            result = run_batch(batch, datasets)
+        self._waiting = []
+        return [(batch, result)]
+
+    def stall_reason(self) -> str:
+        return "".join(batch.stall_reason for batch, _ in self._waiting) or "between two batches"
+
+    def close(self) -> None:
+        guard.dismiss()

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from reservesweep.reserving.sample import Sample
-from reservesweep.reserving.simulators.covariates import COVARIATES, draw_covariates
+from reservesweep.reserving.simulators import payments
+from reservesweep.reserving.simulators.payments import COVARIATES, draw_covariates
 from reservesweep.reserving.streams import Streams
 from tests.reserving.portfolios import keeping, portfolio
 
@@ -36,3 +37,17 @@ def test_equal_payments_or_none_leave_only_the_noise():
     sample = Sample.stack([replace(data, amount=np.ones(len(data))), keeping(data, data.lag < 0)])
     drawn = draw_covariates(sample, {"rho": 0.8}, STREAMS, COVARIATES)
     np.testing.assert_allclose(drawn["strong"], 0.6 * noise("strong", [len(data), 0])[0])
+
+
+@pytest.mark.parametrize("shape", [1, 2.5])
+@pytest.mark.parametrize("size", [1, 4, 10, 23, 1000])
+def test_where_the_cuts_fall_changes_no_draw(monkeypatch, shape, size):
+    monkeypatch.setattr(payments, "_GAMMAS_AT_ONCE", size)
+    counts, streams = np.random.default_rng(1).poisson(2, (9, 5)), Streams.of(1, "s", range(9))
+    counts[3] = 0
+    pairs = zip(streams.generators("a"), counts.sum(axis=1), strict=True)
+    expected = np.concatenate([rng.standard_gamma(shape, n) for rng, n in pairs])
+    found = list(payments.gamma_pieces(counts, shape, streams.generators("a"), None))
+    assert (np.concatenate([draws for _, _, draws in found]) == expected).all()
+    for cells, starts, draws in found:
+        assert (np.diff(starts, append=len(draws)) == counts.ravel()[cells]).all()

@@ -1,6 +1,7 @@
-"""A local worker's process. It loads first, then reads its scheduler and its name from stdin.
+"""What runs in a Dask worker's process: our task and, for a local one, the worker itself.
 
-It stands outside `clusters` so that it imports nothing that only the coordinator needs.
+It imports nothing at first, so that a worker can say what it lacks. It stands outside `clusters`
+so that workers import nothing that only the coordinator needs.
 """
 
 import logging
@@ -21,7 +22,27 @@ LEAN_CONFIG = {
 }
 
 
+def task(version: str, batch: bytes, datasets: dict[str, bytes]) -> tuple[str, bytes | str]:
+    """The worker's address, and the pickled result or else why this worker is unfit."""
+    from distributed import get_worker
+
+    try:
+        from reservesweep.version import __version__
+
+        if __version__ != version:
+            return get_worker().address, f"it has reservesweep {__version__}, not {version}"
+        from reservesweep.sweep.execution.worker import run_pickled
+
+        return get_worker().address, run_pickled(batch, datasets)
+    except Exception as error:  # Those of models and simulators are results, and never come here.
+        kind = (
+            "" if type(error).__module__ == "reservesweep.errors" else f"{type(error).__name__}: "
+        )
+        return get_worker().address, f"{kind}{error}"
+
+
 def main() -> None:
+    """A local worker. It loads first, and then reads its scheduler and its name from stdin."""
     import asyncio
 
     import dask.config
