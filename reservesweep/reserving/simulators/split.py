@@ -34,7 +34,7 @@ HIGHEST_ALPHA = 1e6
 _GUIDE_BINS = 4096
 
 
-class Split(Simulator):
+class SplitSimulator(Simulator):
     name = "split"
     summary = "Splits each cell of a triangle into random payments, as in the paper"
     theta = "expected payments per cell"
@@ -289,4 +289,4 @@ def _triangle(dataset: Dataset | None) -> Triangle:
     return given(dataset).data.triangle
 
 
-SPLIT = Split()
+SPLIT = SplitSimulator()

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize, stats
 
 from reservesweep.reserving.sample import Sample
-from reservesweep.reserving.simulators.lifecycle.histories import Histories
+from reservesweep.reserving.simulators.lifecycle.histories import ClaimHistories
 from reservesweep.reserving.simulators.lifecycle.simulator import at_valuation, yearly_layout
 
 
@@ -18,7 +18,7 @@ def slow_histories(claims, shifting, seed):
     occurred, reported, size, paid, amount = zip(*rows, strict=True)
     by_claim = [*map(np.array, (occurred, reported, size, [len(times) for times in paid]))]
     claim = np.arange(claims).repeat(by_claim[-1])
-    return Histories(*by_claim, claim, np.concatenate(paid), np.concatenate(amount))
+    return ClaimHistories(*by_claim, claim, np.concatenate(paid), np.concatenate(amount))
 
 
 def _claim(source, shifting):

@@ -6,7 +6,7 @@ from scipy import stats
 
 from reservesweep.reserving.data import OPEN
 from reservesweep.reserving.simulators.lifecycle import LIFECYCLE
-from reservesweep.reserving.simulators.lifecycle.histories import Histories, draw_histories
+from reservesweep.reserving.simulators.lifecycle.histories import ClaimHistories, draw_histories
 from reservesweep.reserving.simulators.lifecycle.world import World
 from tests.reserving.simulators import example_extract
 from tests.reserving.simulators.slow_lifecycle import cut, price_index, slow_histories
@@ -90,7 +90,7 @@ def test_each_parameter_changes_what_it_names():
 
 
 def test_the_valuation_keeps_unpaid_claims_hides_unreported_ones_and_folds_the_tail():
-    h = Histories(
+    h = ClaimHistories(
         occurred=np.array([0.5, 4.5, 9.0, 11.0, 11.5]),
         reported=np.array([1.0, 5.0, 10.0, 12.5, 11.9]),
         size=np.ones(5),
@@ -121,7 +121,7 @@ def authors_draw():
     occurred = claims["occurrence_time"]
     by_claim = occurred, occurred + claims["notidel"], claims["claim_size"], counts
     claim = np.arange(len(counts)).repeat(counts)
-    return Histories(*by_claim, claim, rows["payment_time"], rows["payment_inflated"])
+    return ClaimHistories(*by_claim, claim, rows["payment_time"], rows["payment_inflated"])
 
 
 def test_the_claims_that_synthetics_authors_drew_are_distributed_like_ours(authors_draw):

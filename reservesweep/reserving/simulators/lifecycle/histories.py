@@ -31,7 +31,7 @@ _INJURY_DELAY = 1.5
 
 
 @dataclass(frozen=True)
-class Histories:
+class ClaimHistories:
     """Every claim's whole life. A claim closes with its last payment.
 
     `occurred`, `reported`, `size` (before inflation), `n_payments` and `injury` are `(claims,)`.
@@ -67,7 +67,7 @@ class Histories:
 
 def draw_histories(
     generator: np.random.Generator, world: World, kinds: np.random.Generator | None = None
-) -> Histories:
+) -> ClaimHistories:
     """`kinds` decides which claims are injuries, in a world whose mix shifts."""
     counts = generator.poisson(world.claims_by_quarter)
     quarter = np.arange(1, world.quarters + 1).repeat(counts)
@@ -98,7 +98,7 @@ def draw_histories(
     paid += reported.take(claim)
     if world.has_inflation:
         amount *= price_index(world, quarter, size, claim, paid)
-    return Histories(occurred, reported, size, n_payments, claim, paid, amount, injury)
+    return ClaimHistories(occurred, reported, size, n_payments, claim, paid, amount, injury)
 
 
 def _sizes(generator: np.random.Generator, count: int, sd: float) -> Floats:

@@ -22,7 +22,7 @@ from reservesweep.reserving.named_arrays import CLAIM_CASE, CLAIM_COVARIATE, EXP
 from reservesweep.reserving.parameters import Params
 from reservesweep.reserving.sample import Sample
 from reservesweep.reserving.simulators.base import Draw, Simulator
-from reservesweep.reserving.simulators.lifecycle.histories import Histories, draw_histories
+from reservesweep.reserving.simulators.lifecycle.histories import ClaimHistories, draw_histories
 from reservesweep.reserving.simulators.lifecycle.world import (
     PARAMETERS,
     QUARTERS_A_YEAR,
@@ -96,7 +96,7 @@ def yearly_layout(years: int) -> Layout:
     return Layout.of(np.add.outer(np.arange(years), np.arange(years)) < years)
 
 
-def at_valuation(histories: Histories, layout: Layout) -> tuple[ByCell, Ints, float]:
+def at_valuation(histories: ClaimHistories, layout: Layout) -> tuple[ByCell, Ints, float]:
     """What is known at the end of the last origin year, which claims those are, and the total
     paid afterwards.
     """
@@ -116,7 +116,7 @@ def at_valuation(histories: Histories, layout: Layout) -> tuple[ByCell, Ints, fl
     return ByCell(counts, amount[past], claim, claims), known, float(amount[past.stop :].sum())
 
 
-def _payments_cells(histories: Histories, layout: Layout) -> Column:
+def _payments_cells(histories: ClaimHistories, layout: Layout) -> Column:
     """Their `cell_keys`, looked up by origin and calendar year."""
     keys = _keys_by_year(layout)
     years = keys.shape[1]
@@ -142,7 +142,7 @@ def draw_exposure(generator: np.random.Generator, world: World) -> Floats:
 def draw_case_reserves(
     generator: np.random.Generator,
     world: World,
-    histories: Histories,
+    histories: ClaimHistories,
     layout: Layout,
     seen: Claims,
     known: Ints,
