@@ -150,8 +150,7 @@ def _has_table(sheet: Sheet, options: ReadOptions) -> bool:
 
 def _table(sheet: Sheet, options: ReadOptions) -> Table:
     """A table that lacks a role is still one: it may yet be joined, or else the role is named."""
-    from reservesweep.inputs.long.table import Table
-    from reservesweep.inputs.long.unpivoted import unpivot
+    from reservesweep.inputs.long.table import Table, unpivot
 
     head = sheet.rows(HEAD_ROWS)
     header = find_header_row(head, options)

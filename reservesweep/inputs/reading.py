@@ -131,8 +131,7 @@ class _Loaded:
             content = content.triangles(options, notes)
         else:
             from reservesweep.inputs.forms import holds_cells
-            from reservesweep.inputs.long.cell_tables import as_triangles
-            from reservesweep.inputs.long.records import read_records
+            from reservesweep.inputs.long.records import as_triangles, read_records
             from reservesweep.inputs.long.times import read_times
             from reservesweep.inputs.payments.build import value_payments
 

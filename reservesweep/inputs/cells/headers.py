@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import re
+import tomllib
 import unicodedata
-from functools import lru_cache
-
-from reservesweep.inputs.cells.words import header_patterns, pattern
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
 
 _UNIT_WORDS = {1: "{says_month}", 3: "{says_quarter}", 6: "{says_half}", 12: "{says_year}"}
 # No real header is longer, and patterns of repeated words take long to fail on long text.
 _LONGEST = 40
+_UNITS = ("date", "period", "year", "half", "quarter", "month", "time")
 
 
 def fold(text: str) -> str:
@@ -33,7 +35,7 @@ def rank(role: str, header: str) -> int | None:
     if len(name) > _LONGEST:
         return None
     return next(
-        (at for at, known in enumerate(header_patterns(role)) if known.fullmatch(name)), None
+        (at for at, known in enumerate(_header_patterns(role)) if known.fullmatch(name)), None
     )
 
 
@@ -43,17 +45,17 @@ def suits(role: str, header: str) -> bool:
 
 def says(words: str, text: str) -> bool:
     """Whether `text` holds some words of words.toml, such as `{paid}|{incurred}`."""
-    return bool(pattern(words).search(squash(text)))
+    return bool(_pattern(words).search(squash(text)))
 
 
 def means(words: str, text: str) -> bool:
     """Whether `text` is those words and no more."""
-    return bool(pattern(words).fullmatch(squash(text)))
+    return bool(_pattern(words).fullmatch(squash(text)))
 
 
 def part_of(header: str) -> str:
     """The part of a claim's cost that a header names, such as `alae`, or nothing."""
-    found = pattern("{part}").search(squash(header))
+    found = _pattern("{part}").search(squash(header))
     return found[0] if found else ""
 
 
@@ -62,7 +64,7 @@ def is_money(header: str) -> bool:
 
 
 def is_total(text: str) -> bool:
-    return bool(pattern(r"{sum}\b.*|.* total").fullmatch(fold(text)))
+    return bool(_pattern(r"{sum}\b.*|.* total").fullmatch(fold(text)))
 
 
 def unit_months(header: str) -> int | None:
@@ -73,7 +75,7 @@ def unit_months(header: str) -> int | None:
 def without_unit(header: str) -> str:
     """What `Accident Year` and `Accident Month` have in common."""
     units = "({year}|{quarter}|{month})"
-    return pattern(f"^{units}|{units}$").sub("", squash(header))
+    return _pattern(f"^{units}|{units}$").sub("", squash(header))
 
 
 def names_calendar(header: str) -> bool:
@@ -90,7 +92,7 @@ def names_lag(header: str) -> bool | None:
 
 def names_cumulative(text: str) -> bool | None:
     """What a header or a title says about the amounts, if anything."""
-    name, denials = pattern("{denies_running}").subn("", squash(text))
+    name, denials = _pattern("{denies_running}").subn("", squash(text))
     incremental = bool(denials) or says("{says_incremental}", name)
     cumulative = says("{says_running}", name)
     return None if incremental == cumulative else cumulative
@@ -99,3 +101,50 @@ def names_cumulative(text: str) -> bool | None:
 def names_balance(header: str) -> bool | None:
     """True if a reserve's header says that it is a balance, False if a change in one."""
     return False if says("{change}", header) else names_cumulative(header)
+
+
+@cache
+def _pattern(template: str) -> re.Pattern[str]:
+    """`template`, with each `{name}` standing for that word in any language."""
+    return re.compile(_expand(template))
+
+
+@cache
+def _header_patterns(role: str) -> list[re.Pattern[str]]:
+    """The headers of a role, the best first."""
+    templates = []
+    for template in _vocabulary()["headers"][role]:
+        if template.startswith("@"):
+            event = f"({template[1:]})"
+            templates += [f"{event}{{{unit}}}|{{{unit}}}{{of}}?{event}" for unit in _UNITS]
+        else:
+            templates.append(template)
+    return [_pattern(template) for template in templates]
+
+
+@cache
+def month_numbers() -> dict[str, int]:
+    return {
+        name: number
+        for language in _vocabulary()["words"].values()
+        for number, names in enumerate(language["months"], start=1)
+        for name in names.split("|")
+    }
+
+
+def _expand(template: str) -> str:
+    return re.sub(r"\{([a-z_]+)\}", lambda name: f"(?:{_spellings(name[1])})", template)
+
+
+def _spellings(name: str) -> str:
+    vocabulary = _vocabulary()
+    if name in vocabulary["phrases"]:
+        return _expand(vocabulary["phrases"][name])
+    # English has every word, so a mistyped name fails here.
+    english, *others = vocabulary["words"].values()
+    return "|".join([english[name], *(language[name] for language in others if name in language)])
+
+
+@cache
+def _vocabulary() -> dict[str, Any]:
+    return tomllib.loads(Path(__file__).with_name("words.toml").read_text(encoding="utf-8"))

@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reservesweep.errors import InputError
-from reservesweep.inputs.cells.headers import fold
+from reservesweep.inputs.cells.headers import fold, month_numbers
 from reservesweep.inputs.cells.numbers import Cell, is_blank, parse_number, quote, show
-from reservesweep.inputs.cells.words import month_numbers
 from reservesweep.reserving.arrays import Bools, Column, Ints
 
 MONTH_END = 31

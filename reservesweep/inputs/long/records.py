@@ -11,15 +11,17 @@ import pyarrow as pa
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import decimal_mark, is_number, quote
 from reservesweep.inputs.cells.periods import Periods
-from reservesweep.inputs.keys import find_header, group_rows
-from reservesweep.inputs.long.role_search import MONEY
-from reservesweep.inputs.long.roles import assign_roles
+from reservesweep.inputs.keys import find_header, group_rows, split_rows
+from reservesweep.inputs.long.roles import MONEY, assign_roles
 from reservesweep.inputs.long.table import Table
 from reservesweep.inputs.long.tidying import tidy
 from reservesweep.inputs.notes import Key, Notes
 from reservesweep.inputs.options import CELL_MEASURES, ROLES, ReadOptions
 from reservesweep.inputs.sources.columns import Column
 from reservesweep.inputs.timing.clock import Hints
+from reservesweep.inputs.triangles.build import Triangles
+from reservesweep.inputs.triangles.runoff import Entries
+from reservesweep.notes import counted, first_few
 from reservesweep.reserving.arrays import Bools, Floats, Ints
 
 _PLACING = ("origin", "development", "amount", "claim", "reported", "closed")
@@ -162,3 +164,29 @@ def _sum(records: Records, columns: list[Column], is_needed: bool) -> Floats:
             values = np.where(np.isnan(total), values, total + np.nan_to_num(values))
         total = values
     return np.asarray(total)
+
+
+def as_triangles(records: Records) -> Triangles:
+    """For a table whose rows are the cells of triangles."""
+    origin, when = records.times["origin"], records.times["development"]
+    amount, notes = records.roles["amount"], records.notes
+    if unused := records.report_roles(("origin", "development", "amount", *CELL_MEASURES)):
+        notes.add(
+            f"columns of numbers that are not used: {first_few([x.name for x in unused], 12)}"
+        )
+
+    beside = {role: records.values[role] for role in CELL_MEASURES if role in records.values}
+    for role, values in beside.items():
+        values[records.roles[role].dashes(np.isnan(values))] = 0
+    dashes = amount.dashes(np.isnan(records.amount))
+    entries = Entries(origin, when, records.amount, dashes, records.table.row, beside=beside)
+    by_key = {
+        key: entries[rows[when.present[rows]]]
+        for key, rows in zip(records.keys, split_rows(records.key, len(records.keys)), strict=True)
+        if key not in notes.rejected
+    }
+    if undated := int((~when.present & records.sound).sum()):
+        notes.add(f"skipped {counted(undated, 'row')} with no development and no amount")
+    said = headers.names_cumulative(amount.name)
+    captions = {role: records.roles[role].name for role in ("amount", *beside)}
+    return Triangles(records.place, "long triangle", by_key, records.hints, said, True, captions)

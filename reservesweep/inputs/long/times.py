@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from reservesweep.errors import InputError
 from reservesweep.inputs.cells import headers
+from reservesweep.inputs.cells.headers import squash
 from reservesweep.inputs.cells.numbers import quote
-from reservesweep.inputs.cells.periods import BLANK, Period, Periods, day_comes_first
+from reservesweep.inputs.cells.periods import BLANK, FIRST_YEAR, Period, Periods, day_comes_first
 from reservesweep.inputs.long.records import Records
-from reservesweep.inputs.long.simulator_files import adopt_delays
 from reservesweep.inputs.notes import money
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.sources.columns import Column
@@ -20,6 +22,11 @@ _TIMES = ("origin", "development", "reported", "closed")
 # What databases and spreadsheets write where there is no date.
 _NO_DATE = r"^(0000|0001|1753|1899|1900)([-/.]\d|\d{4}$)|\d[-/. ](0000|0001|1753|1899|1900)$"
 _MID_MONTH = 15
+
+# Headers of the SynthETIC and SPLICE simulators.
+_DELAYS = ("occurrencetime", "notidel", "setldel")
+# These tell a claim's future, which a model must not see.
+_FORESIGHT = (*_DELAYS, "claimsize", "nopayment")
 
 
 def read_times(records: Records, options: ReadOptions) -> None:
@@ -49,7 +56,7 @@ def read_times(records: Records, options: ReadOptions) -> None:
     records.hints = Hints.of(origin, development, options)
     if "claim" not in records.roles or (options.grain_months or 12) < 12:
         _join_years_and_months(records, options)
-    adopt_delays(records)
+    _adopt_delays(records)
 
 
 def _say_open(column: Column, periods: Periods) -> np.ndarray:
@@ -130,3 +137,27 @@ def _months_beside(records: Records, role: str) -> np.ndarray | None:
             if np.isin(parts, np.arange(1, 12 // months + 1)).all():
                 return parts.astype(np.int64) * months - 1
     return None
+
+
+def _adopt_delays(records: Records) -> None:
+    """The SynthETIC and SPLICE simulators count quarters, and give delays in place of dates."""
+    columns = {squash(column.name): column for column in records.others}
+    if not set(_DELAYS) <= set(columns) or (records.times["origin"].span > 0).any():
+        return
+    occurred, notified, settled = (columns[name].numbers(records.mark)[0] for name in _DELAYS)
+    events = (
+        ("reported", "notidel", occurred + notified),
+        ("closed", "setldel", occurred + notified + settled),
+    )
+    for role, name, time in events:
+        if role not in records.roles:
+            known = np.abs(time) < FIRST_YEAR
+            records.roles[role], records.headers[role] = columns[name], [columns[name].name]
+            records.reject(~known, role, "does not give a time")
+            records.times[role] = Periods.numbered(np.ceil(np.where(known, time, 0)).astype(int))
+    records.others = [x for x in records.others if squash(x.name) not in _FORESIGHT]
+    records.notes.add(
+        "a SynthETIC file: periods are quarters, claims are reported notidel after "
+        "occurrence_time, and close setldel after that"
+    )
+    records.hints = replace(records.hints, origin_months=3, is_lag=False)

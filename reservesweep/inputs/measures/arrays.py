@@ -1,4 +1,7 @@
-"""Measures on their own timelines, as the named arrays of datasets."""
+"""Measures on their own timelines, as the named arrays of datasets.
+
+Each is laid on its dataset's cells, and summed along each origin if it gives changes.
+"""
 
 from __future__ import annotations
 
@@ -11,14 +14,21 @@ from reservesweep.errors import InputError
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.keys import plain_spelling
-from reservesweep.inputs.measures.alignment import by_cell, by_origin
-from reservesweep.inputs.measures.balances import COUNTS, Tables, are_balances
 from reservesweep.inputs.notes import Key, Notes
 from reservesweep.inputs.options import ReadOptions
+from reservesweep.inputs.timing.timeline import Timeline
+from reservesweep.inputs.triangles.cumulative import counts_look_cumulative
 from reservesweep.inputs.triangles.runoff import Measure
 from reservesweep.inputs.triangles.valuation import Valued
 from reservesweep.notes import first_few
+from reservesweep.reserving.arrays import Floats, Ints
 from reservesweep.reserving.named_arrays import BULK, CASE, CLAIM_CASE, EXPOSURE
+
+COUNTS = ("reported_count", "closed_count")
+Tables = dict[Key, Floats]
+
+_FEW_LAGS = 5
+_RARELY_NEGATIVE, _MOSTLY = 0.2, 0.6
 
 
 def with_arrays(
@@ -67,13 +77,13 @@ def _read(role: str, valued: Mapping[Key, Valued], options: ReadOptions, notes: 
     having = {key: dataset for key, dataset in valued.items() if role in dataset.measures}
     name = next(iter(having.values())).measures[role].name
     if role == EXPOSURE:
-        tables = {key: by_origin(x, options) * abs(options.scale) for key, x in having.items()}
+        tables = {key: _by_origin(x, options) * abs(options.scale) for key, x in having.items()}
     else:
         scale = 1 if role in COUNTS else options.scale
         said = next(iter(having.values())).measures[role].is_balance
-        tables = {key: by_cell(x, role, said is not False) * scale for key, x in having.items()}
-        if said is None and not are_balances(role, tables, having, options):
-            tables = {key: by_cell(x, role, False) * scale for key, x in having.items()}
+        tables = {key: _by_cell(x, role, said is not False) * scale for key, x in having.items()}
+        if said is None and not _are_balances(role, tables, having, options):
+            tables = {key: _by_cell(x, role, False) * scale for key, x in having.items()}
             notes.add(f"{quote(name)} is taken as changes, and summed along each origin")
     if all(np.isnan(table).all() for table in tables.values()) and role in options.with_:
         raise InputError(f"{name} shares no origin or cell with the amounts; label both alike")
@@ -105,3 +115,119 @@ def _case_reserves(
         return unpaid
     notes.add(f"{quote(name)} is taken to include the bulk reserves")
     return {key: table - bulk.get(key, 0) for key, table in unpaid.items()}
+
+
+def _by_cell(dataset: Valued, role: str, is_balance: bool) -> Floats:
+    """`(origins, lags)`: the state at the end of each of the dataset's cells that has ended."""
+    measure, layout = dataset.measures[role], dataset.data.layout
+    own = _on_scale_of(dataset.timeline, measure)
+    states = measure.values
+    if not is_balance:
+        states = np.cumsum(np.where(measure.listed, states, 0), axis=1)
+    origin, starts = _origins(own, len(states), dataset.timeline), own.starts(len(states))
+    inside = (origin >= 0) & (origin < layout.shape[0])
+    ends = dataset.timeline.ends(layout.shape)[origin[inside]]
+    lag, rest = np.divmod(ends - starts[inside, None] - own.first_age, own.lag_months)
+    # A longer period may end after the last of the lags that it was summed from.
+    beyond = (lag - states.shape[1] + 1) * own.lag_months >= dataset.timeline.lag_months
+    found = np.take_along_axis(states[inside], lag.clip(0, states.shape[1] - 1), axis=1)
+    found[(rest != 0) | (lag < 0) | beyond] = np.nan
+    table = np.full(layout.shape, np.nan)
+    table[origin[inside]] = 0
+    np.add.at(table, origin[inside], found)
+    return np.where(layout.future, np.nan, table)
+
+
+def _by_origin(dataset: Valued, options: ReadOptions) -> Floats:
+    """`(origins,)`. Where an origin's exposure changes, the latest by the valuation counts."""
+    measure, origins = dataset.measures[EXPOSURE], dataset.data.layout.shape[0]
+    own, values = _on_scale_of(dataset.timeline, measure), measure.values
+    end = dataset.timeline.valuation(options)
+    known = ~np.isnan(values)
+    if end is not None and values.shape[1] > 1:
+        known &= own.ends(values.shape) <= end
+    last = (known * np.arange(values.shape[1])).argmax(axis=1)
+    latest = np.where(known.any(axis=1), values[np.arange(len(values)), last], np.nan)
+    origin = _origins(own, len(values), dataset.timeline)
+    inside = (origin >= 0) & (origin < origins)
+    exposures = np.full(origins, np.nan)
+    exposures[origin[inside]] = 0
+    np.add.at(exposures, origin[inside], latest[inside])
+    return exposures
+
+
+def _on_scale_of(line: Timeline, measure: Measure) -> Timeline:
+    """The measure's timeline. If both only number their periods, those are the same periods."""
+    own = measure.timeline
+    if (own.unit is None) != (line.unit is None):
+        raise InputError(
+            f"{measure.name} and the amounts must both date their origins, or both number them"
+        )
+    if own.unit is not None and line.unit is not None and own.unit != line.unit:
+        times = own.start, own.origin_months, own.lag_months, own.first_age
+        start, *lengths = (months * line.unit // own.unit for months in times)
+        own = Timeline(start, max(lengths[0], 1), max(lengths[1], 1), max(lengths[2], 1))
+    if line.origin_months % own.origin_months or (own.start - line.start) % own.origin_months:
+        raise InputError(
+            f"the origins of {measure.name} do not fit into those of the amounts; give both for "
+            "the same periods, or sum the amounts with --grain"
+        )
+    return own
+
+
+def _origins(own: Timeline, count: int, line: Timeline) -> Ints:
+    return (own.starts(count) - line.start) // line.origin_months
+
+
+def _are_balances(
+    role: str, tables: Tables, valued: Mapping[Key, Valued], options: ReadOptions
+) -> bool:
+    """Whether the known cells, read as balances, behave like balances."""
+    dataset = next(iter(valued.values()))
+    earlier, later = (_pooled(tables, lags) for lags in (np.s_[:-1], np.s_[1:]))
+    if role == BULK:
+        return True
+    if role == CASE:
+        return bool((later < 0).sum() <= _RARELY_NEGATIVE * np.count_nonzero(np.nan_to_num(later)))
+
+    # A few increments may rise like totals. If another measure falls, they may have done so.
+    halves = (later < earlier / 2)[~np.isnan(later) & (earlier > 0)]
+    is_small = max(table.shape[1] for table in tables.values()) <= _FEW_LAGS
+    if (
+        is_small
+        and dataset.was_guessed
+        and dataset.was_cumulative
+        and 2 * halves.sum() >= len(halves) > 0
+    ):
+        raise InputError(
+            f"the amounts rise but {quote(dataset.measures[role].name)} falls, so the rows do not "
+            "show whether the amounts are cumulative or incremental; add --cumulative or "
+            "--incremental"
+        )
+    if role in COUNTS:
+        return _are_running_counts(role, tables, dataset, options)
+    paid = _pooled({key: valued[key].data.triangle.cumulative for key in tables}, np.s_[1:])
+    covers_paid = (later >= 0.99 * paid)[~np.isnan(later) & (paid > 0)]
+    return bool(covers_paid.sum() >= _MOSTLY * len(covers_paid))
+
+
+def _are_running_counts(role: str, tables: Tables, dataset: Valued, options: ReadOptions) -> bool:
+    """Where the numbers leave doubt, counts are of the same kind as the amounts."""
+    if (verdict := counts_look_cumulative(list(tables.values()))) is not None:
+        return verdict
+    kind = dataset.was_cumulative
+    if kind is not None and (role not in options.with_ or options.cumulative is not None):
+        return kind
+    if kind is not False and not any((np.diff(table) < 0).any() for table in tables.values()):
+        return True
+    advice = (
+        "" if kind is None else ", or add --cumulative or --incremental if the amounts are the same"
+    )
+    raise InputError(
+        f"{dataset.measures[role].name}: the rows do not show whether the counts are cumulative "
+        f"or incremental; write one of those words in a title above them{advice}"
+    )
+
+
+def _pooled(tables: Tables, lags: slice) -> Floats:
+    return np.concatenate([table[:, lags].ravel() for table in tables.values()])

@@ -1,4 +1,7 @@
-"""Telling the payments from recoveries and reserves, by type or by column."""
+"""The money of a claim-level table: each row's payment, and its change in the case reserve.
+
+Payments are told from recoveries and reserves by type or by column. Balances become changes.
+"""
 
 from __future__ import annotations
 
@@ -6,15 +9,63 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.forms import Form
 from reservesweep.inputs.long.codes import Entry, entries, names_payments
 from reservesweep.inputs.notes import money
+from reservesweep.inputs.options import ReadOptions
+from reservesweep.inputs.payments.dating import narrow
 from reservesweep.inputs.payments.histories import Histories
 from reservesweep.notes import counted, first_few
-from reservesweep.reserving.arrays import Floats
+from reservesweep.reserving.arrays import Bools, Floats, Ints
 
+# Totals that were summed or printed twice differ in their last digits.
+_RELATIVE_NOISE, _NOISE = 1e-12, 1e-9
 _MOST_OFFERED = 6
+_RARELY = 0.02
+
+
+@dataclass(frozen=True)
+class Totals:
+    """The table's rows, then a row of zeros wherever a strand vanishes from the snapshots.
+
+    `row` is the table's row that each stands for, and `order` sorts the timed ones by strand and
+    time.
+    """
+
+    histories: Histories
+    row: Ints
+    month: Ints
+    order: Ints
+
+    @classmethod
+    def of(cls, histories: Histories, vanishes: Bools | None) -> Totals:
+        """`vanishes` marks, along the histories' order, the last rows before a vanishing."""
+        row, month = narrow(np.arange(len(histories.timed))), histories.dating.month
+        if vanishes is None or not vanishes.any():
+            return cls(histories, row, month, histories.order)
+        last = np.flatnonzero(vanishes)
+        order = np.insert(histories.order, last + 1, len(row) + np.arange(len(last)))
+        month = np.concatenate([month, histories.next_snapshots[0][last]])
+        return cls(histories, np.concatenate([row, histories.order[last]]), month, order)
+
+    def padded(self, values: Floats) -> Floats:
+        """The values of the table's rows, with zeros for the vanishings."""
+        extra = len(self.row) - len(values)
+        return np.concatenate([values, np.zeros(extra)]) if extra else values
+
+    def changes(self, balances: Floats) -> Floats:
+        """From the table's balances, each row's change. A blank is NaN, and changes nothing."""
+        balances = self.padded(balances)
+        rows = self.order[~np.isnan(balances[self.order])]
+        balance = balances[rows]
+        follows = np.diff(self.histories.strand[self.row[rows]], prepend=-1) == 0
+        steps = np.where(follows, np.diff(balance, prepend=0.0), balance)
+        steps[np.abs(steps) <= np.maximum(_RELATIVE_NOISE * np.abs(balance), _NOISE)] = 0
+        changes = np.full(len(balances), np.nan)
+        changes[rows] = steps
+        return changes
 
 
 @dataclass(frozen=True)
@@ -93,3 +144,92 @@ def _net(paid: Floats, recovered: Floats, histories: Histories) -> Floats:
         has_column = "recovery" in histories.records.roles
         histories.records.notes.add("recoveries count against the payments" + advice * has_column)
     return np.where(np.nan_to_num(against) == 0, paid, np.nan_to_num(paid) + against)
+
+
+def case_changes(
+    totals: Totals, form: Form, spent: list[Floats], typed: Floats | None, options: ReadOptions
+) -> Floats | None:
+    """Each movement's change in the case reserve, if the table tells it over time.
+
+    `spent` is what each movement paid: net of recoveries, and also before them if there are any.
+    `typed` holds the amounts of the rows whose type is a reserve.
+    """
+    histories, spent = totals.histories, [np.nan_to_num(paid) for paid in spent]
+    records = histories.records
+    role = next((role for role in ("case", "incurred") if role in records.values), None)
+    values = typed if role is None else records.values[role]
+    if values is None:
+        return None
+    name = records.roles[role or "type"].name
+    values = np.where(histories.timed, values, np.nan) * options.scale
+    is_balance = _are_balances(histories, form, role, values, spent[0])
+    if is_balance is None:
+        return None
+    if form is Form.SNAPSHOTS and role == "case":
+        values = np.where(histories.timed, np.nan_to_num(values), np.nan)
+    changes = np.nan_to_num(totals.changes(values) if is_balance else totals.padded(values))
+
+    past = histories.past[totals.row]
+    if role == "incurred":
+        readings = [
+            (changes - paid, "incurred, which less paid is the case reserve") for paid in spent
+        ]
+    else:
+        readings = [(changes, "the case reserve")]
+        if not is_balance:
+            readings += [(changes - x, "the case reserve, and payments reduce it") for x in spent]
+    # The right reading leaves most claims with no reserve in the end.
+    changes, meaning = max(readings, key=lambda x: _settled(totals, x[0], spent[0], past))
+    held = changes[past].sum()
+    if held < -_NOISE * np.abs(changes[past]).sum():
+        records.notes.warn(
+            f"the case reserves from {quote(name)} add up to {money(held)}, so they are left out; "
+            "the file may lack the rows that set them up"
+        )
+        return None
+    records.notes.add(
+        f"{quote(name)} gives {'the balance of' if is_balance else 'changes in'} {meaning}"
+    )
+    return changes
+
+
+def _are_balances(
+    histories: Histories, form: Form, role: str | None, values: Floats, paid: Floats
+) -> bool | None:
+    """False for changes, and None for values that are today's rather than each row's own."""
+    said = headers.names_balance(histories.records.roles[role].name) if role else None
+    if role and said is not False and not _is_dated(histories, form, values):
+        return None
+    if said is not None or form.has_totals:
+        return said is not False
+    if role == "incurred":
+        return _covers_paid(histories, values, paid)
+    # Changes must take a reserve down again. Balances do that by coming to zero.
+    values = values[histories.past & ~np.isnan(values)]
+    if (values < -_NOISE).sum() > _RARELY * np.count_nonzero(values):
+        return False
+    return role is not None or bool((values == 0).any())
+
+
+def _is_dated(histories: Histories, form: Form, values: Floats) -> bool:
+    """Among transactions, a value that is the same on all of a claim's rows is today's."""
+    if form is Form.SNAPSHOTS or histories.records.table.wide:
+        return True
+    return histories.varies(values) if histories.claim is not None else bool((values < 0).any())
+
+
+def _covers_paid(histories: Histories, incurred: Floats, paid: Floats) -> bool:
+    """Whether the incurred amounts are mostly at least what had been paid."""
+    rows = histories.order[histories.past[histories.order]]
+    first = np.diff(histories.strand[rows], prepend=-1) != 0
+    so_far = np.cumsum(paid[rows])
+    so_far -= (so_far - paid[rows])[first][np.cumsum(first) - 1]
+    later = ~first & ~np.isnan(incurred[rows]) & (so_far > 0)
+    return not later.any() or (incurred[rows] >= 0.99 * so_far)[later].mean() > 0.75
+
+
+def _settled(totals: Totals, changes: Floats, paid: Floats, past: Bools) -> int:
+    """How many claims that were paid these changes leave with no reserve."""
+    strand = totals.histories.strand[totals.row[past]]
+    held, spent = np.bincount(strand, changes[past]), np.bincount(strand, paid[past])
+    return int((np.abs(held) < 1e-6 * np.abs(spent)).sum())

@@ -1,4 +1,7 @@
-"""A claim-level table to datasets. All keys share one calendar."""
+"""A claim-level table to datasets, with an account of the columns and money that they leave out.
+
+All keys share one calendar.
+"""
 
 from __future__ import annotations
 
@@ -7,23 +10,28 @@ from dataclasses import replace
 import numpy as np
 
 from reservesweep.errors import InputError
+from reservesweep.inputs.cells import headers
+from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.forms import Form, form_of
 from reservesweep.inputs.keys import combine, split_rows
 from reservesweep.inputs.long.records import Records
-from reservesweep.inputs.notes import Key
+from reservesweep.inputs.notes import Key, money
 from reservesweep.inputs.options import ReadOptions
-from reservesweep.inputs.payments.accounting import reconcile, report_columns
 from reservesweep.inputs.payments.claims import check_for_open_claims
 from reservesweep.inputs.payments.covariates import Covariates
 from reservesweep.inputs.payments.dating import NEVER, narrow
-from reservesweep.inputs.payments.exposures import exposures_by_key
 from reservesweep.inputs.payments.histories import Histories
 from reservesweep.inputs.payments.ledger import Ledger
-from reservesweep.inputs.payments.movements import Movements, find_movements
+from reservesweep.inputs.payments.movements import (
+    Movements,
+    closes_from_todays_status,
+    find_movements,
+)
 from reservesweep.inputs.payments.snapshots import check_snapshots, snapshot_grain, snapshot_window
-from reservesweep.inputs.payments.statuses import closes_from_todays_status
 from reservesweep.inputs.payments.window import Dated, Window, find_window
+from reservesweep.inputs.triangles.runoff import Measure
 from reservesweep.inputs.triangles.valuation import Valued
+from reservesweep.notes import first_few
 from reservesweep.reserving.arrays import Bools, Ints
 
 
@@ -33,7 +41,7 @@ def value_payments(records: Records, options: ReadOptions) -> tuple[str, dict[Ke
     if found is None:
         return "", {}
     form, ledger, chosen = found
-    exposures = exposures_by_key(records, ledger, options)
+    exposures = _exposures_by_key(records, ledger, options)
     records.release_rows()
     valued = {}
     groups = split_rows(records.key[ledger.moves.row], len(records.keys))
@@ -70,8 +78,8 @@ def _draw_up(records: Records, options: ReadOptions) -> tuple[Form, Ledger, Bool
     chosen = line.chosen(line.start + moves.origin * line.origin_months, options)
     period = moves.origin * line.lags_per_origin + moves.lag
     known = is_paid & chosen & window.observes(period, moves.lag)
-    report_columns(histories, moves, events, options)
-    reconcile(histories, moves, chosen, period, window)
+    _report_columns(histories, moves, events, options)
+    _reconcile(histories, moves, chosen, period, window)
     has_states = moves.case is not None or moves.opened is not None
     covariates = Covariates.of(histories, form, moves.row[known], has_states)
     payment = narrow(np.where(known, np.cumsum(known) - 1, -1))
@@ -131,3 +139,77 @@ def _events(
         records.notes.add("there are no report dates, so a claim is reported when it is first seen")
         events["reported"] = events["development"]
     return events
+
+
+def _exposures_by_key(
+    records: Records, ledger: Ledger, options: ReadOptions
+) -> dict[Key, dict[str, Measure]]:
+    """From a column that repeats each origin's exposure.
+
+    Only one that --columns names counts, as a premium beside a claim is its policy's.
+    """
+    told = set(options.columns) & set(records.values)
+    for role in sorted(told & {"bulk", "reported_count", "closed_count"}):
+        raise InputError(
+            f"{records.place} lists claims, but {role} is given by cell; put it in a triangle of "
+            f"its own, and add --with {role}=FILE"
+        )
+    if "exposure" not in told:
+        return {}
+    values, origin = records.values["exposure"], ledger.moves.origin[: len(records.key)]
+    rows = np.flatnonzero(~np.isnan(values) & (ledger.moves.lag <= ledger.age)[: len(origin)])
+    tables = np.full((len(records.keys), origin.max() + 1, 1), np.nan)
+    tables[records.key[rows], origin[rows], 0] = values[rows]
+    differs = np.zeros(len(origin), bool)
+    differs[rows] = tables[records.key[rows], origin[rows], 0] != values[rows]
+    records.reject(
+        differs,
+        "exposure",
+        "differs from another row of its origin; list each origin's exposure in a file of its "
+        "own, and add --with exposure=FILE",
+    )
+    name = records.roles["exposure"].name
+    return {
+        key: {"exposure": Measure(table, ~np.isnan(table), ledger.timeline, name, True)}
+        for key, table in zip(records.keys, tables, strict=True)
+    }
+
+
+def _report_columns(
+    histories: Histories, moves: Movements, events: dict[str, Ints], options: ReadOptions
+) -> None:
+    records = histories.records
+    used = {"origin", "development", "amount", "claim", "reported", "closed", "type", "recovery"}
+    if moves.opened is not None or ("closed" in events and "closed" not in records.roles):
+        used.add("status")
+    if moves.case is not None:
+        used |= {"case", "incurred"}
+    unused = records.report_roles(used | ({"exposure"} & set(options.columns)))
+    if money_columns := [quote(x.name) for x in unused if headers.is_money(x.name)]:
+        records.notes.add(
+            f"money in neither paid nor case reserves: {first_few(money_columns, 12)}"
+        )
+    if headers.suits("incurred", name := records.roles["amount"].name):
+        records.notes.warn(
+            f"the amounts are {quote(name)}, not payments, so the reserve leaves out the case "
+            "reserves; if a column holds what was paid, name it with --columns amount=HEADER"
+        )
+
+
+def _reconcile(
+    histories: Histories, moves: Movements, chosen: Bools, period: Ints, window: Window
+) -> None:
+    """Account for all that the file has paid and the datasets have not."""
+    left = ~np.isnan(moves.paid)
+    total, parts = moves.paid[left].sum(), []
+    for reason, rows in (
+        ("belongs to keys that could not be read", ~histories.records.sound[moves.row]),
+        ("is outside --origins", ~chosen),
+        ("was paid after the valuation", period > window.valued),
+        ("was paid before the first whole period", period < window.first),
+    ):
+        if (left & rows).any():
+            parts.append(f"{money(moves.paid[left & rows].sum())} {reason}")
+        left &= ~rows
+    if parts:
+        histories.records.notes.add(f"of the {money(total)} paid in all, {', and '.join(parts)}")
