@@ -12,10 +12,10 @@ from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.cells.periods import Periods
 from reservesweep.inputs.keys import combine
-from reservesweep.inputs.long.codes import Entry, entries
+from reservesweep.inputs.long.codes import EntryType, entries
 from reservesweep.inputs.long.records import Records
 from reservesweep.inputs.options import ReadOptions
-from reservesweep.inputs.payments.histories import Histories
+from reservesweep.inputs.payments.histories import ClaimHistories
 from reservesweep.inputs.triangles.cumulative import looks_cumulative
 from reservesweep.reserving.arrays import Ints
 from reservesweep.reserving.limits import MAX_PERIODS
@@ -55,14 +55,14 @@ def holds_cells(records: Records, options: ReadOptions) -> bool:
     return are_cells
 
 
-def form_of(histories: Histories, options: ReadOptions) -> tuple[Form, Histories]:
+def form_of(histories: ClaimHistories, options: ReadOptions) -> tuple[Form, ClaimHistories]:
     """The form, and the histories with a claim's coverages apart if each has its own totals."""
     records = histories.records
     if records.headers.get("closed") == records.headers["development"]:
         return Form.CLAIMS, histories
     if not _are_totals(histories, options):
         return Form.TRANSACTIONS, histories
-    histories = histories.by_part()
+    histories = histories.by_coverage()
     return Form.SNAPSHOTS if _are_snapshots(histories) else Form.RUNNING_TOTALS, histories
 
 
@@ -100,7 +100,7 @@ def _said_cumulative(records: Records, options: ReadOptions) -> bool | None:
     return headers.names_cumulative(records.roles["amount"].name) if said is None else said
 
 
-def _are_totals(histories: Histories, options: ReadOptions) -> bool:
+def _are_totals(histories: ClaimHistories, options: ReadOptions) -> bool:
     """Whether each amount is what its claim has been paid so far."""
     records, said = histories.records, _said_cumulative(histories.records, options)
     if said and "claim" not in records.roles:
@@ -109,7 +109,9 @@ def _are_totals(histories: Histories, options: ReadOptions) -> bool:
         return bool(said)
     amount = records.amount * np.sign(np.nansum(records.amount[histories.past]) or 1)
     if "type" in records.roles:
-        amount[~np.isin(entries(records.roles["type"]), (Entry.PAYMENT, Entry.UNKNOWN))] = np.nan
+        amount[~np.isin(entries(records.roles["type"]), (EntryType.PAYMENT, EntryType.UNKNOWN))] = (
+            np.nan
+        )
     if records.is_valued or records.table.wide:
         # These layouts hold totals as often as payments, so the numbers decide unless in doubt.
         steps = histories.steps_of_sums(amount)
@@ -131,7 +133,7 @@ def _are_totals(histories: Histories, options: ReadOptions) -> bool:
     )
 
 
-def _are_snapshots(histories: Histories) -> bool:
+def _are_snapshots(histories: ClaimHistories) -> bool:
     """Whether all claims are listed together on a few dates, rather than each when it moves."""
     records, months = histories.records, histories.months
     when = records.times["development"]

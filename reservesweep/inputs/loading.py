@@ -24,17 +24,17 @@ from reservesweep.inputs.sources.files import STDIN, files_in, open_sheets
 from reservesweep.inputs.sources.sheet import HEAD_ROWS, Sheet, check_height
 from reservesweep.inputs.triangles.build import Triangles
 from reservesweep.inputs.wide.choosing import has_triangle, only_triangle, unrecognised
-from reservesweep.inputs.wide.entries import Wide
+from reservesweep.inputs.wide.entries import WideTriangle
 from reservesweep.notes import first_few
 
 # Tables need Arrow, which is slow to import, so their modules are imported where they are used.
 if TYPE_CHECKING:
-    from reservesweep.inputs.long.table import Table
+    from reservesweep.inputs.long.table import LongTable
 
 
 def load(
     source: object, options: ReadOptions, notes: Notes
-) -> tuple[str, Table | Wide | Triangles]:
+) -> tuple[str, LongTable | WideTriangle | Triangles]:
     """The source's name, and its content joined to any --claims."""
     name, content = load_alone(source, options, notes, is_table=options.claims is not None)
     if options.claims is None:
@@ -44,14 +44,14 @@ def load(
     claims, own = further_source(options.claims, options)
     own = replace(own, columns=options.columns)
     table = load_alone(claims, own, notes, is_table=True)[1]
-    if isinstance(content, Wide | Triangles) or isinstance(table, Wide | Triangles):
+    if isinstance(content, WideTriangle | Triangles) or isinstance(table, WideTriangle | Triangles):
         raise InputError("--claims joins two tables, and does not apply to triangles")
     return name, join(content, table, options)
 
 
 def load_alone(
     source: object, options: ReadOptions, notes: Notes, is_table: bool = False
-) -> tuple[str, Table | Wide | Triangles]:
+) -> tuple[str, LongTable | WideTriangle | Triangles]:
     if (paths := _paths(source)) is not None and (several := files_in(paths, notes)):
         place = paths if isinstance(paths, str) else str(Path(paths[0]).parent)
         return several[0], _stack_files(place, several[1], options, notes)
@@ -61,7 +61,7 @@ def load_alone(
     return name, _table(opened, options) if is_table else content_of(opened, options)
 
 
-def content_of(sheet: Sheet, options: ReadOptions) -> Table | Wide:
+def content_of(sheet: Sheet, options: ReadOptions) -> LongTable | WideTriangle:
     wide = None if _has_table(sheet, options) else only_triangle(sheet, options)
     return wide or _table(sheet, options)
 
@@ -148,23 +148,23 @@ def _has_table(sheet: Sheet, options: ReadOptions) -> bool:
     return find_header_row(sheet.rows(HEAD_ROWS), options) is not None
 
 
-def _table(sheet: Sheet, options: ReadOptions) -> Table:
+def _table(sheet: Sheet, options: ReadOptions) -> LongTable:
     """A table that lacks a role is still one: it may yet be joined, or else the role is named."""
-    from reservesweep.inputs.long.table import Table, unpivot
+    from reservesweep.inputs.long.table import LongTable, unpivot
 
     head = sheet.rows(HEAD_ROWS)
     header = find_header_row(head, options)
     header = find_header_row(head, options, fewest_roles=2) if header is None else header
     if header is None:
         raise unrecognised(sheet, options)
-    table, measures = Table.of(sheet, header), period_columns(head[header], options)
+    table, measures = LongTable.of(sheet, header), period_columns(head[header], options)
     return unpivot(table, measures) if measures else table
 
 
-def _stack_files(place: str, paths: list[str], options: ReadOptions, notes: Notes) -> Table:
+def _stack_files(place: str, paths: list[str], options: ReadOptions, notes: Notes) -> LongTable:
     from reservesweep.inputs.long.stacked import date_in, stack, with_valuations
 
-    tables: list[Table] = []
+    tables: list[LongTable] = []
     dates = []
     for path in paths:
         sheet = _choose_sheet(open_sheets(path, options, notes), path, options, notes)

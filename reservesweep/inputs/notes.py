@@ -17,21 +17,21 @@ class NoDataYetError(InputError):
 
 
 class Notes:
-    """Collects remarks and rejections. Remarks on one topic fold into a line, over all keys."""
+    """Collects notes and rejections. Notes on one topic fold into a line, over all keys."""
 
     def __init__(self) -> None:
         self.rejected: dict[Key, str] = {}
         self.too_early = False
         self.columns_with_roles: set[str] = set()
         self._key: Key = ()
-        self._remarks: Topics = {}
+        self._notes: Topics = {}
         self._warnings: Topics = {}
 
     def add(self, text: str, topic: str | None = None) -> None:
-        self._remarks.setdefault(topic or text, {}).setdefault(self._key, text)
+        self._notes.setdefault(topic or text, {}).setdefault(self._key, text)
 
     def add_first(self, text: str) -> None:
-        self._remarks = {text: {(): text}, **self._remarks}
+        self._notes = {text: {(): text}, **self._notes}
 
     def warn(self, text: str, topic: str | None = None) -> None:
         self._warnings.setdefault(topic or text, {}).setdefault(self._key, text)
@@ -44,7 +44,7 @@ class Notes:
 
     @contextmanager
     def about(self, key: Key) -> Iterator[None]:
-        """Inside, remarks concern `key`, and bad input rejects that key alone."""
+        """Inside, notes concern `key`, and bad input rejects that key alone."""
         self._key = key
         try:
             yield
@@ -57,7 +57,7 @@ class Notes:
             self._key = ()
 
     def lines(self) -> list[str]:
-        return self._fold(self._remarks)
+        return self._fold(self._notes)
 
     def warnings(self) -> list[str]:
         return self._fold(self._warnings)

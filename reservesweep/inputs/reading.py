@@ -17,15 +17,15 @@ from reservesweep.inputs.measures.files import read_measure
 from reservesweep.inputs.notes import Key, NoDataYetError, Notes
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.triangles.build import Triangles, value_triangles
-from reservesweep.inputs.triangles.runoff import Measure
+from reservesweep.inputs.triangles.runoff import MeasureTriangle
 from reservesweep.inputs.triangles.valuation import Valued
-from reservesweep.inputs.wide.entries import Wide
+from reservesweep.inputs.wide.entries import WideTriangle
 from reservesweep.notes import counted
 from reservesweep.reserving.data import Payments, Triangle
 from reservesweep.reserving.dataset import Dataset
 
 if TYPE_CHECKING:
-    from reservesweep.inputs.long.table import Table
+    from reservesweep.inputs.long.table import LongTable
 
 _NO_OPTIONS = ReadOptions()
 _FOR_FILES = ("sheet", "range", "encoding", "columns", "claims", "table", "sql")
@@ -74,14 +74,14 @@ class _Loaded:
     """A source's content, the measures of --with by role and key, and what loading them noted."""
 
     name: str
-    content: Table | Wide | Triangles | Triangle | Payments
-    measures: Mapping[str, Mapping[Key, Measure]]
+    content: LongTable | WideTriangle | Triangles | Triangle | Payments
+    measures: Mapping[str, Mapping[Key, MeasureTriangle]]
     notes: Notes
 
     @classmethod
     def of(cls, source: object, options: ReadOptions) -> _Loaded:
         notes = Notes()
-        content: Table | Wide | Triangles | Triangle | Payments
+        content: LongTable | WideTriangle | Triangles | Triangle | Payments
         if isinstance(source, str) and source in BUILT_IN:
             name, content = source, built_in(source)
             if Path(source).exists():
@@ -127,7 +127,7 @@ class _Loaded:
             content = in_memory.from_triangle(content, self.name, options)
         if isinstance(content, Triangles):
             refuse(options, content.place, "where", *["by"] * (() in content.entries))
-        elif isinstance(content, Wide):
+        elif isinstance(content, WideTriangle):
             content = content.triangles(options, notes)
         else:
             from reservesweep.inputs.forms import holds_cells

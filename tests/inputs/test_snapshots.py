@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from reservesweep.inputs import ReadOptions, read
-from reservesweep.inputs.payments import ledger
+from reservesweep.inputs.payments import panel
 from reservesweep.inputs.sources import sheet
 from reservesweep.reserving.data import OPEN
 from tests.inputs.support import BASE_CUMULATIVE, only, refusal, said, same
@@ -197,7 +197,7 @@ def test_keys_have_their_own_case_reserves(files):
 
 
 def test_too_many_claims_keep_their_case_reserves_by_cell(files, monkeypatch):
-    monkeypatch.setattr(ledger, "MAX_CLAIM_PERIODS", 14)
+    monkeypatch.setattr(panel, "MAX_CLAIM_PERIODS", 14)
     data = files.data(runs())
     assert not data.has("claim_case")
     same(data.array("case"), CASE)

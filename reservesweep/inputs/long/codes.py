@@ -15,7 +15,7 @@ from reservesweep.reserving.arrays import Floats
 MOST_CODES = 100
 
 
-class Entry(IntEnum):
+class EntryType(IntEnum):
     """`DOUBTFUL` is no plain payment: R may be a reserve or a recovery, and incurred holds both."""
 
     UNKNOWN = 0
@@ -61,10 +61,10 @@ def tells_entries_apart(column: Column) -> bool:
         return False
     kinds = set(map(entry_of, filter(None, column.levels)))
     if headers.suits("type", column.name):
-        is_doubtful = {Entry.PAYMENT, Entry.DOUBTFUL} <= kinds
-        is_doubtful |= Entry.UNKNOWN in kinds and names_payments(column)
-        return is_doubtful or bool(kinds & {Entry.RESERVE, Entry.RECOVERY})
-    has_reserves = Entry.RESERVE in kinds or any(
+        is_doubtful = {EntryType.PAYMENT, EntryType.DOUBTFUL} <= kinds
+        is_doubtful |= EntryType.UNKNOWN in kinds and names_payments(column)
+        return is_doubtful or bool(kinds & {EntryType.RESERVE, EntryType.RECOVERY})
+    has_reserves = EntryType.RESERVE in kinds or any(
         headers.means("{incurred}", x) for x in column.levels
     )
     return has_reserves and names_payments(column)
@@ -76,13 +76,13 @@ def names_payments(column: Column) -> bool:
 
 
 def entries(column: Column) -> NDArray[np.int8]:
-    """Each row's `Entry`."""
+    """Each row's `EntryType`."""
     if len(column.distinct) > MOST_CODES:
-        return np.full(len(column), Entry.UNKNOWN, np.int8)
+        return np.full(len(column), EntryType.UNKNOWN, np.int8)
     return np.array(list(map(entry_of, column.levels)), np.int8)[column.codes]
 
 
-def entry_of(code: str) -> Entry:
+def entry_of(code: str) -> EntryType:
     words = [code, *re.findall(r"[^\W\d_]+", code)]
 
     def has(meaning: str) -> bool:
@@ -90,9 +90,9 @@ def entry_of(code: str) -> Entry:
 
     is_reserve = headers.suits("case", code) or has("{case}|{reserving}")
     if has("{recovery}"):
-        return Entry.RECOVERY_RESERVE if is_reserve else Entry.RECOVERY
+        return EntryType.RECOVERY_RESERVE if is_reserve else EntryType.RECOVERY
     if is_reserve:
-        return Entry.RESERVE
+        return EntryType.RESERVE
     if headers.means("r", code) or has("{incurred}"):
-        return Entry.DOUBTFUL
-    return Entry.PAYMENT if has("{payment}|{paid}|{part}") else Entry.UNKNOWN
+        return EntryType.DOUBTFUL
+    return EntryType.PAYMENT if has("{payment}|{paid}|{part}") else EntryType.UNKNOWN

@@ -10,13 +10,13 @@ import pyarrow.compute as pc
 from reservesweep.errors import InputError
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote
-from reservesweep.inputs.long.table import Table
+from reservesweep.inputs.long.table import LongTable
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.sources.columns import Column
 from reservesweep.inputs.sources.sheet import check_height
 
 
-def join(table: Table, claims: Table, options: ReadOptions) -> Table:
+def join(table: LongTable, claims: LongTable, options: ReadOptions) -> LongTable:
     """Each row gains its claim's columns, and each claim without a row gains one.
 
     Where both have a header, the claims' column is used only if it dates the claim.
@@ -57,7 +57,7 @@ def join(table: Table, claims: Table, options: ReadOptions) -> Table:
     )
 
 
-def _ids(table: Table, options: ReadOptions) -> Column:
+def _ids(table: LongTable, options: ReadOptions) -> Column:
     """The column that --columns names, where this table has it, or else the best by header."""
     told = headers.squash(options.columns.get("claim", ""))
     named = [x for x in table.columns if told and headers.squash(x.name) == told]
@@ -75,7 +75,7 @@ def _dates_a_claim(header: str) -> bool:
     return any(headers.suits(role, header) for role in ("origin", "reported", "closed"))
 
 
-def _check_unique(ids: Column, claims: Table) -> None:
+def _check_unique(ids: Column, claims: LongTable) -> None:
     repeated = (np.bincount(ids.codes)[ids.codes] > 1) & ids.filled
     if repeated.any():
         first, second = np.flatnonzero(ids.codes == ids.codes[repeated.argmax()])[:2]
@@ -85,7 +85,7 @@ def _check_unique(ids: Column, claims: Table) -> None:
         )
 
 
-def _check_found(ids: Column, is_found: np.ndarray, table: Table, place: str) -> None:
+def _check_found(ids: Column, is_found: np.ndarray, table: LongTable, place: str) -> None:
     """A row with an unknown id is a total, a footer or a repeated header, unless it has a date."""
     digits = np.sum([x.where(~is_found).matches(r"\d") for x in table.columns if x is not ids], 0)
     for at in np.flatnonzero(~is_found)[np.broadcast_to(digits, (~is_found).sum()) > 1]:

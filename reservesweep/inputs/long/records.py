@@ -13,7 +13,7 @@ from reservesweep.inputs.cells.numbers import decimal_mark, is_number, quote
 from reservesweep.inputs.cells.periods import Periods
 from reservesweep.inputs.keys import find_header, group_rows, split_rows
 from reservesweep.inputs.long.roles import MONEY, assign_roles
-from reservesweep.inputs.long.table import Table
+from reservesweep.inputs.long.table import LongTable
 from reservesweep.inputs.long.tidying import tidy
 from reservesweep.inputs.notes import Key, Notes
 from reservesweep.inputs.options import CELL_MEASURES, ROLES, ReadOptions
@@ -36,7 +36,7 @@ class Records:
     that has them, and `times` the periods.
     """
 
-    table: Table
+    table: LongTable
     roles: dict[str, Column]
     headers: dict[str, list[str]]
     others: list[Column]
@@ -112,7 +112,7 @@ class Records:
 
 
 def read_records(
-    table: Table, options: ReadOptions, notes: Notes, amount_is: str = "amount"
+    table: LongTable, options: ReadOptions, notes: Notes, amount_is: str = "amount"
 ) -> Records:
     roles = assign_roles(table, options, amount_is)
     saved, table = len(table), tidy(table, roles, options, notes)

@@ -11,7 +11,7 @@ from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.keys import count_distinct, find_header
 from reservesweep.inputs.long import codes
-from reservesweep.inputs.long.table import Table
+from reservesweep.inputs.long.table import LongTable
 from reservesweep.inputs.options import CELL_MEASURES, NO_COLUMN, ReadOptions
 from reservesweep.inputs.sources.columns import Column
 from reservesweep.inputs.wide.labels import guess_period
@@ -29,7 +29,7 @@ _SAMPLE = 20
 class RoleSearch:
     """Starts from the roles that --columns and the layout give."""
 
-    def __init__(self, table: Table, options: ReadOptions) -> None:
+    def __init__(self, table: LongTable, options: ReadOptions) -> None:
         self.table, self.options = table, options
         told = {**options.columns, **table.roles}
         self.roles = {role: self._named(role, x) for role, x in told.items() if x != NO_COLUMN}
@@ -78,7 +78,7 @@ class RoleSearch:
         return [find_header(part.strip(), names, "--columns", place) for part in parts]
 
 
-def assign_roles(table: Table, options: ReadOptions, amount_is: str = "amount") -> Roles:
+def assign_roles(table: LongTable, options: ReadOptions, amount_is: str = "amount") -> Roles:
     """`amount_is` names the measure that is wanted from a file of --with."""
     search = RoleSearch(table, options)
     for role in ("origin", "claim"):

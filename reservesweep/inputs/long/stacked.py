@@ -13,7 +13,7 @@ from reservesweep.errors import InputError
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.long.header_row import is_time
-from reservesweep.inputs.long.table import Table
+from reservesweep.inputs.long.table import LongTable
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.sources.columns import Column, stack_batches
 from reservesweep.inputs.wide.labels import guess_period
@@ -25,7 +25,7 @@ _DATE = re.compile(
 )
 
 
-def stack(place: str, tables: Sequence[Table]) -> Table:
+def stack(place: str, tables: Sequence[LongTable]) -> LongTable:
     """Columns are matched by header, or else by role. The tables give up their columns."""
     names: list[str] = []
     batches: list[list[Column | None]] = []
@@ -47,7 +47,7 @@ def stack(place: str, tables: Sequence[Table]) -> Table:
         for table in tables
     ]
     marks = {table.usual_mark for table in tables}
-    return Table(
+    return LongTable(
         place,
         stack_batches(names, whole),
         marks.pop() if len(marks) == 1 else None,
@@ -65,7 +65,9 @@ def date_in(texts: Sequence[str]) -> str | None:
     return next((text for text in found if guess_period(text).span > 0), None)
 
 
-def with_valuations(table: Table, dates: Sequence[str | None], options: ReadOptions) -> Table:
+def with_valuations(
+    table: LongTable, dates: Sequence[str | None], options: ReadOptions
+) -> LongTable:
     """Give each row its file's date, where the files are valuations that have no column for it."""
     if "development" in options.columns or any(map(is_time, table.names)):
         return table
@@ -89,13 +91,13 @@ def with_valuations(table: Table, dates: Sequence[str | None], options: ReadOpti
     return replace(table, columns=columns, roles={"development": name})
 
 
-def _recur(ids: Column, table: Table) -> bool:
+def _recur(ids: Column, table: LongTable) -> bool:
     """Whether most claims of the first file are also in another."""
     first = table.file == 0
     return bool(np.isin(ids.codes[first], ids.codes[~first]).mean() > 0.5) if first.any() else True
 
 
-def _match(table: Table, names: list[str]) -> tuple[list[Column | None], list[Column]]:
+def _match(table: LongTable, names: list[str]) -> tuple[list[Column | None], list[Column]]:
     """The table's column for each of the names so far, and its other columns."""
     free = list(table.columns)
     found: list[Column | None] = [None] * len(names)

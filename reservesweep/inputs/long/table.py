@@ -20,7 +20,7 @@ from reservesweep.reserving.arrays import Bools, Ints
 
 
 @dataclass(frozen=True)
-class Table:
+class LongTable:
     """Each row has its `row` number in a `file`, which indexes `files`.
 
     `spills` marks the rows with more cells than the header, and `titles` names the rows above
@@ -43,7 +43,7 @@ class Table:
     wide: bool = False
 
     @classmethod
-    def of(cls, sheet: Sheet, header: int) -> Table:
+    def of(cls, sheet: Sheet, header: int) -> LongTable:
         head, columns = sheet.rows(header + 1), sheet.columns(header)
         width, height = len(head[header]), len(columns[0])
         spills = np.zeros(height, bool)
@@ -63,12 +63,12 @@ class Table:
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
 
-    def take(self, rows: Ints | Bools) -> Table:
+    def take(self, rows: Ints | Bools) -> LongTable:
         columns = [column.take(rows) for column in self.columns]
         file, row, spills = self.file[rows], self.row[rows], self.spills[rows]
         return replace(self, columns=columns, file=file, row=row, spills=spills)
 
-    def where(self, kept: Bools) -> Table:
+    def where(self, kept: Bools) -> LongTable:
         return self if kept.all() else self.take(kept)
 
     def locate(self, at: int) -> str:
@@ -82,7 +82,7 @@ class Table:
         return f"{self.row[at]} of {PurePath(self.files[self.file[at]]).name}"
 
 
-def unpivot(table: Table, measures: PeriodColumns) -> Table:
+def unpivot(table: LongTable, measures: PeriodColumns) -> LongTable:
     """From a row for each claim and a column for each period, to a row for each of both.
 
     Blank cells get no row, but for a claim's first, so that every claim stays.

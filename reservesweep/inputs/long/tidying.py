@@ -12,7 +12,7 @@ from reservesweep.inputs.cells.headers import is_total
 from reservesweep.inputs.cells.numbers import is_blank, is_number
 from reservesweep.inputs.keys import combine, count_distinct, find_header, rows_with
 from reservesweep.inputs.long.roles import Roles
-from reservesweep.inputs.long.table import Table
+from reservesweep.inputs.long.table import LongTable
 from reservesweep.inputs.notes import Notes
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.sources.columns import Column
@@ -25,7 +25,7 @@ _DIGIT = r"\p{Nd}"
 _MOST_TOTALS = 100_000
 
 
-def tidy(table: Table, roles: Roles, options: ReadOptions, notes: Notes) -> Table:
+def tidy(table: LongTable, roles: Roles, options: ReadOptions, notes: Notes) -> LongTable:
     first = {role: columns[0] for role, columns in roles.items()}
     table = _repeat_claim_details(table, first, notes)
     table = table.where(_rows_of_data(table, first, notes))
@@ -49,7 +49,7 @@ def tidy(table: Table, roles: Roles, options: ReadOptions, notes: Notes) -> Tabl
     return table.where(kept)
 
 
-def _rows_of_data(table: Table, roles: dict[str, int], notes: Notes) -> Bools:
+def _rows_of_data(table: LongTable, roles: dict[str, int], notes: Notes) -> Bools:
     filled = np.logical_or.reduce([table.spills, *(column.filled for column in table.columns)])
     if "development" in table.roles:
         # A time that came from a header or a file's name says nothing about the row.
@@ -65,7 +65,7 @@ def _rows_of_data(table: Table, roles: dict[str, int], notes: Notes) -> Bools:
     return filled & ~skipped
 
 
-def _repeat_claim_details(table: Table, roles: dict[str, int], notes: Notes) -> Table:
+def _repeat_claim_details(table: LongTable, roles: dict[str, int], notes: Notes) -> LongTable:
     """Reports often give a claim's id and dates on its first row only."""
     if "claim" not in roles or table.claim_facts:
         return table

@@ -18,14 +18,14 @@ from reservesweep.inputs.notes import Key, Notes
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.timing.timeline import Timeline
 from reservesweep.inputs.triangles.cumulative import counts_look_cumulative
-from reservesweep.inputs.triangles.runoff import Measure
+from reservesweep.inputs.triangles.runoff import MeasureTriangle
 from reservesweep.inputs.triangles.valuation import Valued
 from reservesweep.notes import first_few
 from reservesweep.reserving.arrays import Floats, Ints
 from reservesweep.reserving.named_arrays import BULK, CASE, CLAIM_CASE, EXPOSURE
 
 COUNTS = ("reported_count", "closed_count")
-Tables = dict[Key, Floats]
+TablesByKey = dict[Key, Floats]
 
 _FEW_LAGS = 5
 _RARELY_NEGATIVE, _MOSTLY = 0.2, 0.6
@@ -33,7 +33,7 @@ _RARELY_NEGATIVE, _MOSTLY = 0.2, 0.6
 
 def with_arrays(
     valued: dict[Key, Valued],
-    further: Mapping[str, Mapping[Key, Measure]],
+    further: Mapping[str, Mapping[Key, MeasureTriangle]],
     options: ReadOptions,
     notes: Notes,
 ) -> dict[Key, Valued]:
@@ -60,7 +60,7 @@ def with_arrays(
 
 
 def _with_measure(
-    valued: dict[Key, Valued], role: str, measures: Mapping[Key, Measure], notes: Notes
+    valued: dict[Key, Valued], role: str, measures: Mapping[Key, MeasureTriangle], notes: Notes
 ) -> dict[Key, Valued]:
     by_spelling = {tuple(map(plain_spelling, key)): x for key, x in measures.items()}
     matched = dict(valued)
@@ -73,7 +73,9 @@ def _with_measure(
     return matched
 
 
-def _read(role: str, valued: Mapping[Key, Valued], options: ReadOptions, notes: Notes) -> Tables:
+def _read(
+    role: str, valued: Mapping[Key, Valued], options: ReadOptions, notes: Notes
+) -> TablesByKey:
     having = {key: dataset for key, dataset in valued.items() if role in dataset.measures}
     name = next(iter(having.values())).measures[role].name
     if role == EXPOSURE:
@@ -99,8 +101,8 @@ def _read(role: str, valued: Mapping[Key, Valued], options: ReadOptions, notes: 
 
 
 def _case_reserves(
-    incurred: Tables, bulk: Tables, valued: Mapping[Key, Valued], notes: Notes
-) -> Tables:
+    incurred: TablesByKey, bulk: TablesByKey, valued: Mapping[Key, Valued], notes: Notes
+) -> TablesByKey:
     """Incurred less paid, and less any bulk reserves that it includes, as in Schedule P."""
     unpaid = {key: table - valued[key].data.triangle.cumulative for key, table in incurred.items()}
     for key, table in unpaid.items():
@@ -156,7 +158,7 @@ def _by_origin(dataset: Valued, options: ReadOptions) -> Floats:
     return exposures
 
 
-def _on_scale_of(line: Timeline, measure: Measure) -> Timeline:
+def _on_scale_of(line: Timeline, measure: MeasureTriangle) -> Timeline:
     """The measure's timeline. If both only number their periods, those are the same periods."""
     own = measure.timeline
     if (own.unit is None) != (line.unit is None):
@@ -180,7 +182,7 @@ def _origins(own: Timeline, count: int, line: Timeline) -> Ints:
 
 
 def _are_balances(
-    role: str, tables: Tables, valued: Mapping[Key, Valued], options: ReadOptions
+    role: str, tables: TablesByKey, valued: Mapping[Key, Valued], options: ReadOptions
 ) -> bool:
     """Whether the known cells, read as balances, behave like balances."""
     dataset = next(iter(valued.values()))
@@ -211,7 +213,9 @@ def _are_balances(
     return bool(covers_paid.sum() >= _MOSTLY * len(covers_paid))
 
 
-def _are_running_counts(role: str, tables: Tables, dataset: Valued, options: ReadOptions) -> bool:
+def _are_running_counts(
+    role: str, tables: TablesByKey, dataset: Valued, options: ReadOptions
+) -> bool:
     """Where the numbers leave doubt, counts are of the same kind as the amounts."""
     if (verdict := counts_look_cumulative(list(tables.values()))) is not None:
         return verdict
@@ -229,5 +233,5 @@ def _are_running_counts(role: str, tables: Tables, dataset: Valued, options: Rea
     )
 
 
-def _pooled(tables: Tables, lags: slice) -> Floats:
+def _pooled(tables: TablesByKey, lags: slice) -> Floats:
     return np.concatenate([table[:, lags].ravel() for table in tables.values()])

@@ -17,18 +17,20 @@ from reservesweep.inputs.notes import Key, Notes
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.sources.sheet import HEAD_ROWS, Grid, Rows, Sheet, to_cells
 from reservesweep.inputs.triangles.build import Triangles, tabulate
-from reservesweep.inputs.triangles.runoff import Measure
-from reservesweep.inputs.wide.entries import Wide
+from reservesweep.inputs.triangles.runoff import MeasureTriangle
+from reservesweep.inputs.wide.entries import WideTriangle
 from reservesweep.inputs.wide.labels import is_period
 from reservesweep.reserving.data import Triangle
 
 if TYPE_CHECKING:
-    from reservesweep.inputs.long.table import Table
+    from reservesweep.inputs.long.table import LongTable
 
 _MOST_ROWS = 1_000_000
 
 
-def read_measure(role: str, source: Any, options: ReadOptions, notes: Notes) -> dict[Key, Measure]:
+def read_measure(
+    role: str, source: Any, options: ReadOptions, notes: Notes
+) -> dict[Key, MeasureTriangle]:
     """A measure for each key. What the reader says about the file's layout is not passed on."""
     source, own = further_source(source, options)
     aside = Notes()
@@ -36,7 +38,7 @@ def read_measure(role: str, source: Any, options: ReadOptions, notes: Notes) -> 
     name = triangles.place
     said = headers.names_balance(triangles.headers.get("amount", ""))
     measures = {
-        key: Measure(
+        key: MeasureTriangle(
             np.where(table.dash, 0, table.values),
             table.listed,
             table.timeline,
@@ -58,7 +60,7 @@ def _triangles(
     from reservesweep.inputs.long.records import as_triangles, read_records
     from reservesweep.inputs.long.times import read_times
 
-    content: Table | Wide
+    content: LongTable | WideTriangle
     if isinstance(source, Triangle):
         return from_triangle(source, "the triangle", own)
     if role == "exposure":
@@ -70,7 +72,7 @@ def _triangles(
             return opened
         own = _narrowed(own, main, [show(cell) for row in opened.rows(HEAD_ROWS) for cell in row])
         content = content_of(opened, own)
-    if isinstance(content, Wide):
+    if isinstance(content, WideTriangle):
         return content.triangles(own, notes)
     records = read_records(content, own, notes, amount_is=role)
     if "claim" in records.roles:
@@ -87,12 +89,12 @@ def _narrowed(own: ReadOptions, main: ReadOptions, names: list[str]) -> ReadOpti
     return replace(own, by=main.by, columns=columns, where=tuple(where))
 
 
-def _exposure_table(source: Any, options: ReadOptions, notes: Notes) -> Table:
+def _exposure_table(source: Any, options: ReadOptions, notes: Notes) -> LongTable:
     """A list of exposures by origin, as a long triangle with one lag.
 
     The header is optional. Without labels too, the origins are numbered from 1.
     """
-    from reservesweep.inputs.long.table import Table
+    from reservesweep.inputs.long.table import LongTable
 
     sheet = _sheet(source, options, notes)
     rows = sheet.rows()
@@ -114,7 +116,7 @@ def _exposure_table(source: Any, options: ReadOptions, notes: Notes) -> Table:
     grid = Grid(
         sheet.place, "", sheet.usual_mark, sheet.top + first - 1, cells=[["lag", *names], *cells]
     )
-    return replace(Table.of(grid, 0), roles={"origin": names[origin], "development": "lag"})
+    return replace(LongTable.of(grid, 0), roles={"origin": names[origin], "development": "lag"})
 
 
 def _is_data(row: list[Cell]) -> bool:

@@ -1,5 +1,5 @@
 """From the rows of a claim-level table to datasets.
 
 `histories` puts each claim's rows in order. Whatever the form, they become `movements` of paid,
-case reserve and status, which `ledger` cuts at the valuation. `build` leads through these steps.
+case reserve and status, which `panel` cuts at the valuation. `build` leads through these steps.
 """

@@ -12,11 +12,11 @@ import numpy as np
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.forms import Form
-from reservesweep.inputs.long.codes import Entry, entries, names_payments
+from reservesweep.inputs.long.codes import EntryType, entries, names_payments
 from reservesweep.inputs.notes import money
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.payments.dating import narrow
-from reservesweep.inputs.payments.histories import Histories
+from reservesweep.inputs.payments.histories import ClaimHistories
 from reservesweep.notes import counted, first_few
 from reservesweep.reserving.arrays import Bools, Floats, Ints
 
@@ -28,19 +28,19 @@ _RARELY = 0.02
 
 @dataclass(frozen=True)
 class Totals:
-    """The table's rows, then a row of zeros wherever a strand vanishes from the snapshots.
+    """The table's rows, then a row of zeros wherever a coverage vanishes from the snapshots.
 
-    `row` is the table's row that each stands for, and `order` sorts the timed ones by strand and
+    `row` is the table's row that each stands for, and `order` sorts the timed ones by coverage and
     time.
     """
 
-    histories: Histories
+    histories: ClaimHistories
     row: Ints
     month: Ints
     order: Ints
 
     @classmethod
-    def of(cls, histories: Histories, vanishes: Bools | None) -> Totals:
+    def of(cls, histories: ClaimHistories, vanishes: Bools | None) -> Totals:
         """`vanishes` marks, along the histories' order, the last rows before a vanishing."""
         row, month = narrow(np.arange(len(histories.timed))), histories.dating.month
         if vanishes is None or not vanishes.any():
@@ -60,7 +60,7 @@ class Totals:
         balances = self.padded(balances)
         rows = self.order[~np.isnan(balances[self.order])]
         balance = balances[rows]
-        follows = np.diff(self.histories.strand[self.row[rows]], prepend=-1) == 0
+        follows = np.diff(self.histories.coverage[self.row[rows]], prepend=-1) == 0
         steps = np.where(follows, np.diff(balance, prepend=0.0), balance)
         steps[np.abs(steps) <= np.maximum(_RELATIVE_NOISE * np.abs(balance), _NOISE)] = 0
         changes = np.full(len(balances), np.nan)
@@ -69,7 +69,7 @@ class Totals:
 
 
 @dataclass(frozen=True)
-class Amounts:
+class RowAmounts:
     """`(rows,)`, as the file writes them, with NaN where a row has none.
 
     `net` is after recoveries and `gross` before, if there are any. `reserves` are the amounts
@@ -81,7 +81,7 @@ class Amounts:
     reserves: Floats | None
 
 
-def split_amounts(histories: Histories, form: Form, scale: float) -> Amounts:
+def split_amounts(histories: ClaimHistories, form: Form, scale: float) -> RowAmounts:
     records, timed = histories.records, histories.timed
     blank = np.isnan(records.amount) & timed
     dashes = records.roles["amount"].dashes(blank)
@@ -92,13 +92,13 @@ def split_amounts(histories: Histories, form: Form, scale: float) -> Amounts:
         missing &= np.isnan(records.values[role])
     if "type" in records.roles:
         entry = _entries(histories)
-        if (entry == Entry.RESERVE)[histories.past].any():
-            reserves = np.where(entry == Entry.RESERVE, paid, np.nan)
-        if (entry == Entry.RECOVERY).any() and recovered is None:
-            recovered = np.where(entry == Entry.RECOVERY, paid, np.nan)
-        if expected := np.nansum(paid[entry == Entry.RECOVERY_RESERVE]):
+        if (entry == EntryType.RESERVE)[histories.past].any():
+            reserves = np.where(entry == EntryType.RESERVE, paid, np.nan)
+        if (entry == EntryType.RECOVERY).any() and recovered is None:
+            recovered = np.where(entry == EntryType.RECOVERY, paid, np.nan)
+        if expected := np.nansum(paid[entry == EntryType.RECOVERY_RESERVE]):
             records.notes.add(f"reserves for recoveries are left out: {money(expected * scale)}")
-        paid[~np.isin(entry, (Entry.PAYMENT, Entry.UNKNOWN))] = np.nan
+        paid[~np.isin(entry, (EntryType.PAYMENT, EntryType.UNKNOWN))] = np.nan
 
     if form is Form.SNAPSHOTS:
         # Loss runs often leave a blank until something is paid.
@@ -111,20 +111,20 @@ def split_amounts(histories: Histories, form: Form, scale: float) -> Amounts:
             f"skipped {counted(len(rows), 'row')} with no amount: row {first_few(rows)}"
         )
     if recovered is None:
-        return Amounts(paid, None, reserves)
-    return Amounts(_net(paid, np.where(timed, recovered, np.nan), histories), paid, reserves)
+        return RowAmounts(paid, None, reserves)
+    return RowAmounts(_net(paid, np.where(timed, recovered, np.nan), histories), paid, reserves)
 
 
-def _entries(histories: Histories) -> np.ndarray:
+def _entries(histories: ClaimHistories) -> np.ndarray:
     """Beside reserves or plain payments, a type that is not known is refused."""
     records = histories.records
     column, entry = records.roles["type"], entries(records.roles["type"])
-    doubtful = entry == Entry.DOUBTFUL
-    if (entry == Entry.RESERVE).any() or names_payments(column):
-        doubtful |= entry == Entry.UNKNOWN
+    doubtful = entry == EntryType.DOUBTFUL
+    if (entry == EntryType.RESERVE).any() or names_payments(column):
+        doubtful |= entry == EntryType.UNKNOWN
     if {"case", "incurred"} & set(records.values):
         # Reserves have a column of their own, so the amounts are not reserves.
-        return np.where(doubtful, Entry.PAYMENT, entry)
+        return np.where(doubtful, EntryType.PAYMENT, entry)
     if (wrong := doubtful & histories.timed & (np.nan_to_num(records.amount) != 0)).any():
         problem = "may be a payment, a recovery or a reserve; write one of those words"
         known = column.where(~doubtful).levels
@@ -135,7 +135,7 @@ def _entries(histories: Histories) -> np.ndarray:
     return entry
 
 
-def _net(paid: Floats, recovered: Floats, histories: Histories) -> Floats:
+def _net(paid: Floats, recovered: Floats, histories: ClaimHistories) -> Floats:
     """A recovery counts against the payments, whichever sign the file writes it with."""
     past = histories.past if np.nan_to_num(recovered[histories.past]).any() else histories.timed
     against = recovered * -np.sign(np.nansum(recovered[past]) * (np.nansum(paid[past]) or 1))
@@ -194,7 +194,7 @@ def case_changes(
 
 
 def _are_balances(
-    histories: Histories, form: Form, role: str | None, values: Floats, paid: Floats
+    histories: ClaimHistories, form: Form, role: str | None, values: Floats, paid: Floats
 ) -> bool | None:
     """False for changes, and None for values that are today's rather than each row's own."""
     said = headers.names_balance(histories.records.roles[role].name) if role else None
@@ -211,17 +211,17 @@ def _are_balances(
     return role is not None or bool((values == 0).any())
 
 
-def _is_dated(histories: Histories, form: Form, values: Floats) -> bool:
+def _is_dated(histories: ClaimHistories, form: Form, values: Floats) -> bool:
     """Among transactions, a value that is the same on all of a claim's rows is today's."""
     if form is Form.SNAPSHOTS or histories.records.table.wide:
         return True
     return histories.varies(values) if histories.claim is not None else bool((values < 0).any())
 
 
-def _covers_paid(histories: Histories, incurred: Floats, paid: Floats) -> bool:
+def _covers_paid(histories: ClaimHistories, incurred: Floats, paid: Floats) -> bool:
     """Whether the incurred amounts are mostly at least what had been paid."""
     rows = histories.order[histories.past[histories.order]]
-    first = np.diff(histories.strand[rows], prepend=-1) != 0
+    first = np.diff(histories.coverage[rows], prepend=-1) != 0
     so_far = np.cumsum(paid[rows])
     so_far -= (so_far - paid[rows])[first][np.cumsum(first) - 1]
     later = ~first & ~np.isnan(incurred[rows]) & (so_far > 0)
@@ -230,6 +230,6 @@ def _covers_paid(histories: Histories, incurred: Floats, paid: Floats) -> bool:
 
 def _settled(totals: Totals, changes: Floats, paid: Floats, past: Bools) -> int:
     """How many claims that were paid these changes leave with no reserve."""
-    strand = totals.histories.strand[totals.row[past]]
-    held, spent = np.bincount(strand, changes[past]), np.bincount(strand, paid[past])
+    coverage = totals.histories.coverage[totals.row[past]]
+    held, spent = np.bincount(coverage, changes[past]), np.bincount(coverage, paid[past])
     return int((np.abs(held) < 1e-6 * np.abs(spent)).sum())

@@ -20,16 +20,16 @@ from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.payments.claims import check_for_open_claims
 from reservesweep.inputs.payments.covariates import Covariates
 from reservesweep.inputs.payments.dating import NEVER, narrow
-from reservesweep.inputs.payments.histories import Histories
-from reservesweep.inputs.payments.ledger import Ledger
+from reservesweep.inputs.payments.histories import ClaimHistories
 from reservesweep.inputs.payments.movements import (
     Movements,
     closes_from_todays_status,
     find_movements,
 )
+from reservesweep.inputs.payments.panel import FilePanel
 from reservesweep.inputs.payments.snapshots import check_snapshots, snapshot_grain, snapshot_window
-from reservesweep.inputs.payments.window import Dated, Window, find_window
-from reservesweep.inputs.triangles.runoff import Measure
+from reservesweep.inputs.payments.window import PaymentDates, Window, find_window
+from reservesweep.inputs.triangles.runoff import MeasureTriangle
 from reservesweep.inputs.triangles.valuation import Valued
 from reservesweep.notes import first_few
 from reservesweep.reserving.arrays import Bools, Ints
@@ -37,32 +37,32 @@ from reservesweep.reserving.arrays import Bools, Ints
 
 def value_payments(records: Records, options: ReadOptions) -> tuple[str, dict[Key, Valued]]:
     """The name of the table's form, and its datasets."""
-    notes, found = records.notes, _draw_up(records, options)
+    notes, found = records.notes, _read_panel(records, options)
     if found is None:
         return "", {}
-    form, ledger, chosen = found
-    exposures = _exposures_by_key(records, ledger, options)
+    form, panel, chosen = found
+    exposures = _exposures_by_key(records, panel, options)
     records.release_rows()
     valued = {}
-    groups = split_rows(records.key[ledger.moves.row], len(records.keys))
+    groups = split_rows(records.key[panel.moves.row], len(records.keys))
     for key, rows in zip(records.keys, groups, strict=True):
         if key not in notes.rejected:
             with notes.about(key):
-                dataset = ledger.take(rows[chosen[rows]]).value(options, notes)
+                dataset = panel.take(rows[chosen[rows]]).value(options, notes)
                 valued[key] = replace(dataset, measures=exposures.get(key, {}))
     return "wide by claim" if records.table.wide else form.value, valued
 
 
-def _draw_up(records: Records, options: ReadOptions) -> tuple[Form, Ledger, Bools] | None:
-    """The form, the ledger, and its movements within --origins. None if no key has payments."""
-    histories = Histories.of(records, options)
+def _read_panel(records: Records, options: ReadOptions) -> tuple[Form, FilePanel, Bools] | None:
+    """The form, the panel, and its movements within --origins. None if no key has payments."""
+    histories = ClaimHistories.of(records, options)
     if histories is None:
         return None
     form, histories = form_of(histories, options)
     if form is Form.SNAPSHOTS:
         check_snapshots(histories)
         if grain := snapshot_grain(histories, options):
-            return _draw_up(records, replace(options, grain=grain))
+            return _read_panel(records, replace(options, grain=grain))
     else:
         _check_for_overlap(histories)
     moves, line = find_movements(histories, form, options), histories.dating.timeline
@@ -83,10 +83,10 @@ def _draw_up(records: Records, options: ReadOptions) -> tuple[Form, Ledger, Bool
     has_states = moves.case is not None or moves.opened is not None
     covariates = Covariates.of(histories, form, moves.row[known], has_states)
     payment = narrow(np.where(known, np.cumsum(known) - 1, -1))
-    return form, Ledger(records.place, line, window, covariates, moves, events, payment), chosen
+    return form, FilePanel(records.place, line, window, covariates, moves, events, payment), chosen
 
 
-def _check_for_overlap(histories: Histories) -> None:
+def _check_for_overlap(histories: ClaimHistories) -> None:
     """Extracts that each hold the whole history would count its payments several times."""
     records, rows = histories.records, np.flatnonzero(histories.timed)
     file = records.table.file[rows]
@@ -107,17 +107,19 @@ def _check_for_overlap(histories: Histories) -> None:
 
 
 def _window_of_payments(
-    histories: Histories, moves: Movements, is_paid: Bools, options: ReadOptions
+    histories: ClaimHistories, moves: Movements, is_paid: Bools, options: ReadOptions
 ) -> Window:
     dating, rows = histories.dating, moves.row[is_paid]
     payer = rows if histories.claim is None else histories.claim[rows]
     day, newest = histories.records.times["development"].day[rows], int(dating.origin.max())
-    paid = Dated(dating.origin[rows], dating.month[rows], day, moves.paid[is_paid], payer, newest)
+    paid = PaymentDates(
+        dating.origin[rows], dating.month[rows], day, moves.paid[is_paid], payer, newest
+    )
     return find_window(paid, dating.timeline, options, histories.records.notes)
 
 
 def _events(
-    histories: Histories, moves: Movements, form: Form, window: Window, options: ReadOptions
+    histories: ClaimHistories, moves: Movements, form: Form, window: Window, options: ReadOptions
 ) -> dict[str, Ints]:
     """The lags in which each movement says that its claim was seen, reported and closed."""
     records, dating = histories.records, histories.dating
@@ -142,8 +144,8 @@ def _events(
 
 
 def _exposures_by_key(
-    records: Records, ledger: Ledger, options: ReadOptions
-) -> dict[Key, dict[str, Measure]]:
+    records: Records, panel: FilePanel, options: ReadOptions
+) -> dict[Key, dict[str, MeasureTriangle]]:
     """From a column that repeats each origin's exposure.
 
     Only one that --columns names counts, as a premium beside a claim is its policy's.
@@ -156,8 +158,8 @@ def _exposures_by_key(
         )
     if "exposure" not in told:
         return {}
-    values, origin = records.values["exposure"], ledger.moves.origin[: len(records.key)]
-    rows = np.flatnonzero(~np.isnan(values) & (ledger.moves.lag <= ledger.age)[: len(origin)])
+    values, origin = records.values["exposure"], panel.moves.origin[: len(records.key)]
+    rows = np.flatnonzero(~np.isnan(values) & (panel.moves.lag <= panel.age)[: len(origin)])
     tables = np.full((len(records.keys), origin.max() + 1, 1), np.nan)
     tables[records.key[rows], origin[rows], 0] = values[rows]
     differs = np.zeros(len(origin), bool)
@@ -170,13 +172,13 @@ def _exposures_by_key(
     )
     name = records.roles["exposure"].name
     return {
-        key: {"exposure": Measure(table, ~np.isnan(table), ledger.timeline, name, True)}
+        key: {"exposure": MeasureTriangle(table, ~np.isnan(table), panel.timeline, name, True)}
         for key, table in zip(records.keys, tables, strict=True)
     }
 
 
 def _report_columns(
-    histories: Histories, moves: Movements, events: dict[str, Ints], options: ReadOptions
+    histories: ClaimHistories, moves: Movements, events: dict[str, Ints], options: ReadOptions
 ) -> None:
     records = histories.records
     used = {"origin", "development", "amount", "claim", "reported", "closed", "type", "recovery"}
@@ -197,7 +199,7 @@ def _report_columns(
 
 
 def _reconcile(
-    histories: Histories, moves: Movements, chosen: Bools, period: Ints, window: Window
+    histories: ClaimHistories, moves: Movements, chosen: Bools, period: Ints, window: Window
 ) -> None:
     """Account for all that the file has paid and the datasets have not."""
     left = ~np.isnan(moves.paid)

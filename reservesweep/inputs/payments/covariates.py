@@ -14,7 +14,7 @@ from reservesweep.inputs.long.codes import open_states
 from reservesweep.inputs.long.records import Records
 from reservesweep.inputs.notes import Notes
 from reservesweep.inputs.payments.claims import Register
-from reservesweep.inputs.payments.histories import Histories
+from reservesweep.inputs.payments.histories import ClaimHistories
 from reservesweep.inputs.sources.columns import Column
 from reservesweep.inputs.wide.labels import guess_period
 from reservesweep.notes import first_few
@@ -24,24 +24,24 @@ from reservesweep.reserving.named_arrays import CLAIM_COVARIATE
 MAX_LEVELS = 1000
 MAX_LEVEL_LENGTH = 40
 
-Values = dict[str, arrays.Column]
+CovariateValues = dict[str, arrays.Column]
 
 
 @dataclass(frozen=True)
 class Covariates:
     """`by_payment` follows the known payments. `traits` describe claims, paid or not.
 
-    Those in `hindsight` tell how a claim turned out, so no model may take them for its traits.
+    Those in `look_ahead` tell how a claim turned out, so no model may take them for its traits.
     """
 
     records: Records
-    by_payment: Values
+    by_payment: CovariateValues
     traits: list[Column]
-    hindsight: frozenset[str]
+    look_ahead: frozenset[str]
 
     @classmethod
     def of(
-        cls, histories: Histories, form: Form, rows: arrays.Ints, has_states: bool
+        cls, histories: ClaimHistories, form: Form, rows: arrays.Ints, has_states: bool
     ) -> Covariates:
         """`rows` are those of the known payments. Later rows have no say, even in a type."""
         records = histories.records
@@ -59,13 +59,13 @@ class Covariates:
         traits = [x for x in columns if x.name in named & by_payment.keys()]
         return cls(records, by_payment, traits, frozenset(by_payment.keys() - plain))
 
-    def of_payments(self, places: arrays.Ints) -> Values:
+    def of_payments(self, places: arrays.Ints) -> CovariateValues:
         return {
             name: values if len(places) == len(values) else values[places]
             for name, values in self.by_payment.items()
         }
 
-    def of_claims(self, row: arrays.Ints, lag: arrays.Ints, register: Register) -> Values:
+    def of_claims(self, row: arrays.Ints, lag: arrays.Ints, register: Register) -> CovariateValues:
         """The named arrays of the traits, as each claim's earliest row gives them."""
         if not self.traits:
             return {}
@@ -76,10 +76,10 @@ class Covariates:
 
 def _tells_the_outcome(column: Column) -> bool:
     is_money = headers.is_money(column.name) and column.has_numbers
-    return is_money or headers.suits("hindsight", column.name)
+    return is_money or headers.suits("look_ahead", column.name)
 
 
-def _tells_the_future(column: Column, histories: Histories, form: Form) -> bool:
+def _tells_the_future(column: Column, histories: ClaimHistories, form: Form) -> bool:
     """Whether a column holds a claim's money or status as they were when the file was made."""
     records = histories.records
     role = next((x for x, names in records.headers.items() if column.name in names), "")
@@ -93,9 +93,9 @@ def _tells_the_future(column: Column, histories: Histories, form: Form) -> bool:
     return not histories.varies(open_states(column) if role == "status" else records.values[role])
 
 
-def _read(columns: list[Column], records: Records) -> tuple[Values, list[str]]:
+def _read(columns: list[Column], records: Records) -> tuple[CovariateValues, list[str]]:
     """The covariates, and the headers of the columns that cannot be one."""
-    covariates: Values = {}
+    covariates: CovariateValues = {}
     left_out = []
     for column in columns:
         if not column.first_levels(1):

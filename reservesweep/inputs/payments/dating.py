@@ -13,7 +13,7 @@ from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.cells.periods import MONTH_END, straddle_years
 from reservesweep.inputs.long.records import Records
 from reservesweep.inputs.options import ReadOptions, year_end_at
-from reservesweep.inputs.timing.clock import Clock, on_origin_scale, read_clock
+from reservesweep.inputs.timing.clock import FileClock, on_origin_scale, read_clock
 from reservesweep.inputs.timing.timeline import Timeline
 from reservesweep.inputs.triangles.valuation import check_grain
 from reservesweep.reserving.arrays import Bools, Ints
@@ -96,7 +96,7 @@ def _align_with_the_calendar(records: Records, sound: Bools, options: ReadOption
         origin.value[:] += 12
 
 
-def _clock(records: Records, sound: Bools) -> Clock:
+def _clock(records: Records, sound: Bools) -> FileClock:
     origin, when = records.times["origin"], records.times["development"]
     rows = when.present & sound & (~np.isnan(records.amount) | records.table.wide)
     if not rows.any():
@@ -120,7 +120,7 @@ def _clock(records: Records, sound: Bools) -> Clock:
     return clock
 
 
-def _ages(records: Records, role: str, clock: Clock) -> Ints:
+def _ages(records: Records, role: str, clock: FileClock) -> Ints:
     origin, when = records.times["origin"], records.times[role]
     if not clock.dated:
         records.reject(when.span > 0, role, "is a date, but the origins are plain numbers")
@@ -135,7 +135,7 @@ def _ages(records: Records, role: str, clock: Clock) -> Ints:
     return clock.ages(origin, when)
 
 
-def _timeline(clock: Clock, records: Records, start: int, options: ReadOptions) -> Timeline:
+def _timeline(clock: FileClock, records: Records, start: int, options: ReadOptions) -> Timeline:
     origin, when = records.times["origin"], records.times["development"]
     finest, usual = clock.lag_months, clock.lag_months
     if (when.day > 0).any():

@@ -17,28 +17,28 @@ from reservesweep.inputs.payments.dating import NEVER, Dating, date_rows, narrow
 from reservesweep.inputs.sources.columns import Column
 from reservesweep.reserving.arrays import Bools, Floats, Ints
 
-_MOST_PART_CANDIDATES = 6
+_MOST_COVERAGE_CANDIDATES = 6
 
 
 @dataclass(frozen=True)
-class Histories:
+class ClaimHistories:
     """The arrays are `(rows,)`, but for those that follow `order`.
 
     `timed` rows have a time, and `past` ones have it by the valuation. What the reader infers
-    from the numbers, it infers from the past alone. A `strand` is a claim, or one of its parts,
-    such as a coverage, that has totals of its own. `moved` claims have several origins.
+    from the numbers, it infers from the past alone. `coverage` numbers the parts of claims that
+    have totals of their own, and is usually just the claim. `moved` claims have several origins.
     """
 
     records: Records
     dating: Dating
     claim: Ints | None
     moved: Bools
-    strand: Ints
+    coverage: Ints
     timed: Bools
     past: Bools
 
     @classmethod
-    def of(cls, records: Records, options: ReadOptions) -> Histories | None:
+    def of(cls, records: Records, options: ReadOptions) -> ClaimHistories | None:
         """None if every key has been rejected."""
         dating = date_rows(records, options)
         if dating is None:
@@ -53,15 +53,15 @@ class Histories:
         end = dating.timeline.valuation(options)
         past = timed if end is None else timed & (dating.month < end)
         claim = None if claim is None else narrow(claim)
-        strand = np.arange(len(timed)) if claim is None else claim
-        return cls(records, dating, claim, moved, strand, timed, past)
+        coverage = np.arange(len(timed)) if claim is None else claim
+        return cls(records, dating, claim, moved, coverage, timed, past)
 
     @cached_property
     def order(self) -> Ints:
-        """The timed rows, by strand and time."""
+        """The timed rows, by coverage and time."""
         rows = np.flatnonzero(self.timed)
         moment = self.dating.moment[rows]
-        key = self.strand[rows] * np.int64(2**32) + moment - moment.min()
+        key = self.coverage[rows] * np.int64(2**32) + moment - moment.min()
         order = np.argsort(key, kind="stable")
         if not np.diff(key[order]).all():
             order = np.lexsort((*self._tie_breaks(rows, order, key[order]), key))
@@ -69,8 +69,8 @@ class Histories:
 
     @cached_property
     def follows(self) -> Bools:
-        """Along `order`: the rows that follow another of their strand."""
-        return np.diff(self.strand[self.order], prepend=-1) == 0
+        """Along `order`: the rows that follow another of their coverage."""
+        return np.diff(self.coverage[self.order], prepend=-1) == 0
 
     @cached_property
     def at_once(self) -> Bools:
@@ -85,7 +85,7 @@ class Histories:
 
     @cached_property
     def next_snapshots(self) -> tuple[Ints, Bools]:
-        """Along `order`: the next of `months`, and whether the strand has no row then."""
+        """Along `order`: the next of `months`, and whether the coverage has no row then."""
         month = self.dating.month[self.order]
         following = narrow(np.append(self.months, NEVER))[np.searchsorted(self.months, month) + 1]
         is_there = np.append(self.follows[1:] & (month[1:] <= following[:-1]), False)
@@ -97,20 +97,20 @@ class Histories:
         return bool((self.timed & ~self.past).any())
 
     def steps(self, values: Floats) -> tuple[Floats, Bools]:
-        """The changes from each value to its strand's next, and which of them take no time."""
+        """The changes from each value to its coverage's next, and which of them take no time."""
         rows = self.order[self._evidence & ~np.isnan(values[self.order])]
-        follows = np.diff(self.strand[rows]) == 0
+        follows = np.diff(self.coverage[rows]) == 0
         return np.diff(values[rows])[follows], (np.diff(self.dating.moment[rows]) == 0)[follows]
 
     def steps_of_sums(self, values: Floats) -> Floats:
         """As `steps`, with the rows of one time summed, and without those from zero."""
         rows = self.order[self._evidence & ~np.isnan(values[self.order])]
-        strand, moment = self.strand[rows], self.dating.moment[rows]
+        coverage, moment = self.coverage[rows], self.dating.moment[rows]
         starts = np.flatnonzero(
-            (np.diff(strand, prepend=-1) != 0) | (np.diff(moment, prepend=0) != 0)
+            (np.diff(coverage, prepend=-1) != 0) | (np.diff(moment, prepend=0) != 0)
         )
         sums = np.add.reduceat(values[rows], starts) if len(rows) else np.zeros(0)
-        counts = (np.diff(strand[starts]) == 0) & (sums[:-1] != 0)
+        counts = (np.diff(coverage[starts]) == 0) & (sums[:-1] != 0)
         return np.where(np.isclose(sums[1:], sums[:-1], 1e-9, 0), 0, np.diff(sums))[counts]
 
     def varies(self, values: Floats) -> bool:
@@ -120,19 +120,19 @@ class Histories:
         same = (ordered[1:] == ordered[:-1]) | (np.isnan(ordered[1:]) & np.isnan(ordered[:-1]))
         return bool((follows & ~same).any())
 
-    def by_part(self) -> Histories:
-        """With the strands split by the columns, if any, under which each one's totals run on."""
+    def by_coverage(self) -> ClaimHistories:
+        """With the claims split by the columns, if any, under which each one's totals run on."""
         if not self._disorder():
             return self
         records = self.records
         columns = records.without_role() + [
             records.roles[x] for x in ("type",) if x in records.roles
         ]
-        columns = [x for x in columns if self._may_name_parts(x)]
+        columns = [x for x in columns if self._may_name_coverages(x)]
         columns = sorted(columns, key=lambda column: len(column.distinct))
-        pairs = combinations(columns[:_MOST_PART_CANDIDATES], 2)
+        pairs = combinations(columns[:_MOST_COVERAGE_CANDIDATES], 2)
         for chosen in chain(([column] for column in columns), pairs):
-            split = replace(self, strand=combine([self.strand, *(x.codes for x in chosen)]))
+            split = replace(self, coverage=combine([self.coverage, *(x.codes for x in chosen)]))
             if not split._disorder() and 2 * split.follows.sum() >= self._later_rows:
                 for column in chosen:
                     is_sum = np.array(list(map(headers.is_total, column.levels)))[column.codes]
@@ -145,7 +145,7 @@ class Histories:
 
     @property
     def _evidence(self) -> Bools:
-        """Along `order`: the past, unless no strand has two rows in it."""
+        """Along `order`: the past, unless no coverage has two rows in it."""
         past = self.past[self.order]
         return past if (past & self.follows).any() else np.ones(len(past), bool)
 
@@ -153,12 +153,12 @@ class Histories:
     def _later_rows(self) -> int:
         return int((self.follows & ~self.at_once).sum())
 
-    def _may_name_parts(self, column: Column) -> bool:
+    def _may_name_coverages(self, column: Column) -> bool:
         is_of_rows = column.name not in self.records.table.claim_facts
         return is_of_rows and len(column.distinct) > 1 and not headers.is_money(column.name)
 
     def _disorder(self) -> bool:
-        """Whether a strand has two totals at one valuation, or its totals often fall."""
+        """Whether a coverage has two totals at one valuation, or its totals often fall."""
         if self.records.is_valued:
             return bool(self.at_once.any())
         amount = self.records.amount
@@ -167,7 +167,7 @@ class Histories:
 
     def _tie_breaks(self, rows: Ints, order: Ints, keys: Ints) -> tuple[np.ndarray, np.ndarray]:
         """Rows of one day go by the clock, then as the file runs, or in a shuffled file by size."""
-        later = (np.diff(keys) > 0) & (np.diff(self.strand[rows[order]]) == 0)
+        later = (np.diff(keys) > 0) & (np.diff(self.coverage[rows[order]]) == 0)
         forward = (np.diff(order) > 0)[later]
         if forward.all() or not forward.any():
             place = rows if forward.all() else -rows

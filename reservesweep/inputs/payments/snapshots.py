@@ -10,7 +10,7 @@ from reservesweep.errors import InputError
 from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.notes import NoDataYetError, money
 from reservesweep.inputs.options import GRAIN_MONTHS, ReadOptions, year_end_at
-from reservesweep.inputs.payments.histories import Histories
+from reservesweep.inputs.payments.histories import ClaimHistories
 from reservesweep.inputs.payments.window import Window
 from reservesweep.inputs.timing.timeline import PERIOD_NAMES
 from reservesweep.notes import counted
@@ -24,7 +24,7 @@ _VANISHED = {
 }
 
 
-def check_snapshots(histories: Histories) -> None:
+def check_snapshots(histories: ClaimHistories) -> None:
     records, order = histories.records, histories.order
     before = np.zeros(len(histories.timed), np.int64)
     before[order[1:]] = order[:-1]
@@ -46,7 +46,7 @@ def check_snapshots(histories: Histories) -> None:
         )
 
 
-def snapshot_grain(histories: Histories, options: ReadOptions) -> str | None:
+def snapshot_grain(histories: ClaimHistories, options: ReadOptions) -> str | None:
     """The grain to use, if the snapshots are further apart than the lags."""
     step = math.gcd(12, *np.diff(histories.months).tolist())
     grain = next((name for name, months in GRAIN_MONTHS.items() if months == step), None)
@@ -60,7 +60,7 @@ def snapshot_grain(histories: Histories, options: ReadOptions) -> str | None:
     return grain
 
 
-def vanishings(histories: Histories, options: ReadOptions) -> Bools:
+def vanishings(histories: ClaimHistories, options: ReadOptions) -> Bools:
     """Along the histories' order: the rows after which a claim's totals fall to zero."""
     records, order = histories.records, histories.order
     following, is_missed = histories.next_snapshots
@@ -84,7 +84,7 @@ def vanishings(histories: Histories, options: ReadOptions) -> Bools:
     return moves | (is_missed & (choice == "drop"))
 
 
-def snapshot_window(histories: Histories, options: ReadOptions) -> Window:
+def snapshot_window(histories: ClaimHistories, options: ReadOptions) -> Window:
     """Totals are known at the end of just those periods that have a snapshot."""
     line, notes, taken = histories.dating.timeline, histories.records.notes, _periods(histories)
     ends, end = line.start + (taken + 1) * line.lag_months, line.valuation(options)
@@ -117,7 +117,7 @@ def snapshot_window(histories: Histories, options: ReadOptions) -> Window:
     return Window(0, valued, covered, taken)
 
 
-def _periods(histories: Histories) -> Ints:
+def _periods(histories: ClaimHistories) -> Ints:
     """The calendar periods that end with a snapshot."""
     line, months = histories.dating.timeline, histories.months
     period, rest = np.divmod(months + 1 - line.start, line.lag_months)

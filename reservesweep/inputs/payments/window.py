@@ -51,7 +51,7 @@ class Window:
 
 
 @dataclass(frozen=True)
-class Dated:
+class PaymentDates:
     """When each payment was made: its `month` on the timeline and its `day`, or 0.
 
     `newest_origin` also counts the claims that have not been paid.
@@ -65,7 +65,7 @@ class Dated:
     newest_origin: int
 
 
-def find_window(paid: Dated, line: Timeline, options: ReadOptions, notes: Notes) -> Window:
+def find_window(paid: PaymentDates, line: Timeline, options: ReadOptions, notes: Notes) -> Window:
     period, month = np.divmod(paid.month - line.start, line.lag_months)
     position = month * MONTH_END + np.where(paid.day > 0, paid.day, MONTH_END)
     last = int(period.max())
@@ -116,7 +116,9 @@ def find_window(paid: Dated, line: Timeline, options: ReadOptions, notes: Notes)
     return Window(first, valued, covered)
 
 
-def _report_end(paid: Dated, period: Ints, covered: int, line: Timeline, notes: Notes) -> None:
+def _report_end(
+    paid: PaymentDates, period: Ints, covered: int, line: Timeline, notes: Notes
+) -> None:
     """What a user should know when the file itself sets the valuation."""
     if len(left_out := paid.amount[period > covered]):
         notes.warn(
@@ -133,7 +135,7 @@ def _report_end(paid: Dated, period: Ints, covered: int, line: Timeline, notes: 
         )
 
 
-def _year_end_advice(paid: Dated, line: Timeline) -> str:
+def _year_end_advice(paid: PaymentDates, line: Timeline) -> str:
     last = int(paid.month.max())
     if (
         line.lag_months < 12
@@ -145,7 +147,7 @@ def _year_end_advice(paid: Dated, line: Timeline) -> str:
     return f". If the financial year ends then, add --year-end {year_end_at(last)}"
 
 
-def _valuation_period(paid: Dated, line: Timeline, options: ReadOptions) -> int:
+def _valuation_period(paid: PaymentDates, line: Timeline, options: ReadOptions) -> int:
     end = line.valuation(options) or 0
     periods, rest = divmod(end - line.start, line.lag_months)
     day = parse_flag(str(options.valuation), "--valuation", options).day

@@ -34,7 +34,7 @@ class Hints:
 
 
 @dataclass(frozen=True)
-class Clock:
+class FileClock:
     """Origins last `origin_months` and begin at `anchor`, give or take whole periods.
 
     Development is on the origins' own scale if `per_value` is None. Otherwise it counts from
@@ -73,18 +73,18 @@ class Clock:
         return replace(line, first_label=first, label_step=step)
 
 
-def read_clock(origin: Periods, when: Periods, hints: Hints, place: str, shown: Bools) -> Clock:
+def read_clock(origin: Periods, when: Periods, hints: Hints, place: str, shown: Bools) -> FileClock:
     """The clock that explains some cells or payments, of which those `shown` hold amounts."""
     dated = bool(origin.span[0] > 0)
     if dated:
         months, anchor = _origin_periods(origin, when, hints)
-        clock = Clock(True, months, months, anchor, year_start=hints.year_start)
+        clock = FileClock(True, months, months, anchor, year_start=hints.year_start)
     else:
         known = hints.origin_months or hints.grain
         months = known or 12
         # Periods that are numbered from 0 also group from 0.
         anchor = -months if origin.value.min() == 0 else 0
-        clock = Clock(False, months, months, anchor, measured=known is not None)
+        clock = FileClock(False, months, months, anchor, measured=known is not None)
     if when.span[0] > 0:
         if not dated:
             raise InputError(
@@ -128,8 +128,8 @@ def _origin_periods(origin: Periods, when: Periods, hints: Hints) -> tuple[int, 
 
 
 def _counting_from_origin(
-    clock: Clock, origin: Periods, lags: Ints, shown: Bools, hints: Hints
-) -> Clock:
+    clock: FileClock, origin: Periods, lags: Ints, shown: Bools, hints: Hints
+) -> FileClock:
     values, lags = np.unique(lags), lags[shown]
     origins = clock.starts(origin) // clock.origin_months
     stated = clock.dated or hints.origin_months is not None

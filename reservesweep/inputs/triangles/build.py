@@ -15,10 +15,10 @@ from reservesweep.inputs.cells.headers import names_balance
 from reservesweep.inputs.cells.periods import MONTH_END, Period
 from reservesweep.inputs.notes import Key, Notes
 from reservesweep.inputs.options import ReadOptions
-from reservesweep.inputs.timing.clock import Clock, Hints, on_origin_scale, read_clock
+from reservesweep.inputs.timing.clock import FileClock, Hints, on_origin_scale, read_clock
 from reservesweep.inputs.timing.timeline import parse_flag
 from reservesweep.inputs.triangles.cumulative import every_row_falls, looks_cumulative
-from reservesweep.inputs.triangles.runoff import Entries, Measure, RunOff
+from reservesweep.inputs.triangles.runoff import Entries, MeasureTriangle, RunOff
 from reservesweep.inputs.triangles.valuation import Valued, value_triangle
 from reservesweep.reserving.arrays import Floats
 
@@ -64,7 +64,9 @@ def value_triangles(source: Triangles, options: ReadOptions, notes: Notes) -> di
                 latest = max(latest, usual_end)
             table = table.filled(int(latest), omits_zeros, notes)
             measures = {
-                role: Measure(values, table.listed, table.timeline, name, names_balance(name))
+                role: MeasureTriangle(
+                    values, table.listed, table.timeline, name, names_balance(name)
+                )
                 for role, values in table.beside.items()
                 for name in [source.headers[role]]
             }
@@ -105,7 +107,7 @@ def tabulate(source: Triangles, notes: Notes) -> dict[Key, RunOff]:
             usable[key] = entries
     skip_zeros = all(entries.ends_in_zero for entries in usable.values())
     # A key with few entries cannot show how time is counted, so it follows the largest.
-    largest: dict[tuple[int, int], tuple[int, Clock]] = {}
+    largest: dict[tuple[int, int], tuple[int, FileClock]] = {}
     tables = {}
     for key, entries in sorted(usable.items(), key=lambda item: -len(item[1].row)):
         with notes.about(key):
@@ -131,7 +133,7 @@ def _check_entries(entries: Entries, place: str) -> None:
             )
 
 
-def _clock(entries: Entries, skip_zeros: bool, source: Triangles) -> Clock:
+def _clock(entries: Entries, skip_zeros: bool, source: Triangles) -> FileClock:
     given = ~np.isnan(entries.amount)
     nonzero = given & (entries.amount != 0)
     shown = nonzero if skip_zeros and nonzero.any() else given

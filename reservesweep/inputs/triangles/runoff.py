@@ -11,7 +11,7 @@ import numpy as np
 from reservesweep.errors import InputError
 from reservesweep.inputs.cells.periods import Periods
 from reservesweep.inputs.notes import Notes
-from reservesweep.inputs.timing.clock import Clock
+from reservesweep.inputs.timing.clock import FileClock
 from reservesweep.inputs.timing.timeline import Timeline, check_shape
 from reservesweep.notes import counted, first_few
 from reservesweep.reserving.arrays import Bools, Floats, Ints
@@ -57,7 +57,7 @@ class RunOff:
     beside: Mapping[str, Floats]
 
     @classmethod
-    def of(cls, entries: Entries, clock: Clock, place: str) -> RunOff:
+    def of(cls, entries: Entries, clock: FileClock, place: str) -> RunOff:
         starts, ages = clock.starts(entries.origin), clock.ages(entries.origin, entries.when)
         early = ages < 1
         if (wrong := early & (np.nan_to_num(entries.amount) != 0)).any() or early.all():
@@ -155,7 +155,7 @@ class RunOff:
 
 
 @dataclass(frozen=True)
-class Measure:
+class MeasureTriangle:
     """Incurred amounts, reserves, counts or exposures, as `(origins, lags)` that a file gives.
 
     `is_balance` is what its header says: whether each is a state, or a change since the last.

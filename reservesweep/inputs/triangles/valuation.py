@@ -11,7 +11,7 @@ from reservesweep.errors import InputError
 from reservesweep.inputs.notes import NoDataYetError, Notes, money
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.timing.timeline import PERIOD_NAMES, Timeline
-from reservesweep.inputs.triangles.runoff import Measure, RunOff
+from reservesweep.inputs.triangles.runoff import MeasureTriangle, RunOff
 from reservesweep.notes import counted, first_few
 from reservesweep.reserving.arrays import Bools, Floats
 from reservesweep.reserving.data import Layout, Payments, Triangle
@@ -28,7 +28,7 @@ class Valued:
     data: Triangle | Payments
     future: Future | None
     timeline: Timeline
-    measures: Mapping[str, Measure] = field(default_factory=dict)
+    measures: Mapping[str, MeasureTriangle] = field(default_factory=dict)
     was_cumulative: bool | None = None
     was_guessed: bool = False
 
@@ -110,7 +110,7 @@ def check_grain(grain: int, lag_months: int) -> None:
 
 def _report_gaps(layout: Layout, gaps: Bools, notes: Notes) -> None:
     for where, topic, meaning in (
-        (gaps & ~layout.future, "holes", "taken as unknown, not as zero"),
+        (gaps & ~layout.future, "missing cells", "taken as unknown, not as zero"),
         (gaps & layout.future, "short", "on or before the latest diagonal, left to be predicted"),
     ):
         if where.any():

@@ -21,7 +21,7 @@ _MISTYPED = re.compile(r"\d\S*")
 
 
 @dataclass
-class Block:
+class SheetBlock:
     """Amounts in `rows` and `columns`, under row `header` and beside column `label`, if any.
 
     `shift` is 1 if the header lacks a cell above the labels. A `fault` is a row and what is
@@ -36,9 +36,9 @@ class Block:
     fault: tuple[int, str] | None = None
 
 
-def find_blocks(cells: Rows) -> list[Block]:
+def find_blocks(cells: Rows) -> list[SheetBlock]:
     """The blocks under a header, or failing those the bare ones. `cells` is a rectangle."""
-    blocks: list[Block] = []
+    blocks: list[SheetBlock] = []
     taken: set[int] = set()
     for at, row in enumerate(cells):
         left = 0
@@ -50,11 +50,11 @@ def find_blocks(cells: Rows) -> list[Block]:
     return blocks or list(_bare_blocks(cells))
 
 
-def _under_header(cells: Rows, header: int, run: range, left: int) -> Iterator[Block]:
+def _under_header(cells: Rows, header: int, run: range, left: int) -> Iterator[SheetBlock]:
     below = [at for at in range(header + 1, len(cells)) if _length(cells[at], run)][:8]
     if not below:
         return
-    block = Block(header, run)
+    block = SheetBlock(header, run)
     corner, under = (guess_period(cells[at][0]).span for at in (header, below[0]))
     if run.start == 0 or (run.start == 1 and corner == under >= 0):
         # With no corner cell, this row may as well be the first of a bare triangle.
@@ -66,7 +66,7 @@ def _under_header(cells: Rows, header: int, run: range, left: int) -> Iterator[B
             and run.start == 0
             and are_origins([cells[at][0] for at in below[:2]])
         ):
-            block = Block(header, range(1, len(run) + 1), shift=1)
+            block = SheetBlock(header, range(1, len(run) + 1), shift=1)
     block.label = _label_column(cells, header, below, range(left, block.columns.start))
     if block.label is None or not any(is_period(cells[at][block.label]) for at in below):
         _follow_staircase(cells, block, header + 1)
@@ -96,7 +96,7 @@ def _label_column(cells: Rows, header: int, below: list[int], candidates: range)
     return best if best is not None and any(merit(best)) else None
 
 
-def _follow_labels(cells: Rows, block: Block, start: int) -> int | None:
+def _follow_labels(cells: Rows, block: SheetBlock, start: int) -> int | None:
     """Take the rows labelled by periods. Returns where a second triangle begins, if one does."""
     column = block.label or 0
     seen: set[Cell] = set()
@@ -126,12 +126,12 @@ def _follow_labels(cells: Rows, block: Block, start: int) -> int | None:
     return None
 
 
-def _is_another_header(cells: Rows, block: Block, at: int) -> bool:
+def _is_another_header(cells: Rows, block: SheetBlock, at: int) -> bool:
     runs = [run for run in header_runs(cells[at]) if run.start < block.columns.stop]
     return any(len(run) > 2 or len(run) == len(block.columns) for run in runs)
 
 
-def _check_stray(cells: Rows, block: Block, at: int) -> None:
+def _check_stray(cells: Rows, block: SheetBlock, at: int) -> None:
     """A row of amounts without an origin must be a total, or the origins before the first."""
     words = [show(cell) for cell in cells[at][: block.columns.start]]
     excused = any(headers.is_total(x) or is_prior(x) for x in words)
@@ -140,7 +140,7 @@ def _check_stray(cells: Rows, block: Block, at: int) -> None:
         block.fault = block.fault or (at, f"{label} is not an origin period")
 
 
-def _follow_staircase(cells: Rows, block: Block, start: int) -> int:
+def _follow_staircase(cells: Rows, block: SheetBlock, start: int) -> int:
     """Take rows that no period labels, up to the next text. Returns the row after them."""
     for at in range(start, len(cells)):
         row = cells[at]
@@ -159,7 +159,7 @@ def _follow_staircase(cells: Rows, block: Block, start: int) -> int:
     return len(cells)
 
 
-def _bare_blocks(cells: Rows) -> Iterator[Block]:
+def _bare_blocks(cells: Rows) -> Iterator[SheetBlock]:
     at = 0
     while at < len(cells):
         if not _is_bare_row(cells[at]):
@@ -169,7 +169,7 @@ def _bare_blocks(cells: Rows) -> Iterator[Block]:
         left = min(next(x for x, cell in enumerate(row) if cell != "") for row in rest)
         rest = [row for row in rest if not headers.is_total(show(row[left]))] or rest
         right = _before_gap(rest[-1], left + 1)
-        block = Block(None, range(left + 1, right), left)
+        block = SheetBlock(None, range(left + 1, right), left)
         labels = [row[left] for row in rest]
         periods = [label for label in labels if is_period(label)]
         labelled = _length(rest[-1], block.columns) > 0
@@ -178,7 +178,7 @@ def _bare_blocks(cells: Rows) -> Iterator[Block]:
             at = _follow_labels(cells, block, at) or len(cells)
         else:
             if not labelled or any(map(is_number, labels)):
-                block = Block(None, range(left, _before_gap(rest[-1], left)))
+                block = SheetBlock(None, range(left, _before_gap(rest[-1], left)))
             at = max(_follow_staircase(cells, block, at), at + 1)
         yield from [block] if block.rows else []
 

@@ -7,8 +7,8 @@ from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import is_number, quote
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.sources.sheet import HEAD_ROWS, Rows, Sheet
-from reservesweep.inputs.wide.blocks import Block, find_blocks
-from reservesweep.inputs.wide.entries import Wide
+from reservesweep.inputs.wide.blocks import SheetBlock, find_blocks
+from reservesweep.inputs.wide.entries import WideTriangle
 from reservesweep.notes import first_few
 
 MAX_WIDE_ROWS = 100_000
@@ -20,7 +20,7 @@ def has_triangle(sheet: Sheet) -> bool:
     return any(len(block.rows) > 1 and len(block.columns) > 1 for block in blocks)
 
 
-def only_triangle(sheet: Sheet, options: ReadOptions) -> Wide | None:
+def only_triangle(sheet: Sheet, options: ReadOptions) -> WideTriangle | None:
     if sheet.height > MAX_WIDE_ROWS:
         return None
     rows = sheet.rows()
@@ -32,7 +32,7 @@ def only_triangle(sheet: Sheet, options: ReadOptions) -> Wide | None:
     blocks = [block for block in blocks if len(block.rows) > 1] or blocks
     if not blocks or _is_a_list(cells, blocks[0]) or set(options.columns) - {"origin", "exposure"}:
         return None
-    found = [Wide(sheet, cells, block) for block in blocks]
+    found = [WideTriangle(sheet, cells, block) for block in blocks]
     if len(found) > 1:
         listed = [x.range + "".join(f" ({quote(t)})" for t in x.titles[:1]) for x in found]
         raise InputError(
@@ -42,7 +42,7 @@ def only_triangle(sheet: Sheet, options: ReadOptions) -> Wide | None:
     return found[0]
 
 
-def _is_a_list(cells: Rows, block: Block) -> bool:
+def _is_a_list(cells: Rows, block: SheetBlock) -> bool:
     """Whether a block without lags is rather a long table whose headers mean nothing to us."""
     if block.header is not None:
         return False

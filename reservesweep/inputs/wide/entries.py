@@ -28,7 +28,7 @@ from reservesweep.inputs.timing.clock import Hints
 from reservesweep.inputs.timing.timeline import check_shape
 from reservesweep.inputs.triangles.build import Triangles
 from reservesweep.inputs.triangles.runoff import Entries
-from reservesweep.inputs.wide.blocks import Block
+from reservesweep.inputs.wide.blocks import SheetBlock
 from reservesweep.inputs.wide.labels import first_uneven, header_runs, is_period, is_prior
 from reservesweep.notes import counted, first_few
 from reservesweep.reserving.arrays import Floats, Ints
@@ -38,10 +38,10 @@ _AFTER_THE_LAGS = re.compile("tot|sum|ult|tail|reserve|ibnr|latest")
 _TOO_MANY = "there are more amounts than lags in the header"
 
 
-class Wide:
+class WideTriangle:
     """One block of a sheet. `cells` is the whole sheet, as a rectangle."""
 
-    def __init__(self, sheet: Sheet, cells: Rows, block: Block) -> None:
+    def __init__(self, sheet: Sheet, cells: Rows, block: SheetBlock) -> None:
         self.sheet, self.cells, self.block = sheet, cells, block
         blank: list[Cell] = [""] * len(cells[0])
         self.header = blank if block.header is None else [""] * block.shift + cells[block.header]

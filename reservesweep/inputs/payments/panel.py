@@ -1,4 +1,4 @@
-"""Movements, of a file or of one of its keys, as they stood on the valuation date.
+"""The claims panel of a file, or of one of its keys, as it stood on the valuation date.
 
 That gives the payments, and each known claim's status and case reserve at the end of each lag.
 """
@@ -32,8 +32,8 @@ _NOISE = 1e-11
 
 
 @dataclass(frozen=True)
-class Ledger:
-    """Every array is `(movements,)`.
+class FilePanel:
+    """The claims panel of a file, with what followed the valuation. Arrays are `(movements,)`.
 
     `events` holds the lags in which a movement shows its claim, and says that it was reported and
     closed. `payment` is its place among the file's observed payments, or -1.
@@ -47,7 +47,7 @@ class Ledger:
     events: dict[str, Ints]
     payment: Ints
 
-    def take(self, rows: Ints) -> Ledger:
+    def take(self, rows: Ints) -> FilePanel:
         if len(rows) == len(self.payment):
             return self
         events = {name: lags[rows] for name, lags in self.events.items()}
@@ -75,7 +75,7 @@ class Ledger:
         paid_origin, paid_lag = (x[known].astype(np.int64) for x in (origin, moves.lag))
         covariates = self.covariates.of_payments(self.payment[known])
         data = Payments(layout, paid_origin, paid_lag, moves.paid[known], covariates=covariates)
-        data = replace(data, hindsight=self.covariates.hindsight)
+        data = replace(data, hindsight=self.covariates.look_ahead)
         owner, arrays = origin, {}
         if register is not None:
             claims = replace(register.claims, origin=register.claims.origin - oldest)
