@@ -22,8 +22,12 @@ from reservesweep.reserving.limits import MAX_PERIODS
 
 _MOST_KEY_CANDIDATES = 8
 # The shares of a claim's steps that fall: rarely for totals, and about half for single payments.
-_HARDLY_EVER, _SELDOM, _OFTEN = 0.03, 0.15, 0.35
-_ENOUGH_STEPS, _ENOUGH_RISES = 5, 10
+_HARDLY_EVER = 0.03
+_SELDOM = 0.15
+_OFTEN = 0.35
+
+_ENOUGH_STEPS = 5
+_ENOUGH_RISES = 10
 _MOST = 0.75
 
 
@@ -67,8 +71,10 @@ def form_of(histories: ClaimHistories, options: ReadOptions) -> tuple[Form, Clai
 
 
 def _repeat_as_cells(records: Records, options: ReadOptions) -> bool:
-    header, origin, when = records.roles["development"].name, *_periods(records)
-    said, paying = _said_cumulative(records, options), headers.suits("payment_date", header)
+    header = records.roles["development"].name
+    origin, when = _periods(records)
+    said = _said_cumulative(records, options)
+    paying = headers.suits("payment_date", header)
     if when.scattered and not headers.names_calendar(header) and not said:
         return False
     rows = np.flatnonzero(when.present & records.sound)
@@ -102,7 +108,8 @@ def _said_cumulative(records: Records, options: ReadOptions) -> bool | None:
 
 def _are_totals(histories: ClaimHistories, options: ReadOptions) -> bool:
     """Whether each amount is what its claim has been paid so far."""
-    records, said = histories.records, _said_cumulative(histories.records, options)
+    records = histories.records
+    said = _said_cumulative(histories.records, options)
     if said and "claim" not in records.roles:
         raise InputError(f"{records.place}: running totals need claim ids; add --columns claim=ID")
     if said is not None or "claim" not in records.roles:
@@ -115,7 +122,8 @@ def _are_totals(histories: ClaimHistories, options: ReadOptions) -> bool:
     if records.is_valued or records.table.wide:
         # These layouts hold totals as often as payments, so the numbers decide unless in doubt.
         steps = histories.steps_of_sums(amount)
-        falls, is_enough = _share(steps < 0), records.is_valued or len(steps) >= _ENOUGH_STEPS
+        falls = _share(steps < 0)
+        is_enough = records.is_valued or len(steps) >= _ENOUGH_STEPS
         # Totals also seem to fall after a valuation that was listed twice.
         changes, at_once = histories.steps(amount)
         is_doubled = _share(at_once & (changes == 0)) > _HARDLY_EVER
@@ -135,7 +143,8 @@ def _are_totals(histories: ClaimHistories, options: ReadOptions) -> bool:
 
 def _are_snapshots(histories: ClaimHistories) -> bool:
     """Whether all claims are listed together on a few dates, rather than each when it moves."""
-    records, months = histories.records, histories.months
+    records = histories.records
+    months = histories.months
     when = records.times["development"]
     dates = np.unique((32 * histories.dating.month + when.day)[histories.timed])
     if len(dates) > len(months) or headers.suits("payment_date", records.roles["development"].name):
@@ -187,7 +196,8 @@ def _sums_rise(records: Records, rows: Ints) -> bool:
     shape = origin.max() + 1, when.max() + 1
     if shape[1] < 2 or max(shape) > MAX_PERIODS:
         return False
-    sums, counts = np.zeros(shape), np.zeros(shape)
+    sums = np.zeros(shape)
+    counts = np.zeros(shape)
     np.add.at(sums, (origin, when), np.nan_to_num(records.amount[rows]))
     np.add.at(counts, (origin, when), 1)
     steps = (counts > 0).sum() - shape[0]

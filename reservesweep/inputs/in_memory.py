@@ -96,7 +96,8 @@ def _entries(values: Floats, origins: Sequence[str], lags: Sequence[str], place:
             f"{place}, row {row + 1}, column {column + 1}: {values[row, column]} is not an amount"
         )
     row, column = (index.ravel() for index in np.indices(values.shape))
-    down, across = Periods.numbered(row + 1), Periods.numbered(column + 1)
+    down = Periods.numbered(row + 1)
+    across = Periods.numbered(column + 1)
     if labelled := are_origins(origins):
         down = Periods.of(parse_periods(origins))[row]
     if lags and all(lag.isdecimal() for lag in lags):

@@ -157,7 +157,8 @@ def _table(sheet: Sheet, options: ReadOptions) -> LongTable:
     header = find_header_row(head, options, fewest_roles=2) if header is None else header
     if header is None:
         raise unrecognised(sheet, options)
-    table, measures = LongTable.of(sheet, header), period_columns(head[header], options)
+    table = LongTable.of(sheet, header)
+    measures = period_columns(head[header], options)
     return unpivot(table, measures) if measures else table
 
 

@@ -83,18 +83,22 @@ class _Loaded:
         notes = Notes()
         content: LongTable | WideTriangle | Triangles | Triangle | Payments
         if isinstance(source, str) and source in BUILT_IN:
-            name, content = source, built_in(source)
+            name = source
+            content = built_in(source)
             if Path(source).exists():
                 notes.add(f"this is the built-in {source}; for the file, write ./{source}")
         elif isinstance(source, Triangle | Payments):
-            name, content = type(source).__name__.lower(), source
+            name = type(source).__name__.lower()
+            content = source
         else:
             name, content = load(source, options, notes)
         measures = {x: read_measure(x, y, options, notes) for x, y in options.with_.items()}
         return cls(name, content, measures, notes)
 
     def read(self, options: ReadOptions) -> ReadResult:
-        name, content, notes = self.name, self.content, deepcopy(self.notes)
+        name = self.name
+        content = self.content
+        notes = deepcopy(self.notes)
         if isinstance(content, Triangle | Payments) and not options.given:
             origins, lags = content.layout.shape
             shape = f"{counted(origins, 'origin')} by {counted(lags, 'lag')}"

@@ -19,7 +19,8 @@ from reservesweep.reserving.arrays import Bools, Column, Ints
 
 MONTH_END = 31
 TIME_OF_DAY = r"[ T,:]+\d{1,2}:\d\d.*$"
-FIRST_YEAR, LAST_YEAR = 1800, 2200
+FIRST_YEAR = 1800
+LAST_YEAR = 2200
 
 
 class Period(NamedTuple):
@@ -38,7 +39,8 @@ class Period(NamedTuple):
         return f"{year}-{month + 1:02}-{min(self.day, calendar.monthrange(year, month + 1)[1]):02}"
 
 
-BLANK, UNREADABLE = Period(0, -1), Period(0, -2)
+BLANK = Period(0, -1)
+UNREADABLE = Period(0, -2)
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,8 @@ def is_time(header: str) -> bool:
 
 
 def _has_claims_without_times(names: list[str], options: ReadOptions) -> bool:
-    keys, told = set(map(headers.squash, options.by)), options.columns.get("claim")
+    keys = set(map(headers.squash, options.by))
+    told = options.columns.get("claim")
     ids = [x for x in names if x and headers.squash(x) not in keys and told != NO_COLUMN]
     has_ids = any(
         headers.squash(x) == headers.squash(told) if told else headers.suits("claim", x)

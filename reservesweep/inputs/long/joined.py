@@ -21,7 +21,8 @@ def join(table: LongTable, claims: LongTable, options: ReadOptions) -> LongTable
 
     Where both have a header, the claims' column is used only if it dates the claim.
     """
-    ours, theirs = _ids(table, options), _ids(claims, options)
+    ours = _ids(table, options)
+    theirs = _ids(claims, options)
     _check_unique(theirs, claims)
     position = np.zeros(len(theirs.distinct), np.int64)
     position[theirs.codes] = np.arange(len(claims))
@@ -38,7 +39,8 @@ def join(table: LongTable, claims: LongTable, options: ReadOptions) -> LongTable
     taken = {headers.squash(column.name) for column in own}
     facts = [x for x in claims.columns if x is not theirs and x.name]
     facts = [x for x in facts if headers.squash(x.name) not in taken]
-    blank, rows = Column.filled_with("", "", len(idle)), np.concatenate([claim, idle])
+    blank = Column.filled_with("", "", len(idle))
+    rows = np.concatenate([claim, idle])
     columns = [Column.stacked(x.name, [x, theirs.take(idle) if x is ours else blank]) for x in own]
     columns += [
         Column.stacked(x.name, [x, Column.filled_with("", "", 1)]).take(rows) for x in facts

@@ -69,7 +69,8 @@ class Records:
 
     def release_rows(self) -> None:
         """Free the numbers and periods, once they have been turned into something else."""
-        self.values, self.times = {}, {}
+        self.values = {}
+        self.times = {}
         pa.default_memory_pool().release_unused()
 
     def is_claim_fact(self, role: str) -> bool:
@@ -115,7 +116,8 @@ def read_records(
     table: LongTable, options: ReadOptions, notes: Notes, amount_is: str = "amount"
 ) -> Records:
     roles = assign_roles(table, options, amount_is)
-    saved, table = len(table), tidy(table, roles, options, notes)
+    saved = len(table)
+    table = tidy(table, roles, options, notes)
     if len(table) < saved:
         # Totals and rows that --where leaves out have no say in what a column holds.
         roles = assign_roles(table, options, amount_is)
@@ -146,7 +148,8 @@ def _decimal_mark(records: Records) -> str:
     if not evidence:
         summed = {name for role in MONEY for name in records.headers.get(role, ())}
         money = [column for column in records.table.columns if column.name in summed]
-        evidence, place = [x for y in money for x in y.mark_evidence()], records.place
+        evidence = [x for y in money for x in y.mark_evidence()]
+        place = records.place
     return decimal_mark(evidence, records.table.usual_mark, place)
 
 
@@ -168,8 +171,10 @@ def _sum(records: Records, columns: list[Column], is_needed: bool) -> Floats:
 
 def as_triangles(records: Records) -> Triangles:
     """For a table whose rows are the cells of triangles."""
-    origin, when = records.times["origin"], records.times["development"]
-    amount, notes = records.roles["amount"], records.notes
+    origin = records.times["origin"]
+    when = records.times["development"]
+    amount = records.roles["amount"]
+    notes = records.notes
     if unused := records.report_roles(("origin", "development", "amount", *CELL_MEASURES)):
         notes.add(
             f"columns of numbers that are not used: {first_few([x.name for x in unused], 12)}"

@@ -30,7 +30,8 @@ class RoleSearch:
     """Starts from the roles that --columns and the layout give."""
 
     def __init__(self, table: LongTable, options: ReadOptions) -> None:
-        self.table, self.options = table, options
+        self.table = table
+        self.options = options
         told = {**options.columns, **table.roles}
         self.roles = {role: self._named(role, x) for role, x in told.items() if x != NO_COLUMN}
         self.keys = [find_header(name, table.names, "--by", table.place) for name in options.by]
@@ -72,7 +73,8 @@ class RoleSearch:
         self.fill(role, columns)
 
     def _named(self, role: str, name: str) -> list[int]:
-        names, place = self.table.names, self.table.place
+        names = self.table.names
+        place = self.table.place
         is_sum = role in MONEY and headers.squash(name) not in map(headers.squash, names)
         parts = name.split("+") if is_sum else [name]
         return [find_header(part.strip(), names, "--columns", place) for part in parts]
@@ -127,7 +129,8 @@ def _holds_ages_of_people(column: Column, has_other_times: bool) -> bool:
 
 def _find_ids(search: RoleSearch) -> None:
     """Among valuations, ids under any name are known by recurring, each with a single origin."""
-    origin, when = search["origin"], search["development"]
+    origin = search["origin"]
+    when = search["development"]
     if not search.is_open("claim") or not headers.suits("valuation", when.name):
         return
     keys = [search.table.columns[at].codes for at in search.keys]
@@ -136,7 +139,8 @@ def _find_ids(search: RoleSearch) -> None:
         return  # Each cell of a triangle has one row.
 
     def holds_ids(column: Column) -> bool:
-        ids, is_named = len(column.distinct), headers.suits("identifier", column.name)
+        ids = len(column.distinct)
+        is_named = headers.suits("identifier", column.name)
         if not len(origin.distinct) <= ids < len(column) or headers.is_money(column.name):
             return False
         has_one_origin = count_distinct([column.codes, origin.codes]) <= 1.05 * ids

@@ -44,8 +44,10 @@ class LongTable:
 
     @classmethod
     def of(cls, sheet: Sheet, header: int) -> LongTable:
-        head, columns = sheet.rows(header + 1), sheet.columns(header)
-        width, height = len(head[header]), len(columns[0])
+        head = sheet.rows(header + 1)
+        columns = sheet.columns(header)
+        width = len(head[header])
+        height = len(columns[0])
         spills = np.zeros(height, bool)
         for column in columns[width:]:
             spills |= column.filled
@@ -65,7 +67,9 @@ class LongTable:
 
     def take(self, rows: Ints | Bools) -> LongTable:
         columns = [column.take(rows) for column in self.columns]
-        file, row, spills = self.file[rows], self.row[rows], self.spills[rows]
+        file = self.file[rows]
+        row = self.row[rows]
+        spills = self.spills[rows]
         return replace(self, columns=columns, file=file, row=row, spills=spills)
 
     def where(self, kept: Bools) -> LongTable:

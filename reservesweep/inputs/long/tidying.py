@@ -73,14 +73,16 @@ def _repeat_claim_details(table: LongTable, roles: dict[str, int], notes: Notes)
     follows = ~origin.filled & when.matches(r"\d")
     if not follows.any():
         return table
-    at, leads = np.arange(len(table)), origin.matches(r"\d") & ids.filled
+    at = np.arange(len(table))
+    leads = origin.matches(r"\d") & ids.filled
     leader = np.maximum.accumulate(np.where(leads, at, 0))
     follows &= leads[leader] & (~ids.filled | (ids.codes == ids.codes[leader]))
     # Where ids do stand on several full rows, a row without one is a fault.
     distinct = count_distinct([table.file[leads], ids.codes[leads]])
     if not follows.any() or distinct < leads.sum():
         return table
-    source, amount = np.where(follows, leader, at), table.columns[roles["amount"]]
+    source = np.where(follows, leader, at)
+    amount = table.columns[roles["amount"]]
     columns = [
         x.take(source) if x is ids or not (x is amount or x.filled[follows].any()) else x
         for x in table.columns

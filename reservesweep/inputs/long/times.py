@@ -60,7 +60,8 @@ def read_times(records: Records, options: ReadOptions) -> None:
 
 
 def _say_open(column: Column, periods: Periods) -> np.ndarray:
-    words, found = column.where(periods.unreadable), periods.unreadable
+    words = column.where(periods.unreadable)
+    found = periods.unreadable
     found[found] = np.array([headers.means("{open}", x) for x in words.levels])[words.codes]
     return found
 
@@ -127,7 +128,8 @@ def _join_years_and_months(records: Records, options: ReadOptions) -> None:
 
 def _months_beside(records: Records, role: str) -> np.ndarray | None:
     """From 0 for January, where a column such as `Accident Month` goes with `Accident Year`."""
-    name, years = records.roles[role].name, records.times[role]
+    name = records.roles[role].name
+    years = records.times[role]
     if headers.unit_months(name) != 12 or (years.span[years.present] != 12).any():
         return None
     for column in records.others:
@@ -152,7 +154,8 @@ def _adopt_delays(records: Records) -> None:
     for role, name, time in events:
         if role not in records.roles:
             known = np.abs(time) < FIRST_YEAR
-            records.roles[role], records.headers[role] = columns[name], [columns[name].name]
+            records.roles[role] = columns[name]
+            records.headers[role] = [columns[name].name]
             records.reject(~known, role, "does not give a time")
             records.times[role] = Periods.numbered(np.ceil(np.where(known, time, 0)).astype(int))
     records.others = [x for x in records.others if squash(x.name) not in _FORESIGHT]

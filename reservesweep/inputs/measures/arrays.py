@@ -28,7 +28,8 @@ COUNTS = ("reported_count", "closed_count")
 TablesByKey = dict[Key, Floats]
 
 _FEW_LAGS = 5
-_RARELY_NEGATIVE, _MOSTLY = 0.2, 0.6
+_RARELY_NEGATIVE = 0.2
+_MOSTLY = 0.6
 
 
 def with_arrays(
@@ -121,12 +122,14 @@ def _case_reserves(
 
 def _by_cell(dataset: Valued, role: str, is_balance: bool) -> Floats:
     """`(origins, lags)`: the state at the end of each of the dataset's cells that has ended."""
-    measure, layout = dataset.measures[role], dataset.data.layout
+    measure = dataset.measures[role]
+    layout = dataset.data.layout
     own = _on_scale_of(dataset.timeline, measure)
     states = measure.values
     if not is_balance:
         states = np.cumsum(np.where(measure.listed, states, 0), axis=1)
-    origin, starts = _origins(own, len(states), dataset.timeline), own.starts(len(states))
+    origin = _origins(own, len(states), dataset.timeline)
+    starts = own.starts(len(states))
     inside = (origin >= 0) & (origin < layout.shape[0])
     ends = dataset.timeline.ends(layout.shape)[origin[inside]]
     lag, rest = np.divmod(ends - starts[inside, None] - own.first_age, own.lag_months)
@@ -142,8 +145,10 @@ def _by_cell(dataset: Valued, role: str, is_balance: bool) -> Floats:
 
 def _by_origin(dataset: Valued, options: ReadOptions) -> Floats:
     """`(origins,)`. Where an origin's exposure changes, the latest by the valuation counts."""
-    measure, origins = dataset.measures[EXPOSURE], dataset.data.layout.shape[0]
-    own, values = _on_scale_of(dataset.timeline, measure), measure.values
+    measure = dataset.measures[EXPOSURE]
+    origins = dataset.data.layout.shape[0]
+    own = _on_scale_of(dataset.timeline, measure)
+    values = measure.values
     end = dataset.timeline.valuation(options)
     known = ~np.isnan(values)
     if end is not None and values.shape[1] > 1:

@@ -103,9 +103,11 @@ def _exposure_table(source: Any, options: ReadOptions, notes: Notes) -> LongTabl
         raise InputError(
             f"{sheet.place} has no exposures; give a column of origins and one of numbers"
         )
-    above, body = rows[first - 1] if first else [], rows[first:]
+    above = rows[first - 1] if first else []
+    body = rows[first:]
     if len(body[0]) == 1:
-        above, body = [], [[float(at + 1), *row] for at, row in enumerate(body) if row]
+        above = []
+        body = [[float(at + 1), *row] for at, row in enumerate(body) if row]
     names = ["origin", *[""] * (len(body[0]) - 2), "exposure"]
     names = list(map(show, above)) if len(above) >= len(names) and above[-1] else names
     origin = next((at for at, name in enumerate(names) if headers.suits("origin", name)), None)

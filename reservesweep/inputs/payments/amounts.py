@@ -21,7 +21,9 @@ from reservesweep.notes import counted, first_few
 from reservesweep.reserving.arrays import Bools, Floats, Ints
 
 # Totals that were summed or printed twice differ in their last digits.
-_RELATIVE_NOISE, _NOISE = 1e-12, 1e-9
+_RELATIVE_NOISE = 1e-12
+_NOISE = 1e-9
+
 _MOST_OFFERED = 6
 _RARELY = 0.02
 
@@ -42,7 +44,8 @@ class Totals:
     @classmethod
     def of(cls, histories: ClaimHistories, vanishes: Bools | None) -> Totals:
         """`vanishes` marks, along the histories' order, the last rows before a vanishing."""
-        row, month = narrow(np.arange(len(histories.timed))), histories.dating.month
+        row = narrow(np.arange(len(histories.timed)))
+        month = histories.dating.month
         if vanishes is None or not vanishes.any():
             return cls(histories, row, month, histories.order)
         last = np.flatnonzero(vanishes)
@@ -82,11 +85,13 @@ class RowAmounts:
 
 
 def split_amounts(histories: ClaimHistories, form: Form, scale: float) -> RowAmounts:
-    records, timed = histories.records, histories.timed
+    records = histories.records
+    timed = histories.timed
     blank = np.isnan(records.amount) & timed
     dashes = records.roles["amount"].dashes(blank)
     paid = np.where(dashes, 0.0, np.where(timed, records.amount, np.nan))
-    recovered, reserves = records.values.get("recovery"), None
+    recovered = records.values.get("recovery")
+    reserves = None
     missing = blank & ~dashes
     for role in {"case", "incurred", "recovery"} & set(records.values):
         missing &= np.isnan(records.values[role])
@@ -102,7 +107,8 @@ def split_amounts(histories: ClaimHistories, form: Form, scale: float) -> RowAmo
 
     if form is Form.SNAPSHOTS:
         # Loss runs often leave a blank until something is paid.
-        order, missing = histories.order, np.zeros(len(paid), bool)
+        order = histories.order
+        missing = np.zeros(len(paid), bool)
         was_paid = histories.follows & np.roll(np.nan_to_num(records.amount[order]) != 0, 1)
         missing[order[was_paid]] = (blank & ~dashes)[order[was_paid]]
     if missing.any() and not records.table.wide:
@@ -118,7 +124,8 @@ def split_amounts(histories: ClaimHistories, form: Form, scale: float) -> RowAmo
 def _entries(histories: ClaimHistories) -> np.ndarray:
     """Beside reserves or plain payments, a type that is not known is refused."""
     records = histories.records
-    column, entry = records.roles["type"], entries(records.roles["type"])
+    column = records.roles["type"]
+    entry = entries(records.roles["type"])
     doubtful = entry == EntryType.DOUBTFUL
     if (entry == EntryType.RESERVE).any() or names_payments(column):
         doubtful |= entry == EntryType.UNKNOWN
@@ -154,7 +161,8 @@ def case_changes(
     `spent` is what each movement paid: net of recoveries, and also before them if there are any.
     `typed` holds the amounts of the rows whose type is a reserve.
     """
-    histories, spent = totals.histories, [np.nan_to_num(paid) for paid in spent]
+    histories = totals.histories
+    spent = [np.nan_to_num(paid) for paid in spent]
     records = histories.records
     role = next((role for role in ("case", "incurred") if role in records.values), None)
     values = typed if role is None else records.values[role]
@@ -231,5 +239,6 @@ def _covers_paid(histories: ClaimHistories, incurred: Floats, paid: Floats) -> b
 def _settled(totals: Totals, changes: Floats, paid: Floats, past: Bools) -> int:
     """How many claims that were paid these changes leave with no reserve."""
     coverage = totals.histories.coverage[totals.row[past]]
-    held, spent = np.bincount(coverage, changes[past]), np.bincount(coverage, paid[past])
+    held = np.bincount(coverage, changes[past])
+    spent = np.bincount(coverage, paid[past])
     return int((np.abs(held) < 1e-6 * np.abs(spent)).sum())

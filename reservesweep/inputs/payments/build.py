@@ -37,7 +37,8 @@ from reservesweep.reserving.arrays import Bools, Ints
 
 def value_payments(records: Records, options: ReadOptions) -> tuple[str, dict[Key, Valued]]:
     """The name of the table's form, and its datasets."""
-    notes, found = records.notes, _read_panel(records, options)
+    notes = records.notes
+    found = _read_panel(records, options)
     if found is None:
         return "", {}
     form, panel, chosen = found
@@ -65,7 +66,8 @@ def _read_panel(records: Records, options: ReadOptions) -> tuple[Form, FilePanel
             return _read_panel(records, replace(options, grain=grain))
     else:
         _check_for_overlap(histories)
-    moves, line = find_movements(histories, form, options), histories.dating.timeline
+    moves = find_movements(histories, form, options)
+    line = histories.dating.timeline
     is_paid = ~np.isnan(moves.paid) & records.sound[moves.row]
     if not is_paid.any():
         return None
@@ -88,7 +90,8 @@ def _read_panel(records: Records, options: ReadOptions) -> tuple[Form, FilePanel
 
 def _check_for_overlap(histories: ClaimHistories) -> None:
     """Extracts that each hold the whole history would count its payments several times."""
-    records, rows = histories.records, np.flatnonzero(histories.timed)
+    records = histories.records
+    rows = np.flatnonzero(histories.timed)
     file = records.table.file[rows]
     if file.min() == file.max():
         return
@@ -109,9 +112,11 @@ def _check_for_overlap(histories: ClaimHistories) -> None:
 def _window_of_payments(
     histories: ClaimHistories, moves: Movements, is_paid: Bools, options: ReadOptions
 ) -> Window:
-    dating, rows = histories.dating, moves.row[is_paid]
+    dating = histories.dating
+    rows = moves.row[is_paid]
     payer = rows if histories.claim is None else histories.claim[rows]
-    day, newest = histories.records.times["development"].day[rows], int(dating.origin.max())
+    day = histories.records.times["development"].day[rows]
+    newest = int(dating.origin.max())
     paid = PaymentDates(
         dating.origin[rows], dating.month[rows], day, moves.paid[is_paid], payer, newest
     )
@@ -122,7 +127,8 @@ def _events(
     histories: ClaimHistories, moves: Movements, form: Form, window: Window, options: ReadOptions
 ) -> dict[str, Ints]:
     """The lags in which each movement says that its claim was seen, reported and closed."""
-    records, dating = histories.records, histories.dating
+    records = histories.records
+    dating = histories.dating
     events = {"development": np.where(moves.shows, moves.lag, NEVER)}
     age = window.valued - dating.origin * dating.timeline.lags_per_origin
     for role in {"reported", "closed"} & set(dating.lags):
@@ -158,7 +164,8 @@ def _exposures_by_key(
         )
     if "exposure" not in told:
         return {}
-    values, origin = records.values["exposure"], panel.moves.origin[: len(records.key)]
+    values = records.values["exposure"]
+    origin = panel.moves.origin[: len(records.key)]
     rows = np.flatnonzero(~np.isnan(values) & (panel.moves.lag <= panel.age)[: len(origin)])
     tables = np.full((len(records.keys), origin.max() + 1, 1), np.nan)
     tables[records.key[rows], origin[rows], 0] = values[rows]
@@ -203,7 +210,8 @@ def _reconcile(
 ) -> None:
     """Account for all that the file has paid and the datasets have not."""
     left = ~np.isnan(moves.paid)
-    total, parts = moves.paid[left].sum(), []
+    total = moves.paid[left].sum()
+    parts = []
     for reason, rows in (
         ("belongs to keys that could not be read", ~histories.records.sound[moves.row]),
         ("is outside --origins", ~chosen),

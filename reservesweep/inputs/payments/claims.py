@@ -48,7 +48,8 @@ def identify_claims(records: Records, dating: Dating) -> tuple[Ints | None, Bool
     A valuation may correct a claim's origin. The rows of such claims are marked, and each of
     their origins has a claim of its own.
     """
-    starts, moved = dating.starts, np.zeros(len(dating.starts), bool)
+    starts = dating.starts
+    moved = np.zeros(len(dating.starts), bool)
     if "claim" not in records.roles:
         if not {"reported", "closed"} & set(records.roles):
             return None, moved
@@ -72,10 +73,8 @@ def identify_claims(records: Records, dating: Dating) -> tuple[Ints | None, Bool
     elif shared.any() and records.is_valued:
         first = _earliest_rows(owner, dating.month)[owner]
         stays = dating.origin == dating.origin[first]
-        claim, moved = (
-            combine([np.where(stays, starts[first], starts), owner]),
-            np.isin(owner, owner[~stays]),
-        )
+        claim = combine([np.where(stays, starts[first], starts), owner])
+        moved = np.isin(owner, owner[~stays])
         if moved.any():
             records.notes.add(
                 f"{counted(len(np.unique(owner[moved])), 'claim')} changed origin: each leaves "
@@ -135,7 +134,9 @@ def register_claims(
 
     origins = np.zeros(size, np.int64)
     origins[claim] = origin
-    seen, reported, closed = earliest(lags["development"]), None, None
+    seen = earliest(lags["development"])
+    reported = None
+    closed = None
     if "closed" in lags:
         # A claim that was reopened closed for good at the last of its dates.
         closed = np.full(size, OPEN, np.int64)

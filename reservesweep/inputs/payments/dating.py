@@ -46,7 +46,8 @@ def date_rows(records: Records, options: ReadOptions) -> Dating | None:
     if not sound.any():
         return None
     _align_with_the_calendar(records, sound, options)
-    origin, when = records.times["origin"], records.times["development"]
+    origin = records.times["origin"]
+    when = records.times["development"]
     clock = _clock(records, sound)
     starts = clock.starts(origin)
     line = _timeline(clock, records, int(starts[sound].min()), options)
@@ -54,9 +55,11 @@ def date_rows(records: Records, options: ReadOptions) -> Dating | None:
 
     lags: dict[str, Ints] = {}
     for role in [x for x in ("development", "reported", "closed") if x in records.times]:
-        age, present = _ages(records, role, clock), records.times[role].present & sound
+        age = _ages(records, role, clock)
+        present = records.times[role].present & sound
         if role == "development":
-            month, moment = starts + age - 1, 32 * age + when.day
+            month = starts + age - 1
+            moment = 32 * age + when.day
             if records.table.wide:
                 # Columns for calendar periods also cover the time before each claim.
                 present &= (age >= 1) | (np.nan_to_num(records.amount) != 0)
@@ -72,7 +75,8 @@ def narrow(values: Ints) -> Ints:
 
 def _align_with_the_calendar(records: Records, sound: Bools, options: ReadOptions) -> None:
     """Settle which months the labels of years and the dates of valuations stand for."""
-    origin, when = records.times["origin"], records.times["development"]
+    origin = records.times["origin"]
+    when = records.times["development"]
     dated = sound & (when.span > 0) & (when.span < 12)
     if not dated.any():
         return
@@ -97,11 +101,13 @@ def _align_with_the_calendar(records: Records, sound: Bools, options: ReadOption
 
 
 def _clock(records: Records, sound: Bools) -> FileClock:
-    origin, when = records.times["origin"], records.times["development"]
+    origin = records.times["origin"]
+    when = records.times["development"]
     rows = when.present & sound & (~np.isnan(records.amount) | records.table.wide)
     if not rows.any():
         raise InputError(f"{records.place} has no amounts")
-    hints, shown = replace(records.hints, payments=True), np.ones(rows.sum(), bool)
+    hints = replace(records.hints, payments=True)
+    shown = np.ones(rows.sum(), bool)
     paid = rows & (np.nan_to_num(records.amount) != 0)
     # In a wide table zeros may fill the time before an origin, so they hide calendar periods. But
     # they belong to its shape: without them, claims that settle early would look like short lags.
@@ -121,7 +127,8 @@ def _clock(records: Records, sound: Bools) -> FileClock:
 
 
 def _ages(records: Records, role: str, clock: FileClock) -> Ints:
-    origin, when = records.times["origin"], records.times[role]
+    origin = records.times["origin"]
+    when = records.times[role]
     if not clock.dated:
         records.reject(when.span > 0, role, "is a date, but the origins are plain numbers")
     if role != "development" and (numbered := when.span == 0).any():
@@ -136,12 +143,15 @@ def _ages(records: Records, role: str, clock: FileClock) -> Ints:
 
 
 def _timeline(clock: FileClock, records: Records, start: int, options: ReadOptions) -> Timeline:
-    origin, when = records.times["origin"], records.times["development"]
-    finest, usual = clock.lag_months, clock.lag_months
+    origin = records.times["origin"]
+    when = records.times["development"]
+    finest = clock.lag_months
+    usual = clock.lag_months
     if (when.day > 0).any():
         # Dates have no grain of their own, so it is that of the origins, or else a year.
         by_date = (origin.day > 0).any() and clock.origin_months == 1
-        finest, usual = 1, 12 if by_date else clock.origin_months
+        finest = 1
+        usual = 12 if by_date else clock.origin_months
         if by_date and options.grain is None:
             records.notes.add("dates are grouped by year; --grain chooses shorter periods")
     grain = options.grain_months or usual

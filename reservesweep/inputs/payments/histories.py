@@ -105,7 +105,8 @@ class ClaimHistories:
     def steps_of_sums(self, values: Floats) -> Floats:
         """As `steps`, with the rows of one time summed, and without those from zero."""
         rows = self.order[self._evidence & ~np.isnan(values[self.order])]
-        coverage, moment = self.coverage[rows], self.dating.moment[rows]
+        coverage = self.coverage[rows]
+        moment = self.dating.moment[rows]
         starts = np.flatnonzero(
             (np.diff(coverage, prepend=-1) != 0) | (np.diff(moment, prepend=0) != 0)
         )
@@ -116,7 +117,8 @@ class ClaimHistories:
     def varies(self, values: Floats) -> bool:
         """Whether some claim has had two values. If none has, they may all be today's."""
         kept = self.past[self.order]
-        ordered, follows = values[self.order][kept], self.follows[kept][1:]
+        ordered = values[self.order][kept]
+        follows = self.follows[kept][1:]
         same = (ordered[1:] == ordered[:-1]) | (np.isnan(ordered[1:]) & np.isnan(ordered[:-1]))
         return bool((follows & ~same).any())
 

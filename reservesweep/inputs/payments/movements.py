@@ -51,7 +51,9 @@ def find_movements(histories: ClaimHistories, form: Form, options: ReadOptions) 
     if opened is not None or _lists_more_than_payments(histories, form):
         paid[paid == 0] = np.nan
 
-    records, row, line = histories.records, totals.row, histories.dating.timeline
+    records = histories.records
+    row = totals.row
+    line = histories.dating.timeline
     shows = ~np.isnan(paid) if case is None else ~np.isnan(paid) | (case != 0)
     if not records.table.wide and (form is Form.SNAPSHOTS or opened is not None):
         shows[: len(histories.timed)] |= histories.timed
@@ -108,7 +110,8 @@ def _dated_states(histories: ClaimHistories, form: Form) -> Floats | None:
 
 def closes_from_todays_status(histories: ClaimHistories, options: ReadOptions) -> Ints | None:
     """Each row's lag of closing, if a status without a date says that its claim is closed."""
-    records, lags = histories.records, histories.dating.lags
+    records = histories.records
+    lags = histories.dating.lags
     if "status" not in records.roles or "closed" in records.roles or histories.claim is None:
         return None
     name = records.roles["status"].name
@@ -135,8 +138,10 @@ def _stated(histories: ClaimHistories) -> Floats:
 
 def _states(histories: ClaimHistories) -> Floats:
     """A status that is not known leaves the claim open if it has a case reserve."""
-    records, states = histories.records, _stated(histories)
-    column, values = records.roles["status"], records.values
+    records = histories.records
+    states = _stated(histories)
+    column = records.roles["status"]
+    values = records.values
     if np.isnan(states).all():
         raise InputError(
             f"{records.place}: {quote(column.name)} does not say which claims are open; write "

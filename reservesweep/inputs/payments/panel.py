@@ -59,7 +59,8 @@ class FilePanel:
         return self.window.valued - self.moves.origin * self.timeline.lags_per_origin
 
     def value(self, options: ReadOptions, notes: Notes) -> Valued:
-        moves, known = self.moves, self.payment >= 0
+        moves = self.moves
+        known = self.payment >= 0
         if not known.any():
             raise NoDataYetError(f"{self.place} has no payment in these origins by the valuation")
         register, is_open = self._register(options, notes)
@@ -67,7 +68,8 @@ class FilePanel:
             known if moves.case is None else known | ((moves.lag <= self.age) & (moves.case != 0))
         )
         oldest, shape = self._extent(moves.origin[shown], moves.lag[shown], register)
-        line, origin = self.timeline.from_origin(oldest), moves.origin - oldest
+        line = self.timeline.from_origin(oldest)
+        origin = moves.origin - oldest
         openings = (oldest + np.arange(shape[0])) * line.lags_per_origin
         period = openings[:, None] + np.arange(shape[1])
         layout = self._layout(line, period, origin, notes)
@@ -76,7 +78,8 @@ class FilePanel:
         covariates = self.covariates.of_payments(self.payment[known])
         data = Payments(layout, paid_origin, paid_lag, moves.paid[known], covariates=covariates)
         data = replace(data, hindsight=self.covariates.look_ahead)
-        owner, arrays = origin, {}
+        owner = origin
+        arrays = {}
         if register is not None:
             claims = replace(register.claims, origin=register.claims.origin - oldest)
             owner = register.number[register.claim]
@@ -98,7 +101,8 @@ class FilePanel:
 
     def _register(self, options: ReadOptions, notes: Notes) -> tuple[Register | None, Bools | None]:
         """The known claims, and when each was open if its dates do not tell."""
-        moves, listed_is_known = self.moves, options.valuation is None
+        moves = self.moves
+        listed_is_known = options.valuation is None
         if moves.claim is None:
             return None, None
         register = register_claims(
@@ -117,7 +121,9 @@ class FilePanel:
         self, origin: Ints, lag: Ints, register: Register | None
     ) -> tuple[int, tuple[int, int]]:
         """The oldest origin, and the shape of a table that holds every known event."""
-        origins, lags, is_live = [origin], [lag], False
+        origins = [origin]
+        lags = [lag]
+        is_live = False
         if register is not None:
             origins.append(register.claims.origin)
             lags += [x for x in (register.claims.reported, register.claims.closed) if x is not None]
@@ -133,7 +139,9 @@ class FilePanel:
 
     def _layout(self, line: Timeline, period: Ints, origin: Ints, notes: Notes) -> Layout:
         """`period` is each cell's calendar period, and `origin` each movement's row of them."""
-        moves, window, (origins, lags) = self.moves, self.window, period.shape
+        moves = self.moves
+        window = self.window
+        origins, lags = period.shape
         labels = line.origin_labels(origins), line.lag_labels(lags)
         if window.snapshots is None:
             counted = self.payment >= 0
@@ -154,7 +162,9 @@ class FilePanel:
         self, layout: Layout, covered: Bools, origin: Ints, register: Register | None, notes: Notes
     ) -> Future | None:
         """What was paid in the `covered` cells."""
-        lag, paid, (origins, lags) = self.moves.lag, self.moves.paid, layout.shape
+        lag = self.moves.lag
+        paid = self.moves.paid
+        origins, lags = layout.shape
         later = (origin >= 0) & (origin < origins) & ~np.isnan(paid)
         report_future(layout, covered, float(paid[later & (lag >= lags)].sum()), notes)
         if not covered.any():
@@ -165,7 +175,8 @@ class FilePanel:
         np.add.at(increments, (origin[later], lag[later]), paid[later])
         if register is None:
             return Future(increments)
-        claim, size = register.claim[later], len(register.known)
+        claim = register.claim[later]
+        size = len(register.known)
         totals = np.bincount(claim, paid[later], size).astype(float)
         unreported = ~register.known & (np.bincount(claim, minlength=size) > 0)
         return Future(increments, totals[register.known], totals[unreported])
@@ -221,7 +232,9 @@ def _open_array(is_open: Bools, claims: Claims, layout: Layout) -> Bools:
 
 def _case_arrays(case: Changes, data: Payments, notes: Notes) -> dict[str, Column]:
     """The case reserves by claim, or by cell if there are no claims or too many."""
-    layout, claims, lags = data.layout, data.claims, len(data.layout.lags)
+    layout = data.layout
+    claims = data.claims
+    lags = len(data.layout.lags)
     unknown = layout.future | (~layout.observed & np.isnan(layout.carried))
     payer, owners = (
         (data.origin, len(unknown)) if claims is None else (given(data.claim), len(claims))
@@ -231,8 +244,10 @@ def _case_arrays(case: Changes, data: Payments, notes: Notes) -> dict[str, Colum
             "there are too many claims and lags to keep each claim's case reserves, so only "
             "their sums are kept; a coarser --grain would keep them"
         )
-        payer, owners = data.origin, len(unknown)
-        case, claims = replace(case, owner=claims.origin[case.owner]), None
+        payer = data.origin
+        owners = len(unknown)
+        case = replace(case, owner=claims.origin[case.owner])
+        claims = None
     table = case.balances((owners, lags))
     # Against all the money that has moved, a tiny remainder is an error of rounding.
     moved = np.bincount(case.owner, np.abs(case.size), owners)

@@ -17,7 +17,8 @@ from reservesweep.notes import counted
 from reservesweep.reserving.arrays import Bools, Ints
 
 # More vanishings than these are how the runs are made, rather than claims that were cancelled.
-_A_FEW, _RARE = 2, 0.05
+_A_FEW = 2
+_RARE = 0.05
 _VANISHED = {
     "drop": "Each snapshot is taken as it stands, so they fall to zero and count as closed",
     "keep": "They are taken to stay as they were last seen",
@@ -25,7 +26,8 @@ _VANISHED = {
 
 
 def check_snapshots(histories: ClaimHistories) -> None:
-    records, order = histories.records, histories.order
+    records = histories.records
+    order = histories.order
     before = np.zeros(len(histories.timed), np.int64)
     before[order[1:]] = order[:-1]
     repeated = np.zeros(len(before), bool)
@@ -62,7 +64,8 @@ def snapshot_grain(histories: ClaimHistories, options: ReadOptions) -> str | Non
 
 def vanishings(histories: ClaimHistories, options: ReadOptions) -> Bools:
     """Along the histories' order: the rows after which a claim's totals fall to zero."""
-    records, order = histories.records, histories.order
+    records = histories.records
+    order = histories.order
     following, is_missed = histories.next_snapshots
     moves = is_missed & histories.moved[order]
     is_missed = is_missed & ~moves
@@ -86,8 +89,11 @@ def vanishings(histories: ClaimHistories, options: ReadOptions) -> Bools:
 
 def snapshot_window(histories: ClaimHistories, options: ReadOptions) -> Window:
     """Totals are known at the end of just those periods that have a snapshot."""
-    line, notes, taken = histories.dating.timeline, histories.records.notes, _periods(histories)
-    ends, end = line.start + (taken + 1) * line.lag_months, line.valuation(options)
+    line = histories.dating.timeline
+    notes = histories.records.notes
+    taken = _periods(histories)
+    ends = line.start + (taken + 1) * line.lag_months
+    end = line.valuation(options)
     if end is not None and end not in ends:
         raise (NoDataYetError if end < ends[0] else InputError)(
             f"--valuation {options.valuation} is not the end of a {PERIOD_NAMES[line.lag_months]} "
@@ -119,12 +125,15 @@ def snapshot_window(histories: ClaimHistories, options: ReadOptions) -> Window:
 
 def _periods(histories: ClaimHistories) -> Ints:
     """The calendar periods that end with a snapshot."""
-    line, months = histories.dating.timeline, histories.months
+    line = histories.dating.timeline
+    months = histories.months
     period, rest = np.divmod(months + 1 - line.start, line.lag_months)
-    taken, by_month = period[rest == 0] - 1, np.bincount(months % 12)
+    taken = period[rest == 0] - 1
+    by_month = np.bincount(months % 12)
     if len(taken) and by_month.max() <= len(taken) + 1:
         return taken
-    is_yearly, usual = by_month.max() > 1, int(by_month.argmax())
+    is_yearly = by_month.max() > 1
+    usual = int(by_month.argmax())
     advice = f"add --year-end {year_end_at(usual)}" if is_yearly else "give a finer --grain"
     raise InputError(
         f"{histories.records.place}: the snapshots do not fall at the end of each "

@@ -20,7 +20,8 @@ _BY_CHANCE = 1e-5
 _LONG_WEEKEND = 4
 _QUIET_MONTHS = 6
 # How many claims would usually be paid in some empty cells, for that to be odd or no accident.
-_ODD, _NO_ACCIDENT = 4, 10
+_ODD = 4
+_NO_ACCIDENT = 10
 
 
 @dataclass(frozen=True)
@@ -187,7 +188,9 @@ def _expected_before(origin: Ints, period: Ints, claim: Ints, line: Timeline) ->
 
     An extract may begin long after its oldest origin, but a small portfolio may just start quietly.
     """
-    first, last, ratio = int(period.min()), int(period.max()), line.lags_per_origin
+    first = int(period.min())
+    last = int(period.max())
+    ratio = line.lags_per_origin
     openings = np.arange(origin.min(), origin.max() + 1) * ratio
     lag = period - origin * ratio
     lags = np.arange(min(first - openings[0], MAX_PERIODS))

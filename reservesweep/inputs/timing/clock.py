@@ -69,7 +69,8 @@ class FileClock:
         line = replace(line, year_start=self.year_start)
         if self.per_value is None:
             return line
-        first, step = (first_age - self.shift) // self.per_value, self.lag_months // self.per_value
+        first = (first_age - self.shift) // self.per_value
+        step = self.lag_months // self.per_value
         return replace(line, first_label=first, label_step=step)
 
 
@@ -102,7 +103,8 @@ def on_origin_scale(origin: Ints, when: Ints, is_lag: bool | None) -> bool:
     """Whether the numbers `when` are calendar periods, like the origins, rather than lags."""
     if is_lag is not None:
         return not is_lag and bool((when >= origin).mean() > 0.75)
-    oldest, newest = when[origin == origin.min()], when[origin == origin.max()]
+    oldest = when[origin == origin.min()]
+    newest = when[origin == origin.max()]
     return bool(
         (when >= origin).all() and newest.min() > oldest.min() and not _are_months(np.unique(when))
     )
@@ -116,7 +118,9 @@ def _origin_periods(origin: Periods, when: Periods, hints: Hints) -> tuple[int, 
     by_lags = when.span[0] == 0
     if origin.scattered:
         return (hints.lag_months or hints.grain or 12) if by_lags else 1, hints.year_start
-    length, first, day = _step(months), int(months[0]), origin.day[0]
+    length = _step(months)
+    first = int(months[0])
+    day = origin.day[0]
     if len(months) == 1 and hints.grain:
         length = hints.grain
     by_end = day == MONTH_END or (day == 0 and (first + 1) % length == 0)
@@ -130,11 +134,13 @@ def _origin_periods(origin: Periods, when: Periods, hints: Hints) -> tuple[int, 
 def _counting_from_origin(
     clock: FileClock, origin: Periods, lags: Ints, shown: Bools, hints: Hints
 ) -> FileClock:
-    values, lags = np.unique(lags), lags[shown]
+    values = np.unique(lags)
+    lags = lags[shown]
     origins = clock.starts(origin) // clock.origin_months
     stated = clock.dated or hints.origin_months is not None
     if _are_months(values):
-        step, per_value = _step(values), 1
+        step = _step(values)
+        per_value = 1
         if not stated:
             ratio = _lags_per_origin(origins, lags // step, 12 // step)
             clock = replace(clock, origin_months=step * ratio, anchor=0, measured=True)
@@ -166,7 +172,8 @@ def _are_months(values: Ints) -> bool:
 
 def _lags_per_origin(origins: Ints, lags: Ints, most: int) -> int:
     """The slope of the latest diagonal: the one that leaves the fewest gaps behind it."""
-    origins, lags = origins - origins.min(), lags - lags.min()
+    origins = origins - origins.min()
+    lags = lags - lags.min()
     width = int(lags.max()) + 1
     rows, columns = np.divmod(np.unique(origins * width + lags), width)
 

@@ -144,7 +144,8 @@ def _clock(entries: Entries, skip_zeros: bool, source: Triangles) -> FileClock:
         # Numbered calendar periods as columns leave the lower left blank or zero.
         numbers = entries.origin.value[nonzero], entries.when.value[nonzero]
         if on_origin_scale(*numbers, None):
-            hints, shown = replace(hints, is_lag=False), nonzero
+            hints = replace(hints, is_lag=False)
+            shown = nonzero
     return read_clock(entries.origin, entries.when, hints, source.place, shown)
 
 
@@ -196,7 +197,8 @@ def _check_against(cumulative: bool, amounts: Mapping[Key, Floats], notes: Notes
 
 
 def _doubt(cumulative: bool, amounts: Floats, fewest_steps: int) -> str | None:
-    looks, other = looks_cumulative([amounts]), _WORDS[not cumulative]
+    looks = looks_cumulative([amounts])
+    other = _WORDS[not cumulative]
     if cumulative and not looks and every_row_falls(amounts):
         return "every row falls, which cumulative amounts seldom do; try --incremental"
     steps = np.count_nonzero(np.nan_to_num(amounts[:, 1:]))

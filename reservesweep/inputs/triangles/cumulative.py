@@ -22,11 +22,13 @@ def looks_cumulative(tables: Sequence[Floats]) -> bool | None:
     changes, progress = map(np.concatenate, zip(*map(_changes, tables), strict=True))
     if not len(changes):
         return True  # With one amount to a row, the two readings agree.
-    falls, sharp_falls = (changes < 0).mean(), (changes < _SHARP_FALL).mean()
+    falls = (changes < 0).mean()
+    sharp_falls = (changes < _SHARP_FALL).mean()
     if (falls <= 0.15 and sharp_falls <= 0.05) or (falls < 0.35 and changes.min() > -0.1):
         return True
     # Incurred amounts may fall gently for years, but they first rise and in the end settle.
-    first, late = changes[progress == progress.min()], changes[progress >= progress.max() / 2 + 0.1]
+    first = changes[progress == progress.min()]
+    late = changes[progress >= progress.max() / 2 + 0.1]
     settles = len(late) > 0 and np.median(np.abs(late)) < 0.04
     if sharp_falls <= 0.03 and (first > 0).mean() > 0.5 and settles:
         return True
@@ -45,7 +47,8 @@ def looks_cumulative(tables: Sequence[Floats]) -> bool | None:
 def counts_look_cumulative(tables: Sequence[Floats]) -> bool | None:
     """As `looks_cumulative`. Running counts hardly fall, but increments may rise for some lags."""
     changes = np.concatenate([_changes(table)[0] for table in tables])
-    falls, left = int((changes < 0).sum()), np.median(list(map(_share_of_peak, tables)))
+    falls = int((changes < 0).sum())
+    left = np.median(list(map(_share_of_peak, tables)))
     if falls >= max(3, 0.3 * len(changes)) and left < 0.5:
         return False
     return True if len(changes) >= _MANY_STEPS and falls <= 0.1 * len(changes) else None

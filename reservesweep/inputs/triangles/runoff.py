@@ -58,13 +58,17 @@ class RunOff:
 
     @classmethod
     def of(cls, entries: Entries, clock: FileClock, place: str) -> RunOff:
-        starts, ages = clock.starts(entries.origin), clock.ages(entries.origin, entries.when)
+        starts = clock.starts(entries.origin)
+        ages = clock.ages(entries.origin, entries.when)
         early = ages < 1
         if (wrong := early & (np.nan_to_num(entries.amount) != 0)).any() or early.all():
             row = entries.row[wrong.argmax()]
             raise InputError(f"{place}, row {row}: an amount is dated before its origin")
-        entries, starts, ages = entries[~early], starts[~early], ages[~early]
-        start, first_age = int(starts.min()), int(ages.min())
+        entries = entries[~early]
+        starts = starts[~early]
+        ages = ages[~early]
+        start = int(starts.min())
+        first_age = int(ages.min())
         origin = (starts - start) // clock.origin_months
         lag, uneven = np.divmod(ages - first_age, clock.lag_months)
         if uneven.any():
@@ -75,8 +79,11 @@ class RunOff:
         shape = int(origin.max()) + 1, int(lag.max()) + 1
         check_shape(*shape, place)
         _check_unique(origin * shape[1] + lag, entries.row, place)
-        values, dash, listed = np.full(shape, np.nan), np.zeros(shape, bool), np.zeros(shape, bool)
-        values[origin, lag], dash[origin, lag] = entries.amount, entries.dash
+        values = np.full(shape, np.nan)
+        dash = np.zeros(shape, bool)
+        listed = np.zeros(shape, bool)
+        values[origin, lag] = entries.amount
+        dash[origin, lag] = entries.dash
         listed[origin, lag] = True
         timeline = replace(clock.timeline(start, first_age), names=entries.origin_names)
         beside = {role: np.full(shape, np.nan) for role in entries.beside}
@@ -107,7 +114,8 @@ class RunOff:
 
     def without_padding(self, cumulative: bool, notes: Notes) -> RunOff:
         """Blank the zeros that only fill the future, given that the last diagonal is all zero."""
-        end, ends = self.latest_nonzero, self.ends
+        end = self.latest_nonzero
+        ends = self.ends
         zeroed = self.known[:, 1:] & (ends[:, 1:] > end) & (np.nan_to_num(self.values[:, :-1]) != 0)
         if not (cumulative and zeroed.any()):
             # These zeros may be real, unless they fill just the usual lower half.
@@ -125,7 +133,8 @@ class RunOff:
 
     def filled(self, latest: int, omits_zeros: bool, notes: Notes) -> RunOff:
         """Put zeros where the file means them, up to the diagonal that ends at `latest`."""
-        ends, known = self.ends, self.known
+        ends = self.ends
+        known = self.known
         past = ends <= latest
         zeros = self.dash & past
         if zeros.any():

@@ -34,14 +34,16 @@ class Valued:
 
 
 def value_triangle(table: RunOff, cumulative: bool, options: ReadOptions, notes: Notes) -> Valued:
-    values, line = table.values * options.scale, table.timeline
+    values = table.values * options.scale
+    line = table.timeline
     grain = options.grain_months
     if grain and (grain != line.lag_months or grain > line.origin_months):
         steps = _increments(values) if cumulative else values
         values, line = _regroup(steps, line, table.latest, grain, notes)
         cumulative = False
 
-    ends, end = line.ends(values.shape), line.valuation(options)
+    ends = line.ends(values.shape)
+    end = line.valuation(options)
     known = ~np.isnan(values) & line.chosen(line.starts(len(values)), options)[:, None]
     if end is not None:
         known &= ends <= end
@@ -49,8 +51,10 @@ def value_triangle(table: RunOff, cumulative: bool, options: ReadOptions, notes:
         first = line.as_valuation(line.start + line.first_age)
         raise NoDataYetError(f"no amount is known by the valuation; the data begins with {first}")
     used = np.flatnonzero(known.any(axis=1))
-    rows, lags = slice(used[0], used[-1] + 1), int(np.flatnonzero(known.any(axis=0))[-1]) + 1
-    line, latest = line.from_origin(used[0]), int(ends[known].max())
+    rows = slice(used[0], used[-1] + 1)
+    lags = int(np.flatnonzero(known.any(axis=0))[-1]) + 1
+    line = line.from_origin(used[0])
+    latest = int(ends[known].max())
     past = np.where(known, values, np.nan)[rows, :lags]
     build = Triangle.from_cumulative if cumulative else Triangle.from_increments
     data = build(past, line.origin_labels(len(past)), line.lag_labels(lags))

@@ -42,7 +42,9 @@ class WideTriangle:
     """One block of a sheet. `cells` is the whole sheet, as a rectangle."""
 
     def __init__(self, sheet: Sheet, cells: Rows, block: SheetBlock) -> None:
-        self.sheet, self.cells, self.block = sheet, cells, block
+        self.sheet = sheet
+        self.cells = cells
+        self.block = block
         blank: list[Cell] = [""] * len(cells[0])
         self.header = blank if block.header is None else [""] * block.shift + cells[block.header]
         self.across = [self.header[column] for column in block.columns]
@@ -64,7 +66,8 @@ class WideTriangle:
         return [word for word in words if isinstance(word, str) and word]
 
     def triangles(self, options: ReadOptions, notes: Notes) -> Triangles:
-        block, place = self.block, self.sheet.place
+        block = self.block
+        place = self.sheet.place
         if block.fault:
             raise self._error(*block.fault, fix="correct it, or select the triangle with --range")
         origins = 1 if options.by or options.where else len(block.rows)
@@ -80,12 +83,18 @@ class WideTriangle:
         values = self._numbers(body, mark, groups, notes).ravel()
         dashes = np.array([cell != "" and is_dash(cell) for line in body for cell in line])
 
-        origin, when, form = down[row], across[column], "wide triangle"
+        origin = down[row]
+        when = across[column]
+        form = "wide triangle"
         hints = Hints.of(self.corner, self._worded(self.across), options)
-        exposure, beside, named = self._exposure_column(options), {}, {}
+        exposure = self._exposure_column(options)
+        beside = {}
+        named = {}
         if self._is_transposed(origin, when, np.nan_to_num(values) != 0):
             exposure = None
-            origin, when, form, names = when, origin, "wide triangle with origins across", ()
+            origin, when = when, origin
+            form = "wide triangle with origins across"
+            names = ()
             hints = Hints.of("", self.corner, options)
         file_row = np.array(block.rows)[row] + self.sheet.top + 1
         if exposure is not None:
@@ -119,13 +128,15 @@ class WideTriangle:
 
     def _check_header(self) -> None:
         """A slip in the header must not cut the triangle short."""
-        block, columns = self.block, self.block.columns
+        block = self.block
+        columns = self.block.columns
         if block.header is None:
             return
         wrong = None if (uneven := first_uneven(self.across)) is None else columns[uneven]
         if columns.stop < len(self.cells[0]):
             beside = [self.cells[at][columns.stop] for at in block.rows]
-            oldest, newest = beside[0], beside[-1]
+            oldest = beside[0]
+            newest = beside[-1]
             named = _AFTER_THE_LAGS.search(headers.squash(show(self.header[columns.stop])))
             if is_number(oldest) and not is_number(newest) and not named:
                 wrong = wrong or columns.stop
@@ -181,14 +192,16 @@ class WideTriangle:
         return {x: np.flatnonzero(codes == at) for at, x in enumerate(keys) if at in codes}
 
     def _key_column(self, name: str, flag: str) -> tuple[list[str], Ints]:
-        at, texts = find_header(name, list(map(show, self.header)), flag, self.sheet.place), [""]
+        at = find_header(name, list(map(show, self.header)), flag, self.sheet.place)
+        texts = [""]
         for row in self.block.rows:
             # A key that is written once, or merged, holds for the rows below it.
             texts.append(show(self.cells[row][at]) or texts[-1])
         return texts[1:], np.arange(len(texts) - 1)
 
     def _exposure_column(self, options: ReadOptions) -> int | None:
-        names, told = list(map(show, self.header)), options.columns.get("exposure")
+        names = list(map(show, self.header))
+        told = options.columns.get("exposure")
         if told is not None:
             return (
                 None
@@ -211,7 +224,8 @@ class WideTriangle:
         return np.array(parsed, dtype=float)
 
     def _is_transposed(self, down: Periods, across: Periods, nonzero: np.ndarray) -> bool:
-        dated_down, dated_across = down.span[0] > 0, across.span[0] > 0
+        dated_down = down.span[0] > 0
+        dated_across = across.span[0] > 0
         if dated_down and dated_across:
             after = (down.value - across.value)[nonzero]
             return bool((after > 0).sum() > (after < 0).sum()) and down.span[0] <= across.span[0]
@@ -231,7 +245,8 @@ class WideTriangle:
         return "" if headers.squash(words) in ("year", "annee") else words
 
     def _report(self, options: ReadOptions, notes: Notes, exposure: int | None) -> None:
-        block, used = self.block, {*self.block.rows, self.block.header}
+        block = self.block
+        used = {*self.block.rows, self.block.header}
         if block.header is None or block.label is None:
             lacking = [("lag", block.header), ("origin", block.label)]
             sides = " or ".join(side for side, label in lacking if label is None)

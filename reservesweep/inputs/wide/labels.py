@@ -36,7 +36,8 @@ def is_prior(cell: Cell) -> bool:
 
 def header_runs(row: Sequence[Cell]) -> list[range]:
     """The stretches of a row that begin like lags, ages or calendar periods."""
-    runs, start = [], 0
+    runs = []
+    start = 0
     for spelling, group in groupby(row, _spelling):
         cells = list(group)
         # After a corner, a run that goes wrong is a faulty header. Without one, it is data.
@@ -88,7 +89,8 @@ def _progresses(cells: Sequence[Cell], cornered: bool) -> bool:
     periods = [guess_period(cell) for cell in cells]
     if len({period.span for period in periods}) > 1:
         return False
-    first, steps = periods[0], {b.value - a.value for a, b in pairwise(periods)}
+    first = periods[0]
+    steps = {b.value - a.value for a, b in pairwise(periods)}
     if first.span and not is_number(cells[0]):
         return len(set(cells)) == len(cells)
     if len(steps) > 1:
