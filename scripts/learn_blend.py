@@ -18,8 +18,15 @@ from scipy.stats import kstest
 
 from reservesweep.reserving.arrays import Floats
 from reservesweep.reserving.data import Triangle
-from reservesweep.reserving.models.stochastic.blend import Consensus, Learned, Widening, informed
-from reservesweep.reserving.models.stochastic.members import MEMBERS, Opinion, consult
+from reservesweep.reserving.models.stochastic.blend import (
+    MEMBERS,
+    Consensus,
+    Learned,
+    Opinion,
+    Widening,
+    consult,
+    informed,
+)
 from reservesweep.reserving.named_arrays import CASE, EXPOSURE
 from reservesweep.reserving.scoring import Forecasts
 

@@ -14,7 +14,7 @@ from reservesweep.reserving.estimates import Estimates, Remarks
 from reservesweep.reserving.features import SUMS
 from reservesweep.reserving.models import effects
 from reservesweep.reserving.models.base import Model, Request
-from reservesweep.reserving.models.cells.fit import refuse_unseen
+from reservesweep.reserving.models.cells import refuse_unseen
 from reservesweep.reserving.models.poisson import pearson_dispersion
 from reservesweep.reserving.models.projection import Projection
 from reservesweep.reserving.models.reference import (

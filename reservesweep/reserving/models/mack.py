@@ -11,8 +11,7 @@ from reservesweep.reserving.arrays import Bools, Floats, any_along, leading_sum,
 from reservesweep.reserving.data import Layout
 from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Estimates, Remarks
 from reservesweep.reserving.models.base import Model, Request
-from reservesweep.reserving.models.cells.fit import refuse_unseen
-from reservesweep.reserving.models.cells.staircase import no_factor
+from reservesweep.reserving.models.cells import no_factor, refuse_unseen
 from reservesweep.reserving.models.projection import Projection, Variances
 from reservesweep.reserving.parameters import Switch
 from reservesweep.reserving.sample import Sample

@@ -8,8 +8,8 @@ from scipy import integrate, special, stats
 
 from reservesweep.errors import InputError, ReserveSweepError
 from reservesweep.reserving.data import Claims
-from reservesweep.reserving.models.mixed import cell_means, claims, laplace
-from reservesweep.reserving.models.mixed.fit import MixedFit
+from reservesweep.reserving.models.mixed import cell_means, claims
+from reservesweep.reserving.models.mixed.fit import ClaimTerms, MixedFit, claim_modes, claim_terms
 from reservesweep.reserving.models.mixed.significance import log_factorial
 from reservesweep.reserving.sample import Sample
 from tests.reserving.portfolios import (
@@ -31,7 +31,7 @@ def test_the_modes_solve_their_equation_at_every_scale():
     expected, variance = 10 ** rng.uniform([[-6], [-12]], [[12], [2]], (2, 20_000))
     paid = np.round(expected * 10 ** rng.uniform(-4, 4, len(expected)))
     paid[::5], variance[::7] = 0, 0
-    mode = laplace.modes(paid, expected, variance)
+    mode = claim_modes(paid, expected, variance)
     evidence = variance * expected * np.exp(mode)
     np.testing.assert_allclose((mode + evidence - variance * paid) / (1 + evidence), 0, atol=1e-13)
 
@@ -40,18 +40,18 @@ def test_a_claims_derivatives_match_differences():
     paid, u, s, h = np.array([0.0, 3, 40]), np.log([2.0, 0.5, 55]), np.array([0.3, 2, 0.01]), 1e-6
 
     def at(u, s):
-        return laplace.terms(paid, np.exp(u), s, laplace.modes(paid, np.exp(u), s))
+        return claim_terms(paid, np.exp(u), s, claim_modes(paid, np.exp(u), s))
 
-    by_u = laplace.Terms(*(np.array(at(u + h, s)) - at(u - h, s)) / (2 * h))
-    by_s = laplace.Terms(*(np.array(at(u, s + h)) - at(u, s - h)) / (2 * h))
+    by_u = ClaimTerms(*(np.array(at(u + h, s)) - at(u - h, s)) / (2 * h))
+    by_s = ClaimTerms(*(np.array(at(u, s + h)) - at(u, s - h)) / (2 * h))
     differences = [by_u.value, by_s.value, by_u.u, by_s.u, by_s.s]
     np.testing.assert_allclose(at(u, s)[1:], differences, rtol=1e-6)
 
 
 def test_the_laplace_term_is_close_to_the_integral_that_it_stands_for():
     paid, expected, variance = np.array([[200.0], [150.0], [0.4]])
-    mode = laplace.modes(paid, expected, variance)
-    ours = laplace.terms(paid, expected, variance, mode).value - special.gammaln(201)
+    mode = claim_modes(paid, expected, variance)
+    ours = claim_terms(paid, expected, variance, mode).value - special.gammaln(201)
     exact, _ = integrate.quad(
         lambda g: stats.poisson.pmf(200, 150 * np.exp(g)) * stats.norm.pdf(g, scale=0.4**0.5), -1, 1
     )

@@ -4,7 +4,7 @@ BUILT_IN = {
     "additive": "additive:ADDITIVE",
     "cape-cod": "expected_ratio:CAPE_COD",
     "bf": "expected_ratio:BORNHUETTER_FERGUSON",
-    "ppci": "per_claim:PPCI",
+    "ppci": "additive:PPCI",
     "ppcf": "finalised:PPCF",
     "incurred": "incurred:INCURRED",
 }

@@ -16,8 +16,14 @@ from reservesweep.reserving.data import Layout
 from reservesweep.reserving.estimates import Remarks
 from reservesweep.reserving.models.aggregate import tables
 from reservesweep.reserving.models.aggregate.dispersion import pooled_dispersion
-from reservesweep.reserving.models.aggregate.refusals import fail_at_lags, fail_at_origins, unseen
-from reservesweep.reserving.models.aggregate.tables import before, by_lag, over_lags
+from reservesweep.reserving.models.aggregate.tables import (
+    before,
+    by_lag,
+    fail_at_lags,
+    fail_at_origins,
+    over_lags,
+    unseen,
+)
 from reservesweep.reserving.models.projection import Variances
 from reservesweep.reserving.named_arrays import CLOSED_COUNT, REPORTED_COUNT
 from reservesweep.reserving.sample import Sample

@@ -14,8 +14,7 @@ from reservesweep.reserving.estimates import Estimates, Prediction, Remarks
 from reservesweep.reserving.models.aggregate import tables
 from reservesweep.reserving.models.aggregate.costs import noted_estimates
 from reservesweep.reserving.models.aggregate.dispersion import dispersion_by_lag
-from reservesweep.reserving.models.aggregate.refusals import fail_at_origins
-from reservesweep.reserving.models.aggregate.tables import before, by_lag, total
+from reservesweep.reserving.models.aggregate.tables import before, by_lag, fail_at_origins, total
 from reservesweep.reserving.models.base import Model, Request
 from reservesweep.reserving.models.mack import mack
 from reservesweep.reserving.models.projection import Projection, Tail, Variances, future_sums

@@ -4,8 +4,7 @@ import numpy as np
 
 from reservesweep.reserving.arrays import Floats, ratio, signed_sum
 from reservesweep.reserving.estimates import Remarks
-from reservesweep.reserving.models.aggregate.refusals import fail_at_lags, unseen
-from reservesweep.reserving.models.aggregate.tables import before
+from reservesweep.reserving.models.aggregate.tables import before, fail_at_lags, unseen
 from reservesweep.reserving.sample import Sample
 
 

@@ -5,9 +5,9 @@ log E[Y_ij] = log (claims active) + b_j + λ·(calendar time)
 
 from reservesweep.reserving.arrays import row_sums
 from reservesweep.reserving.estimates import Estimates, Remarks
+from reservesweep.reserving.models.aggregate.additive import fit_lag_costs, search_trend
 from reservesweep.reserving.models.aggregate.costs import Cells, noted_estimates
 from reservesweep.reserving.models.aggregate.counts import Closures
-from reservesweep.reserving.models.aggregate.lag_costs import fit_lag_costs, search_trend
 from reservesweep.reserving.models.aggregate.tables import after, before
 from reservesweep.reserving.models.aggregate.trend import ESTIMATED, Trend
 from reservesweep.reserving.models.base import Request

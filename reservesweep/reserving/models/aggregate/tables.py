@@ -1,9 +1,12 @@
-"""Sums over `(replicates, origins, lags)` tables, whose rounding does not depend on the batch."""
+"""Sums and checks on `(replicates, origins, lags)` tables. No rounding depends on the batch."""
+
+from __future__ import annotations
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Bools, Column, Floats, row_sums
+from reservesweep.reserving.arrays import Bools, Column, Floats, any_along, row_sums
 from reservesweep.reserving.data import Layout
+from reservesweep.reserving.estimates import Remarks
 
 
 def total(table: Column) -> Floats:
@@ -60,3 +63,20 @@ def on_the_date(layout: Layout) -> Bools:
 def latest(layout: Layout, table: Floats) -> Floats:
     """`(replicates, origins)`: each origin's state on the valuation date."""
     return np.where(layout.ages > 0, table[:, np.arange(len(layout.ages)), layout.ages - 1], 0.0)
+
+
+def fail_at_lags(remarks: Remarks, layout: Layout, faulty: Bools, why: str) -> None:
+    """Fail the replicates with a `faulty` lag, `(replicates, lags)`, and name the first."""
+    remarks.fail(any_along(faulty, 1), lambda r: f"lag {layout.lags[faulty[r].argmax()]} {why}")
+
+
+def fail_at_origins(remarks: Remarks, layout: Layout, faulty: Bools, why: str) -> None:
+    """The same, for `(replicates, origins)`."""
+    remarks.fail(
+        any_along(faulty, 1), lambda r: f"origin {layout.origins[faulty[r].argmax()]} {why}"
+    )
+
+
+def unseen(wanted: Bools, seen: Bools) -> Bools:
+    """`(replicates, lags)`: the lags with a `wanted` cell, and none `seen` in that replicate."""
+    return any_along(wanted, 0) & ~any_along(seen, 1)

@@ -4,7 +4,7 @@ import numpy as np
 
 from reservesweep.reserving.arrays import any_along
 from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Remarks
-from reservesweep.reserving.models.cells.fit import refuse_unseen
+from reservesweep.reserving.models.cells import refuse_unseen
 from reservesweep.reserving.models.claim_level.panel import Panel
 
 _ONLY_REPLICATE = np.array([True])

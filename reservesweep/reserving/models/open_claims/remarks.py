@@ -5,7 +5,7 @@ import numpy as np
 from reservesweep.notes import first_few
 from reservesweep.reserving.arrays import any_along
 from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Remarks
-from reservesweep.reserving.models.cells.fit import refuse_unseen
+from reservesweep.reserving.models.cells import refuse_unseen
 from reservesweep.reserving.models.open_claims.ledger import Ledger
 
 _ONLY_REPLICATE = np.array([True])

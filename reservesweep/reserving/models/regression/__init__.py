@@ -3,21 +3,43 @@
     log E[Y] = origin effect + lag effect + z'b − log n_g,   Var Y = φ·E[Y]
 
 E and F predict the future at the mean of z, and `glm` at the mean of exp(z'b).
+The quasi-likelihood is maximised by Newton's method, from Model D's fit.
 """
+
+from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
+from reservesweep.notes import first_few
 from reservesweep.reserving import features
+from reservesweep.reserving.arrays import Bools, Floats, Ints, any_along, ratio, row_sums
 from reservesweep.reserving.estimates import Estimates
+from reservesweep.reserving.models import effects
 from reservesweep.reserving.models.base import Model, Request
 from reservesweep.reserving.models.cells import fit_cells
+from reservesweep.reserving.models.loglink import Baseline, unfailed
+from reservesweep.reserving.models.newton import Slope, climb
+from reservesweep.reserving.models.poisson import pearson_dispersion
+from reservesweep.reserving.models.projection import Projection
 from reservesweep.reserving.models.reference import one_by_one
-from reservesweep.reserving.models.regression.fit import Regression
+from reservesweep.reserving.models.regression.passes import Moments, Passes, Replicate, SinglePasses
 from reservesweep.reserving.models.regression.reference import reference_regression
-from reservesweep.reserving.models.regression.terms import Formula, is_categorical
+from reservesweep.reserving.models.regression.terms import (
+    Formula,
+    Runs,
+    UnusableCovariateError,
+    describe,
+    is_categorical,
+    term_of,
+)
 from reservesweep.reserving.parameters import Names
-from reservesweep.reserving.sample import Sample
+from reservesweep.reserving.sample import Sample, given
+
+# A column is redundant if the ones before it explain all but this share of its sum of squares.
+_REDUNDANT = 1e-11
 
 
 def regression(sample: Sample, request: Request, *, formula: Formula) -> Estimates:
@@ -33,6 +55,195 @@ def regression(sample: Sample, request: Request, *, formula: Formula) -> Estimat
     pearson, dispersion = fit.pearson_and_dispersion()
     details = fit.slopes() | {"psi": sample.shared(fit_cells).psi(pearson)}
     return fit.projection().estimates(request, fit.remarks, dispersion=dispersion, details=details)
+
+
+class Regression:
+    """The fit of replicates whose covariates have the same columns.
+
+    A cell without payments enters as one payment of zero whose covariates are at their mean.
+    """
+
+    def __init__(self, sample: Sample, formula: Formula) -> None:
+        self._formula, self._base = formula, Baseline(sample)
+        base, counts = self._base, given(sample.counts)
+        self.remarks, self._size = base.remarks, len(base.names)
+        self._origins = len(sample.layout.origins)
+        self._counts, self._empty = np.maximum(counts, 1), counts == 0
+        replicates = self._replicates = self._read(sample)
+        rows = unfailed(self.remarks.failures, len(sample))
+        terms = self._replicates[rows[0]].terms if rows.size else []
+        self._columns = [(term.name, level) for term in terms for level in term.levels]
+        width = len(self._columns)
+        single = width == 1 and self._columns[0][1] is None
+        self._passes = SinglePasses(replicates, counts) if single else Passes(replicates)
+
+        # A factor's first level is its baseline.
+        estimated = [k > 0 or x is None for term in terms for k, x in enumerate(term.levels)]
+        self._estimated = np.array(estimated, dtype=bool)
+        self._free = np.hstack([base.free, np.tile(self._estimated, (len(sample), 1))])
+        self._point = np.hstack([base.effects, np.zeros((len(sample), width))])
+        self._scale = np.ones(len(sample))
+        self._information = np.tile(np.eye(self._size + width), (len(sample), 1, 1))
+        self._centre = np.concatenate([np.zeros(0), *(term.means for term in terms)])
+        self._sums = np.zeros_like(self._point)
+        self._sums[:, : self._size] = effects.margins(sample.layout.spread(base.totals))
+        for r, replicate in self._replicates.items():
+            self._sums[r, self._size :] = replicate.paid
+        if rows.size:
+            self._maximise(rows)
+
+    def slopes(self) -> dict[str, Floats]:
+        """Each slope in its covariate's own units, and NaN where it was left out."""
+        slopes = np.where(self._free, self._point, np.nan)[:, self._size :]
+        if read := self._replicates:
+            units = [[term.unit for term in x.terms for _ in term.levels] for x in read.values()]
+            slopes[list(read)] /= units
+        keys = [self._formula.key(*column) for column in self._columns]
+        return {keys[k]: slopes[:, k] for k in np.flatnonzero(self._estimated)}
+
+    def pearson_and_dispersion(self) -> tuple[Floats, Floats]:
+        base, rows = self._base, unfailed(self.remarks.failures, len(self._point))
+        point, pearson = self._point[rows], np.full(len(self._point), np.nan)
+        if rows.size:
+            rates = self._rates(rows, point) * self._scale[rows, np.newaxis]
+            slopes = point[:, self._size :]
+            pearson[rows] = self._passes.pearson(rows, rates, slopes, base.paid[rows])
+        freedom = (self._counts * base.live).sum(axis=1) - self._free.sum(axis=1)
+        return pearson, pearson_dispersion(pearson, freedom)
+
+    def projection(self) -> Projection:
+        """The future for a dispersion of 1."""
+        slopes = self._point[:, self._size :]
+        factor, tilted = self._factor_at_mean(slopes), np.tile(self._centre, (len(slopes), 1))
+        if not self._formula.at_mean:
+            for r in self._replicates:
+                factor[r], tilted[r] = self._passes.average_factor(r, slopes[r])
+        future = self._base.table(slice(None), self._point) * self._base.layout.future
+        future *= (factor * self._scale)[:, np.newaxis, np.newaxis]
+        reserve, gradients = row_sums(future), effects.origin_gradients(future, len(self._columns))
+        gradients[:, :, self._size :] = reserve[:, :, np.newaxis] * tilted[:, np.newaxis]
+        variances = effects.delta_method(reserve, gradients, self._information, self._free)
+        return Projection(self._base.layout, future, variances)
+
+    def _read(self, sample: Sample) -> dict[int, Replicate]:
+        counts, live, bounds = given(sample.counts), self._base.live, sample.payment_starts.tolist()
+        starts = np.cumsum(counts, axis=1) - counts
+        has_empty, has_dead = any_along(self._empty, 1), any_along(~live, 1)
+        names, replicates = self._formula.covariates, {}
+        for r in unfailed(self.remarks.failures, len(sample)).tolist():
+            span = slice(bounds[r], bounds[r + 1])
+            amount = given(sample.amount)[span]
+            if has_dead[r]:
+                amount = amount * live[r].repeat(counts[r])
+            try:
+                terms = [term_of(x, sample.covariates[x][span], amount) for x in names]
+                replicates[r] = Replicate(amount, Runs(counts[r], starts[r], has_empty[r]), terms)
+            except UnusableCovariateError as error:
+                self.remarks.failures[r] = str(error)
+                continue
+            for term in terms:
+                if "" in term.levels:
+                    words = f'the blanks in covariate "{term.name}" are a level of their own'
+                    self.remarks.note(np.arange(len(sample)) == r, words)
+        return replicates
+
+    def _maximise(self, rows: Ints) -> None:
+        start, paid = self._point[rows], self._sums[rows, self._size :]
+        start[:, self._size :] = guess = self._passes.guess(rows, self._base.totals[rows], paid)
+        if guess.any():
+            self._balance(rows, start)
+        moments, doubtful = self._moments(rows, start), ~any_along(guess != 0, 1)
+        if doubtful.any():
+            self._leave_out_redundant(rows[doubtful], Moments(*(x[doubtful] for x in moments)))
+        self._point[rows], converged = climb(
+            lambda rows, point: self._slope(rows, point, self._moments(rows, point)),
+            rows,
+            start,
+            self._slope(rows, start, moments),
+            rounding=1e-11 * self._base.paid[rows],
+        )
+        names = [describe(*column) for column in self._columns]
+        travelled = self._point[rows] - start
+        self._base.refuse_runaways(rows, travelled, converged, self._information, self._free, names)
+
+    def _balance(self, rows: Ints, point: Floats) -> None:
+        """Make up for a guess at the slopes by scaling lags, then origins, to their totals."""
+        origins, guessed = self._origins, any_along(point[:, self._size :] != 0, 1)
+        means = self._moments(rows, point).by_cell[:, 0]
+        table, sums = self._base.layout.spread(means), self._sums[rows, : self._size]
+        by_lag = ratio(sums, effects.margins(table), otherwise=1.0)[:, origins:]
+        by_origin = ratio(sums, effects.margins(table * by_lag[:, np.newaxis]), otherwise=1.0)
+        point[guessed, : self._size] += np.log(np.hstack([by_origin[:, :origins], by_lag]))[guessed]
+
+    def _rates(self, rows: Ints | slice, point: Floats) -> Floats:
+        return self._base.layout.gather(self._base.table(rows, point)) / self._counts[rows]
+
+    def _factor_at_mean(self, slopes: Floats) -> Floats:
+        return np.exp(row_sums(slopes * self._centre))
+
+    def _moments(self, rows: Ints, point: Floats) -> Moments:
+        return self._passes.moments(rows, self._rates(rows, point), point[:, self._size :])
+
+    def _with_empty_cells(self, rows: Ints, point: Floats, moments: Moments) -> Moments:
+        means = self._rates(rows, point) * self._empty[rows]
+        means *= self._factor_at_mean(point[:, self._size :])[:, np.newaxis]
+        by_cell = np.append(1.0, self._centre)[:, np.newaxis] * means[:, np.newaxis]
+        products = np.multiply.outer(row_sums(means), np.outer(self._centre, self._centre))
+        return Moments(moments.by_cell + by_cell, moments.products + products)
+
+    def _derivatives(self, moments: Moments) -> tuple[Floats, Floats]:
+        """X'μ and X'diag(μ)X, where X includes the covariates' columns."""
+        size, tables = self._size, self._base.layout.spread(moments.by_cell)
+        sums = effects.margins(tables)
+        information = effects.information(tables[:, 0], len(self._columns))
+        information[:, size:, :size] = sums[:, 1:]
+        information[:, :size, size:] = sums[:, 1:].swapaxes(1, 2)
+        information[:, size:, size:] = moments.products
+        return np.hstack([sums[:, 0], row_sums(moments.by_cell[:, 1:])]), information
+
+    def _slope(self, rows: Ints, point: Floats, moments: Moments) -> Slope:
+        if self._empty.any():
+            moments = self._with_empty_cells(rows, point, moments)
+        fitted, information = self._derivatives(moments)
+        # Scaling all means to the total paid is exact and free, and saves a pass over the payments.
+        paid, sums = self._base.paid[rows], self._sums[rows]
+        scale = paid / row_sums(moments.by_cell[:, 0])
+        information *= scale[:, np.newaxis, np.newaxis]
+        self._scale[rows], self._information[rows] = scale, information
+        score = sums - fitted * scale[:, np.newaxis]
+        step = effects.solve(information, self._free[rows], score[:, np.newaxis], self._origins)[
+            :, 0
+        ]
+        return Slope(row_sums(sums * point) + paid * np.log(scale), step)
+
+    def _leave_out_redundant(self, rows: Ints, moments: Moments) -> None:
+        """Fix at zero each column that origins, lags and earlier columns already span."""
+        size, (_, information) = self._size, self._derivatives(moments)
+        # The payments alone may not link all origins and lags: keep that block invertible.
+        information[:, np.arange(size), np.arange(size)] *= 1 + _REDUNDANT / 1000
+        mixed = information[:, size:, :size]
+        free = self._free[rows, :size]
+        explained = effects.solve(information[:, :size, :size], free, mixed, self._origins)
+        left = moments.products - np.stack(
+            [row_sums(mixed * column[:, np.newaxis]) for column in explained.swapaxes(0, 1)], axis=1
+        )
+        redundant = np.zeros((len(self._free), len(self._columns)), dtype=bool)
+        for k in np.flatnonzero(self._estimated):
+            redundant[rows, k] = lost = left[:, k, k] <= _REDUNDANT * moments.products[:, k, k]
+            shares = left[:, k] / np.where(lost, np.inf, left[:, k, k])[:, np.newaxis]
+            left -= shares[:, :, np.newaxis] * left[:, np.newaxis, k]
+        self._free[:, size:] &= ~redundant
+        # A factor with one level has no column to estimate, and is as constant as a number can be.
+        names = [name for name, _ in self._columns]
+        redundant |= ~self._estimated & np.array([names.count(name) == 1 for name in names])
+        self.remarks.note(any_along(redundant, 1), lambda r: self._name_redundant(redundant[r]))
+
+    def _name_redundant(self, redundant: Bools) -> str:
+        names = [describe(*self._columns[k]) for k in np.flatnonzero(redundant)]
+        return (
+            f"left out {first_few(names, 3)}: "
+            "constant, or collinear with the origins, lags and other covariates"
+        )
 
 
 def _model(name: str, summary: str, formula: Formula) -> Model:

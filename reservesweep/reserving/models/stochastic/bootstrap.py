@@ -11,9 +11,9 @@ import numpy as np
 from reservesweep.reserving.arrays import Bools, Floats, Ints, any_along, ratio
 from reservesweep.reserving.data import Triangle
 from reservesweep.reserving.models.base import Model
-from reservesweep.reserving.models.cells.fit import CellFit
+from reservesweep.reserving.models.cells import CellFit
 from reservesweep.reserving.models.projection import ReserveDraws
-from reservesweep.reserving.models.stochastic.forecast import DRAWS, Forecast, Refusal, fit_each
+from reservesweep.reserving.models.stochastic.simulation import DRAWS, Forecast, Refusal, fit_each
 
 _NUMBERS_AT_ONCE = 200_000
 _MOST_SWEEPS = 1000

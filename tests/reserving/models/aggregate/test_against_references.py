@@ -91,8 +91,14 @@ def test_the_error_of_the_costs_is_that_of_numerical_derivatives(model, trend, m
 @pytest.mark.parametrize("steps", [2, 9])
 @pytest.mark.parametrize("model", ["ppci", "open-claims", "ppcf"])
 def test_the_error_of_the_counts_rests_on_numerical_derivatives(model, steps, monkeypatch):
-    data, ours, risk = asking_for(portfolio([5, 4, 3, 2, 1], seed=2), steps), [], counts._risk
-    monkeypatch.setattr(counts, "_risk", lambda *given: ours.append(given[0][0]) or risk(*given))
+    data, ours, risk = (
+        asking_for(portfolio([5, 4, 3, 2, 1], seed=2), steps),
+        [],
+        counts._delta_method,
+    )
+    monkeypatch.setattr(
+        counts, "_delta_method", lambda *given: ours.append(given[0][0]) or risk(*given)
+    )
     fitted(f"{model}:trend=0", data)
     seen, future, found = (
         data.layout.observed,

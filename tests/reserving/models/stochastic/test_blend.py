@@ -4,8 +4,13 @@ from dataclasses import astuple, replace
 import numpy as np
 import pytest
 
-from reservesweep.reserving.models.stochastic.blend import LEARNED, SPARSE, Consensus, Widening
-from reservesweep.reserving.models.stochastic.members import Opinion
+from reservesweep.reserving.models.stochastic.blend import (
+    LEARNED,
+    SPARSE,
+    Consensus,
+    Opinion,
+    Widening,
+)
 from tests.reserving.models.stochastic.support import SQUARES, cut, fit, invented, needs_schedule_p
 from tests.reserving.triangles import cumulative
 from tests.support import ROOT

@@ -3,9 +3,9 @@ import pytest
 from scipy.stats import ks_2samp
 
 from reservesweep.reserving.data import Triangle
-from reservesweep.reserving.models.cells.fit import CellFit
+from reservesweep.reserving.models.cells import CellFit
 from reservesweep.reserving.models.stochastic.bootstrap import _chain_ladder, _proportional_fit
-from reservesweep.reserving.models.stochastic.forecast import RUNAWAY
+from reservesweep.reserving.models.stochastic.simulation import RUNAWAY
 from tests.reserving.models.stochastic.reference import bootstrap_totals
 from tests.reserving.models.stochastic.support import fit
 from tests.reserving.triangles import classic, incremental

@@ -6,9 +6,9 @@ import pytest
 from scipy.stats import kstest
 
 from reservesweep.reserving.data import Triangle
-from reservesweep.reserving.models.stochastic import importance, posterior
-from reservesweep.reserving.models.stochastic.forecast import RUNAWAY
+from reservesweep.reserving.models.stochastic import importance, meyers
 from reservesweep.reserving.models.stochastic.meyers import POORLY_MIXED
+from reservesweep.reserving.models.stochastic.simulation import RUNAWAY
 from tests.reserving.models.stochastic.support import (
     SCHEDULE_P,
     cut,
@@ -68,7 +68,7 @@ def test_a_runaway_mean_is_named():
 
 def test_a_small_effective_sample_is_named(monkeypatch):
     monkeypatch.setattr(importance, "_POINTS_PER_ROUND", 50)
-    monkeypatch.setattr(posterior, "EFFECTIVE_SIZE", 100)
+    monkeypatch.setattr(meyers, "EFFECTIVE_SIZE", 100)
     found = fit(cut(*invented()), "csr")
     assert 100 <= found.details["effective_sample_size"] < 150
     assert POORLY_MIXED in found.remarks.notes[0]

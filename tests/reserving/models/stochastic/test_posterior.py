@@ -5,8 +5,8 @@ import pytest
 from scipy.stats import kstest, multivariate_normal
 
 from reservesweep.reserving.models.stochastic.gaussian import Table
-from reservesweep.reserving.models.stochastic.posterior import Posterior, tilt
-from reservesweep.reserving.models.stochastic.variances import FallingVariances
+from reservesweep.reserving.models.stochastic.importance import FallingVariances
+from reservesweep.reserving.models.stochastic.meyers import Posterior, tilt
 from tests.reserving.models.stochastic.reference import dense_model
 
 both_models = pytest.mark.parametrize("incurred", [False, True], ids=["csr", "paid-incurred"])
