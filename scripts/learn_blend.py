@@ -22,9 +22,9 @@ from reservesweep.reserving.models.stochastic.blend import (
     MEMBERS,
     Consensus,
     Learned,
-    Opinion,
+    MemberReserve,
     Widening,
-    consult,
+    fit_members,
     informed,
 )
 from reservesweep.reserving.named_arrays import CASE, EXPOSURE
@@ -48,11 +48,11 @@ class Square:
     company: int
     is_positive: bool
     paid_to_date: float
-    opinions: Mapping[str, Opinion]
+    members: Mapping[str, MemberReserve]
     outcome: float
 
-    def given(self, data: str) -> Mapping[str, Opinion]:
-        allowed = {name: x for name, x in self.opinions.items() if MEMBERS[name][0] in DATA[data]}
+    def given(self, data: str) -> Mapping[str, MemberReserve]:
+        allowed = {name: x for name, x in self.members.items() if MEMBERS[name][0] in DATA[data]}
         return informed(allowed)
 
 
@@ -67,18 +67,18 @@ def read_squares(path: str) -> Iterator[Square]:
         arrays = {EXPOSURE: premium[:, 0], CASE: np.where(known, incurred - bulk - paid, np.nan)}
         triangle = replace(Triangle.from_cumulative(np.where(known, paid, np.nan)), arrays=arrays)
         with np.errstate(all="ignore"):
-            opinions, _ = consult(triangle, np.random.default_rng([SEED, index]))
-        # The way to an opinion's payments holds on to all its draws.
-        opinions = {name: replace(each, payments=None) for name, each in opinions.items()}
+            members, _ = fit_members(triangle, np.random.default_rng([SEED, index]))
+        # The way to a member's payments holds on to all its draws.
+        members = {name: replace(each, payments=None) for name, each in members.items()}
         is_positive = bool((paid[known] > 0).all() and (premium > 0).all())
         to_date = triangle.latest.sum()
-        yield Square(company, is_positive, to_date, opinions, paid[:, -1].sum() - to_date)
+        yield Square(company, is_positive, to_date, members, paid[:, -1].sum() - to_date)
 
 
 def learn(squares: Sequence[Square]) -> Learned:
     """From the squares with positive paid amounts and premiums."""
     squares = [square for square in squares if square.is_positive]
-    pairs = [x.opinions for x in squares if {"mack", "csr"} <= x.opinions.keys()]
+    pairs = [x.members for x in squares if {"mack", "csr"} <= x.members.keys()]
     width = round(
         1 / float(np.median([x["mack"].error[-1] / x["csr"].error[-1] for x in pairs])), 2
     )
@@ -122,13 +122,13 @@ def cross_validate(squares: Sequence[Square]) -> pd.DataFrame:
 
 
 def scores(square: Square, data: str, learned: Learned) -> dict[str, object]:
-    opinions, outcome = square.given(data), np.array([square.outcome])
-    consensus = Consensus.of(opinions, learned.csr_width)
+    members, outcome = square.given(data), np.array([square.outcome])
+    consensus = Consensus.of(members, learned.csr_width)
     reserve = consensus.reserve[-1:]
-    draws = reserve + consensus.deviations(learned.widening(opinions), QUANTILES)[-1]
+    draws = reserve + consensus.deviations(learned.widening(members), QUANTILES)[-1]
     forecast = Forecasts(reserve, draws.var(keepdims=True), [draws])
     low, high = forecast.interval95()
-    mack = square.opinions.get("mack", Opinion(*np.full((2, 1), np.nan)))
+    mack = square.members.get("mack", MemberReserve(*np.full((2, 1), np.nan)))
     mack_crps = Forecasts(mack.reserve[-1:], np.square(mack.error[-1:])).crps(outcome)
     return {
         "data": data,

@@ -82,7 +82,8 @@ def completed(row: Row, model: Model) -> Row:
 
 
 def _rows(dataset: Dataset, fitted: Fitted, quantiles: Sequence[float]) -> Iterator[Row]:
-    estimates, latest = fitted.estimates, dataset.data.triangle.latest.tolist()
+    estimates = fitted.estimates
+    latest = dataset.data.triangle.latest.tolist()
     total = {"origin": TOTAL, "latest": sum(latest), "details": "{}"}
     if 0 in estimates.remarks.failures:
         yield total | {"status": "failed", "message": estimates.remarks.failures[0]}

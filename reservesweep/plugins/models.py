@@ -98,7 +98,8 @@ def _private_copy(sample: Sample, index: int, needs: Features) -> Triangle | Pay
     assert isinstance(data, Payments)
     claim = claims = None
     if features.CLAIMS in needs:
-        claim, table = data.claim, given(data.claims)
+        claim = data.claim
+        table = given(data.claims)
         reported = table.reported if features.REPORTED in needs else None
         claims = Claims(table.origin, reported, table.closed if features.CLOSED in needs else None)
     covariates = {name: data.covariates[name] for name in features.covariate_names(needs)}

@@ -12,7 +12,8 @@ from reservesweep.reserving.named_arrays import CLAIM_OPEN, Arrays, declared, re
 
 def as_it_stood(dataset: Dataset, periods: int) -> Dataset | None:
     """Origins and lags that had not begun then are left out. None if that is all of them."""
-    data, layout = dataset.data, dataset.data.layout
+    data = dataset.data
+    layout = dataset.data.layout
     ages = (_periods_elapsed(layout) - periods).clip(0, len(layout.lags))
     if not ages.any():
         return None
@@ -41,7 +42,8 @@ def as_it_stood(dataset: Dataset, periods: int) -> Dataset | None:
 
 def _periods_elapsed(layout: Layout) -> Ints:
     """`(origins,)`. An origin past the last lag is older than its age says."""
-    ages, lags = layout.ages, len(layout.lags)
+    ages = layout.ages
+    lags = len(layout.lags)
     young = np.flatnonzero((ages > 0) & (ages < lags))
     step = max(int(np.median(-np.diff(ages[young]))), 1) if len(young) > 1 else 1
     anchor = young[0] if len(young) else len(ages) - 1
@@ -55,7 +57,8 @@ def _payments(data: Payments, layout: Layout, ages: Ints, elapsed: Bools) -> Pay
     columns = data.origin[paid], data.lag[paid], data.amount[paid]
     if (claims := data.claims) is None:
         return Payments(layout, *columns, None, None, covariates, _arrays(data.arrays, elapsed))
-    claim, age = given(data.claim)[paid], ages[claims.origin]
+    claim = given(data.claim)[paid]
+    age = ages[claims.origin]
     known = np.bincount(claim, minlength=len(claims)) > 0
     if claims.reported is not None:
         known = report_lags(data) < age
@@ -83,9 +86,11 @@ def _arrays(
     arrays: Arrays, elapsed: Bools, claims: Ints | None = None, origin: Ints | None = None
 ) -> Arrays:
     """`elapsed` is `(origins, lags)`. `claims` are those known then, and `origin` is theirs."""
-    (origins, lags), cut = elapsed.shape, {}
+    origins, lags = elapsed.shape
+    cut = {}
     for name, values in arrays.items():
-        axis, unknown = declared(name).axis, False if values.dtype == bool else np.nan
+        axis = declared(name).axis
+        unknown = False if values.dtype == bool else np.nan
         if axis == "origin":
             cut[name] = values[:origins]
         elif axis == "cell":

@@ -45,7 +45,8 @@ class Forecasts:
     @classmethod
     def by_origin(cls, estimates: Estimates, replicate: int) -> Forecasts:
         """Of one replicate's origins."""
-        parts, draws = estimates.by_origin, estimates.origin_draws
+        parts = estimates.by_origin
+        draws = estimates.origin_draws
         assert parts is not None
         own = None if draws is None else draws[replicate]
         return cls(parts.reserve[replicate], parts.msep[replicate], () if own is None else [*own])
@@ -73,7 +74,8 @@ class Forecasts:
 
     def crps(self, outcome: Floats) -> Floats:
         """The continuous ranked probability score, E|X − y| − ½·E|X − X'|. Lower is better."""
-        error, sd = np.abs(outcome - self.mean), self._sd
+        error = np.abs(outcome - self.mean)
+        sd = self._sd
         z = ratio(error, sd, otherwise=np.inf)
         # Gneiting and Raftery (2007), section 4.2.
         density = np.exp(-0.5 * np.square(z.clip(max=40))) / math.sqrt(2 * math.pi)

@@ -47,7 +47,9 @@ class CellFit:
         table = np.zeros((*layout.shape, len(totals)))
         table[layout.observed] = self.totals
         refuse_unseen(layout, layout.observed, self.remarks, len(totals))
-        self._solver = (Holes if layout.has_holes else Staircase)(layout, table, self.remarks)
+        self._solver = (_MissingCells if layout.has_holes else _ClosedForm)(
+            layout, table, self.remarks
+        )
         self.origin_effects: Floats = self._solver.origin_effects
         self.lag_effects: Floats = self._solver.lag_effects
         self.means = self.origin_effects[layout.cell_origin] * self.lag_effects[layout.cell_lag]
@@ -61,7 +63,7 @@ class CellFit:
         return np.maximum(effects - 1, 0)
 
     @cached_property
-    def freedom(self) -> Ints:
+    def degrees_of_freedom(self) -> Ints:
         """m − p: the degrees of freedom of the cell totals."""
         return self.live.sum(axis=0) - self.n_parameters
 
@@ -71,8 +73,8 @@ class CellFit:
         return leading_sum(ratio(np.square(self.totals - self.means), self.variances))
 
     def psi(self, micro_pearson: Floats) -> Floats:
-        """The paper's Ψ: a micro model's X² over this fit's, and NaN if that has no freedom."""
-        return ratio(micro_pearson, self.pearson * (self.freedom > 0), otherwise=np.nan)
+        """The paper's Ψ: a micro model's X² over this fit's, and NaN if this one is saturated."""
+        return ratio(micro_pearson, self.pearson * (self.degrees_of_freedom > 0), otherwise=np.nan)
 
     @cached_property
     def projection(self) -> Projection:
@@ -118,7 +120,7 @@ def _negative(effects: Floats) -> list[int]:
     return np.flatnonzero(effects < 0).tolist()
 
 
-class Staircase:
+class _ClosedForm:
     """Without missing cells, the maximum likelihood is the chain ladder, with no iteration.
 
     It gives origin and lag effects whose product is the chain ladder's mean, signs and zeros
@@ -129,7 +131,8 @@ class Staircase:
         self._last = np.maximum(layout.ages, 1) - 1
         # For each lag: what its origins had paid before it, paid in it, and had paid after it.
         paid = signed_sum(table)
-        self._before, self._after = np.zeros_like(paid), np.zeros_like(paid)
+        self._before = np.zeros_like(paid)
+        self._after = np.zeros_like(paid)
         latest = np.zeros_like(table[:, 0])
         for lag, has_lag in enumerate(layout.observed.T):
             self._before[lag] = signed_sum(latest[has_lag])
@@ -178,7 +181,7 @@ class _UndefinedError(Exception):
     pass
 
 
-class Holes:
+class _MissingCells:
     """With missing cells or corners, the model is fitted by IRLS on the observed cells.
 
     It gives origin and lag effects whose means reproduce every origin's and lag's total.
@@ -187,7 +190,8 @@ class Holes:
 
     def __init__(self, layout: Layout, table: Floats, remarks: Remarks) -> None:
         self._layout = layout
-        origin_totals, lag_totals = signed_sum(table.swapaxes(0, 1)), signed_sum(table)
+        origin_totals = signed_sum(table.swapaxes(0, 1))
+        lag_totals = signed_sum(table)
         self.origin_effects = np.zeros_like(origin_totals)
         self.lag_effects = np.zeros_like(lag_totals)
         for r in range(table.shape[-1]):
@@ -200,7 +204,8 @@ class Holes:
 
     def influence(self, future: Bools) -> tuple[Floats, Floats]:
         """X·H⁻¹v for the reserve over the `future` cells, as origin term plus lag term."""
-        by_origin, by_lag = np.zeros_like(self.origin_effects), np.zeros_like(self.lag_effects)
+        by_origin = np.zeros_like(self.origin_effects)
+        by_lag = np.zeros_like(self.lag_effects)
         for r in range(by_lag.shape[1]):
             means = np.outer(self.origin_effects[:, r], self.lag_effects[:, r])
             ahead = means * future
@@ -242,7 +247,8 @@ def _fit(layout: Layout, origin_totals: Floats, lag_totals: Floats) -> tuple[Flo
 
 def _solve(weights: Floats, by_origin: Floats, by_lag: Floats) -> tuple[Floats, Floats]:
     """Solve X'diag(weights)X·u = (by_origin, by_lag), eliminating the diagonal origin block."""
-    origin_weights, lag_weights = weights.sum(axis=1), weights.sum(axis=0)
+    origin_weights = weights.sum(axis=1)
+    lag_weights = weights.sum(axis=0)
     shares = ratio(weights, origin_weights[:, np.newaxis])
     schur = np.diag(lag_weights) - weights.T @ shares
     free = any_along(weights != 0, 0)

@@ -13,7 +13,7 @@ from reservesweep.reserving.estimates import Estimates
 from reservesweep.reserving.features import SUMS
 from reservesweep.reserving.models.base import Model, Request
 from reservesweep.reserving.models.cells import fit_cells
-from reservesweep.reserving.models.reference import Design, one_by_one, poisson_glm, predict
+from reservesweep.reserving.models.reference import DesignMatrix, one_by_one, poisson_glm, predict
 from reservesweep.reserving.sample import Sample, given
 
 
@@ -34,7 +34,8 @@ def compound(sample: Sample, request: Request) -> Estimates:
 
 def _reference(payments: Payments, request: Request) -> Estimates:
     """A statsmodels GLM on the cell totals, scaled by Σy²/Σy."""
-    layout, design = payments.layout, Design.of(payments.triangle)
+    layout = payments.layout
+    design = DesignMatrix.of(payments.triangle)
     kept = design.keeps(layout.cell_origin, layout.cell_lag)
     matrix = design.matrix(layout.cell_origin[kept], layout.cell_lag[kept])
     result = poisson_glm(payments.triangle.totals[kept], matrix, np.zeros(len(matrix)))

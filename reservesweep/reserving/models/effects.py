@@ -16,7 +16,8 @@ from reservesweep.reserving.models.projection import Variances
 def margins(table: Floats) -> Floats:
     """X'y for a `(..., origins, lags)` table y: its row sums, then its column sums."""
     # A stack of matrices is multiplied one at a time, and much faster than it is summed.
-    table, (origins, lags) = np.ascontiguousarray(table), table.shape[-2:]
+    table = np.ascontiguousarray(table)
+    origins, lags = table.shape[-2:]
     return np.concatenate([table @ np.ones(lags), np.ones(origins) @ table], axis=-1)
 
 
@@ -45,7 +46,8 @@ def solve(matrix: Floats, free: Bools, vectors: Floats, origins: int) -> Floats:
 
     The origins' block of H is diagonal, and is eliminated first.
     """
-    vectors, diagonal = np.ascontiguousarray(vectors), matrix.diagonal(0, 1, 2)[:, :origins]
+    vectors = np.ascontiguousarray(vectors)
+    diagonal = matrix.diagonal(0, 1, 2)[:, :origins]
     inverse = 1 / np.where(free[:, :origins], diagonal, np.inf)[:, np.newaxis]
     coupling = matrix[:, :origins, origins:]
     shares = coupling * inverse.swapaxes(1, 2)

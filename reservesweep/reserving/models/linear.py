@@ -18,7 +18,7 @@ from reservesweep.reserving.models.cells import refuse_unseen
 from reservesweep.reserving.models.poisson import pearson_dispersion
 from reservesweep.reserving.models.projection import Projection
 from reservesweep.reserving.models.reference import (
-    Design,
+    DesignMatrix,
     NoReferenceFitError,
     one_by_one,
     with_empty_cells,
@@ -30,7 +30,8 @@ class LinearFit:
     """The least-squares fit, with its `projection` for σ² = 1. `means` is `(replicates, cells)`."""
 
     def __init__(self, sample: Sample) -> None:
-        layout, origins = sample.layout, len(sample.layout.origins)
+        layout = sample.layout
+        origins = len(sample.layout.origins)
         self.remarks = Remarks()
         refuse_unseen(layout, layout.observed, self.remarks, len(sample))
         for lag in np.flatnonzero(_cut_off(layout)):
@@ -79,9 +80,10 @@ def _reference(data: Payments, request: Request, *, on_payments: bool) -> Estima
     from statsmodels.regression.linear_model import OLS, WLS
 
     layout = data.layout
-    design = Design(layout, any_along(layout.observed, 1), any_along(layout.observed, 0))
+    design = DesignMatrix(layout, any_along(layout.observed, 1), any_along(layout.observed, 0))
     cell, amount = with_empty_cells(data)
-    counts, matrix = np.bincount(cell), design.matrix(layout.cell_origin, layout.cell_lag)
+    counts = np.bincount(cell)
+    matrix = design.matrix(layout.cell_origin, layout.cell_lag)
     future = design.future()
     if len(future) < layout.future.sum() or np.linalg.matrix_rank(matrix) < matrix.shape[1]:
         raise NoReferenceFitError("the observed cells do not determine every origin and lag")

@@ -44,7 +44,8 @@ class Baseline:
 
     def table(self, rows: Ints | slice, point: Floats) -> Floats:
         """`(rows, origins, lags)`: exp(origin effect + lag effect), given those rows' points."""
-        origins, size = len(self.layout.origins), len(self.names)
+        origins = len(self.layout.origins)
+        size = len(self.names)
         effects = np.exp(point[:, :size]) * self.present[rows]
         return effects[:, :origins, np.newaxis] * effects[:, np.newaxis, origins:]
 
@@ -62,7 +63,8 @@ class Baseline:
         On the way to infinity the score sinks below rounding, which looks like convergence; a
         singular `information`, given for all replicates, tells the two apart.
         """
-        found, far = converged.copy(), converged & (np.abs(travelled).max(axis=1) > _FAR)
+        found = converged.copy()
+        far = converged & (np.abs(travelled).max(axis=1) > _FAR)
         if far.any():
             origins = len(self.layout.origins)
             found[far] = is_regular(information[rows[far]], free[rows[far]], origins)

@@ -18,7 +18,8 @@ from reservesweep.reserving.sample import Sample
 
 
 def mack(sample: Sample, request: Request, *, loglinear: bool) -> Estimates:
-    layout, remarks = sample.layout, Remarks()
+    layout = sample.layout
+    remarks = Remarks()
     known = ~np.isnan(layout.carried)
     paired = known & np.pad(known[:, :-1], ((0, 0), (1, 0)))
     _refuse_unknown_latest(layout, remarks, len(sample))
@@ -30,8 +31,11 @@ def mack(sample: Sample, request: Request, *, loglinear: bool) -> Estimates:
     factors, sigma2, leverage = np.ones((3, *cumulative.shape[1:]))
     sigma2[0] = np.nan
     for lag in range(1, layout.shape[1]):
-        before, after = cumulative[paired[:, lag], lag - 1], cumulative[paired[:, lag], lag]
-        base, grown, weights = signed_sum(before), signed_sum(after), np.abs(before)
+        before = cumulative[paired[:, lag], lag - 1]
+        after = cumulative[paired[:, lag], lag]
+        base = signed_sum(before)
+        grown = signed_sum(after)
+        weights = np.abs(before)
         factors[lag] = ratio(grown, base, otherwise=1.0)
         # A step from zero counts in the factor, but has no variance to be measured against.
         residuals = leading_sum(ratio(np.square(after - factors[lag] * before), weights))
@@ -75,7 +79,8 @@ def _by_macks_rule(sigma2: Floats) -> Floats:
     """Fill each gap with min(σ⁴_{k−1}/σ²_{k−2}, σ²_{k−2}, σ²_{k−1}), of the terms that exist."""
     filled = sigma2.copy()
     for lag in range(2, len(filled)):
-        last, earlier = filled[lag - 1], filled[lag - 2]
+        last = filled[lag - 1]
+        earlier = filled[lag - 2]
         rule = np.fmin(np.fmin(last, earlier), ratio(np.square(last), earlier))
         filled[lag] = np.where(np.isnan(filled[lag]), rule, filled[lag])
     return filled

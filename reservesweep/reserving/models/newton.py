@@ -17,18 +17,18 @@ _FIRST_REACH = 4.0
 _MAX_EVALUATIONS = 150
 
 
-class Slope(NamedTuple):
+class Evaluation(NamedTuple):
     """The objective `(rows,)` at some points, and Newton's steps `(rows, parameters)` from them."""
 
     value: Floats
     step: Floats
 
 
-def climb(
-    evaluate: Callable[[Ints, Floats], Slope],
+def maximise(
+    evaluate: Callable[[Ints, Floats], Evaluation],
     rows: Ints,
     start: Floats,
-    at_start: Slope,
+    at_start: Evaluation,
     rounding: Floats,
     last_step: Floats | float = LAST_STEP,
 ) -> tuple[Floats, Bools]:
@@ -37,7 +37,8 @@ def climb(
     `evaluate` is given some of `rows` and their points, and last sees a replicate that converges
     at its maximum. A fall in the objective smaller than `rounding` is not held against a step.
     """
-    point, value = start.copy(), at_start.value.copy()
+    point = start.copy()
+    value = at_start.value.copy()
     step, length = _within_reach(at_start.step, point - start)
     converged = length < _NO_STEP
     for _ in range(_MAX_EVALUATIONS):
@@ -49,7 +50,8 @@ def climb(
         better = there.value >= value[active] - rounding[active]
         step[active[~better]] /= 2
         moved = active[better]
-        point[moved], value[moved] = trial[better], there.value[better]
+        point[moved] = trial[better]
+        value[moved] = there.value[better]
         converged[moved] = (length < last_step)[moved]
         step[moved], length[moved] = _within_reach(there.step[better], (point - start)[moved])
         converged |= length < _NO_STEP

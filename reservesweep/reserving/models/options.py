@@ -82,7 +82,8 @@ def _name(model: Model, chosen: Params) -> str:
 
 
 def _parsed(family: Model, text: str) -> dict[str, Value]:
-    declared, option = {option.name: option for option in family.options}, family.options[0]
+    declared = {option.name: option for option in family.options}
+    option = family.options[0]
     chosen: dict[str, Value] = {}
     try:
         if isinstance(option, Names):

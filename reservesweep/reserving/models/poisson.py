@@ -24,7 +24,7 @@ def poisson(sample: Sample, request: Request) -> Estimates:
 
 def quasi_poisson_macro(sample: Sample, request: Request) -> Estimates:
     fit = sample.shared(fit_cells)
-    dispersion = pearson_dispersion(fit.pearson, fit.freedom)
+    dispersion = pearson_dispersion(fit.pearson, fit.degrees_of_freedom)
     return fit.projection.estimates(request, fit.remarks, dispersion=dispersion)
 
 
@@ -35,8 +35,8 @@ def quasi_poisson_micro(sample: Sample, request: Request) -> Estimates:
     # X² splits into the spread within cells and the macro X²; only the first can cancel.
     spread = np.maximum(counts * given(sample.squares).T - np.square(fit.totals), 0.0)
     pearson = leading_sum(ratio(spread, fit.variances)) + fit.pearson
-    freedom = (counts * fit.live).sum(axis=0) - fit.n_parameters
-    dispersion = pearson_dispersion(pearson, freedom)
+    degrees_of_freedom = (counts * fit.live).sum(axis=0) - fit.n_parameters
+    dispersion = pearson_dispersion(pearson, degrees_of_freedom)
     details = {"psi": fit.psi(pearson)}
     return fit.projection.estimates(request, fit.remarks, dispersion=dispersion, details=details)
 
@@ -46,14 +46,16 @@ def psi_threshold(sample: Sample, psi: Floats) -> dict[str, Floats]:
 
     That is Ψ(m − p) + p, less the zeros that stand in for the payments of empty cells.
     """
-    fit, counts = sample.shared(fit_cells), given(sample.counts).T
-    payments, in_the_fit = counts.sum(axis=0), (np.maximum(counts, 1) * fit.live).sum(axis=0)
-    threshold = psi * fit.freedom + fit.n_parameters - (in_the_fit - payments)
+    fit = sample.shared(fit_cells)
+    counts = given(sample.counts).T
+    payments = counts.sum(axis=0)
+    in_the_fit = (np.maximum(counts, 1) * fit.live).sum(axis=0)
+    threshold = psi * fit.degrees_of_freedom + fit.n_parameters - (in_the_fit - payments)
     return {"payments": payments.astype(float), "threshold": threshold}
 
 
-def pearson_dispersion(pearson: Floats, freedom: Ints) -> Floats:
-    return ratio(pearson, np.maximum(freedom, 0), otherwise=np.nan)
+def pearson_dispersion(pearson: Floats, degrees_of_freedom: Ints) -> Floats:
+    return ratio(pearson, np.maximum(degrees_of_freedom, 0), otherwise=np.nan)
 
 
 POISSON_MACRO = Model(

@@ -20,7 +20,7 @@ class NoReferenceFitError(Exception):
 
 
 @dataclass(frozen=True)
-class Design:
+class DesignMatrix:
     """Dummy variables for the origins and lags that do not sum to zero."""
 
     layout: Layout
@@ -28,9 +28,10 @@ class Design:
     lags: Bools
 
     @classmethod
-    def of(cls, triangle: Triangle) -> "Design":
+    def of(cls, triangle: Triangle) -> "DesignMatrix":
         table = triangle.layout.spread(triangle.totals)
-        origins, lags = any_along(table != 0, 1), any_along(table != 0, 0)
+        origins = any_along(table != 0, 1)
+        lags = any_along(table != 0, 0)
         if (table.sum(axis=1)[origins] <= 0).any() or (table.sum(axis=0)[lags] <= 0).any():
             raise NoReferenceFitError(
                 "a log link cannot fit an origin or lag whose amounts sum to zero or less; "
@@ -117,7 +118,7 @@ def poisson_glm(amount: Floats, matrix: Floats, offset: Floats) -> Any:
     return result
 
 
-def predict(design: Design, result: Any, dispersion: float, request: Request) -> Estimates:
+def predict(design: DesignMatrix, result: Any, dispersion: float, request: Request) -> Estimates:
     """Proposition 3.1, with the covariance matrix that the fitted means imply."""
     matrix = design.future()
     means = np.exp(matrix @ result.params)
@@ -130,12 +131,15 @@ def predict(design: Design, result: Any, dispersion: float, request: Request) ->
 def _fit_one(
     data: Triangle | Payments, on_payments: bool, quasi: bool, request: Request
 ) -> Estimates:
-    layout, design = data.layout, Design.of(data.triangle)
-    cell, amount = np.arange(layout.n_cells), data.triangle.totals
+    layout = data.layout
+    design = DesignMatrix.of(data.triangle)
+    cell = np.arange(layout.n_cells)
+    amount = data.triangle.totals
     if on_payments and isinstance(data, Payments):
         cell, amount = with_empty_cells(data)
     offset = -np.log(np.bincount(cell)[cell])
-    origin, lag = layout.cell_origin[cell], layout.cell_lag[cell]
+    origin = layout.cell_origin[cell]
+    lag = layout.cell_lag[cell]
     kept = design.keeps(origin, lag)
     result = poisson_glm(amount[kept], design.matrix(origin[kept], lag[kept]), offset[kept])
     dispersion = 1.0

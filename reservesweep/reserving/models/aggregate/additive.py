@@ -94,7 +94,8 @@ class LagCosts:
     """
 
     def __init__(self, cells: Cells) -> None:
-        self._volume, self._used = cells.volume, cells.used
+        self._volume = cells.volume
+        self._used = cells.used
         self._seen = by_lag(cells.volume * cells.used)
         paid = signed_sum(cells.paid.swapaxes(0, 1))[:, np.newaxis]
         self.cost = from_nearest_earlier(ratio(paid, self._seen), self._seen > 0)
@@ -133,13 +134,16 @@ def search_trend(cells: Cells) -> TrendSearch[LagCosts]:
     """
     years = calendar_years(cells.layout)[:, 0]
     powers = (years - years.mean()) ** np.arange(3)[:, np.newaxis]
-    volume, sums = cells.volume * cells.used, powers[:2] @ cells.paid
+    volume = cells.volume * cells.used
+    sums = powers[:2] @ cells.paid
     sign = np.sign(sums[:, 0]) * (by_lag(volume)[:, 0] > 0)
-    paid, dated = sign * sums[:, 0], row_sums(sign * sums[:, 1])
+    paid = sign * sums[:, 0]
+    dated = row_sums(sign * sums[:, 1])
     rate = np.zeros(len(volume))
     for _ in range(_FIRST_STEPS):
         moments = (powers * np.exp(np.outer(rate, powers[1]))[:, np.newaxis]) @ volume
-        mean, square = ratio(moments[:, 1], moments[:, 0]), ratio(moments[:, 2], moments[:, 0])
+        mean = ratio(moments[:, 1], moments[:, 0])
+        square = ratio(moments[:, 2], moments[:, 0])
         information = row_sums(paid * (square - mean * mean))
         rate += ratio(dated - row_sums(paid * mean), information)
     return TrendSearch(cells, LagCosts, rate)

@@ -99,7 +99,9 @@ class CostFit(Generic[Costs]):
     def __init__(
         self, cells: Cells, fit: Callable[[Cells], Costs], trend: Trend, *, free: bool
     ) -> None:
-        self.cells, self.trend, self._free = cells, trend, free
+        self.cells = cells
+        self.trend = trend
+        self._free = free
         self.index = trend.index(cells.layout)
         priced = cells.volume * self.index
         self.costs = fit(replace(cells, volume=priced))
@@ -167,7 +169,8 @@ class TrendSearch(Generic[Costs]):
 
     def __init__(self, cells: Cells, fit: Callable[[Cells], Costs], guess: Floats) -> None:
         rate = np.where(np.abs(guess) < STEEPEST, guess, 0.0)
-        low, high = np.full_like(rate, -STEEPEST), np.full_like(rate, STEEPEST)
+        low = np.full_like(rate, -STEEPEST)
+        high = np.full_like(rate, STEEPEST)
         for _ in range(_MAX_STEPS):
             at = CostFit(cells, fit, Trend(rate, np.zeros_like(rate)), free=True)
             step = ratio(at.score, at.information)
@@ -175,14 +178,16 @@ class TrendSearch(Generic[Costs]):
             moving = (np.abs(step) > _LAST_STEP) & (high - low > _LAST_STEP)
             if not moving.any():
                 break
-            low, high = np.where(step > 0, rate, low), np.where(step < 0, rate, high)
+            low = np.where(step > 0, rate, low)
+            high = np.where(step < 0, rate, high)
             inside = (low < rate + step) & (rate + step < high)
             rate = np.where(moving, np.where(inside, rate + step, (low + high) / 2), rate)
         found = (at.information > 0) & (np.abs(rate) < STEEPEST - 1e-6)
         spread = at.noise.of_sum(np.sign(at.costs.cost) * at.years * cells.used)
         variance = ratio(spread, np.square(at.information), np.nan)
         self.trend = Trend(np.where(found, rate, np.nan), variance)
-        self._fit, self._last = fit, at
+        self._fit = fit
+        self._last = at
 
     def under(self, setting: Value, remarks: Remarks) -> CostFit[Costs]:
         """The regression at the trend that `setting`, one of `ESTIMATED`, makes of this one."""

@@ -48,12 +48,15 @@ class Reports:
 
     @classmethod
     def of(cls, sample: Sample) -> Reports:
-        layout, seen, remarks = sample.layout, sample.array(REPORTED_COUNT), Remarks()
+        layout = sample.layout
+        seen = sample.array(REPORTED_COUNT)
+        remarks = Remarks()
         _refuse_unknown(layout, seen, remarks, "reported")
         earlier = before(seen)
         new = seen - earlier
         known = np.isfinite(new) & ~tables.ahead(layout)
-        new, earlier = np.where(known, new, 0.0), np.where(known, earlier, 0.0)
+        new = np.where(known, new, 0.0)
+        earlier = np.where(known, earlier, 0.0)
         base = by_lag(earlier)
         rate = ratio(by_lag(new), base)
 
@@ -68,7 +71,8 @@ class Reports:
     @cached_property
     def dispersion(self) -> Floats:
         """`(replicates,)`: a cell's variance over a Poisson count's, and at least 1."""
-        rate, earlier = self.rate[:, np.newaxis], self.earlier
+        rate = self.rate[:, np.newaxis]
+        earlier = self.earlier
         residuals = (self.seen_new - rate * earlier) * (earlier > 0)
         leverage = ratio(earlier, by_lag(earlier))
         return np.fmax(pooled_dispersion(residuals, np.abs(rate) * earlier, leverage), 1.0)
@@ -120,8 +124,10 @@ class Closures:
 
     @classmethod
     def of(cls, sample: Sample) -> Closures:
-        layout, reports = sample.layout, sample.shared(Reports.of)
-        seen, remarks = sample.array(CLOSED_COUNT), reports.remarks.copy()
+        layout = sample.layout
+        reports = sample.shared(Reports.of)
+        seen = sample.array(CLOSED_COUNT)
+        remarks = reports.remarks.copy()
         _refuse_unknown(layout, seen, remarks, "closed")
         why = "has more claims closed than reported"
         fail_at_origins(remarks, layout, any_along(seen > reports.seen, 2), why)
@@ -132,21 +138,25 @@ class Closures:
         remarks.note((n_open == 0) & any_along(seen > 0, (1, 2)) & layout.future.any(), _NONE_OPEN)
 
         active = np.where(known, reports.seen - before(seen), 0.0).clip(min=0)
-        closing, base = np.where(known, seen - before(seen), 0.0), by_lag(active)
+        closing = np.where(known, seen - before(seen), 0.0)
+        base = by_lag(active)
         rate = tables.from_nearest_earlier(ratio(by_lag(closing), base).clip(0, 1), base > 0)
         return cls(reports, seen, active, closing, rate[:, 0], remarks)
 
     @cached_property
     def dispersion(self) -> Floats:
         """`(replicates,)`: a cell's variance over a binomial count's, and at least 1."""
-        rate, active = self.rate[:, np.newaxis], self.seen_active
-        residuals, leverage = self.seen_closing - rate * active, ratio(active, by_lag(active))
+        rate = self.rate[:, np.newaxis]
+        active = self.seen_active
+        residuals = self.seen_closing - rate * active
+        leverage = ratio(active, by_lag(active))
         return np.fmax(pooled_dispersion(residuals, rate * (1 - rate) * active, leverage), 1.0)
 
     @cached_property
     def closed(self) -> Floats:
         """The running total."""
-        closed, reported = self.seen.astype(float), self.reports.reported
+        closed = self.seen.astype(float)
+        reported = self.reports.reported
         so_far = np.zeros(closed.shape[:2])
         for lag, ahead in enumerate(tables.ahead(self.reports.layout).T):
             expected = so_far + self.rate[:, lag, np.newaxis] * (reported[..., lag] - so_far)
@@ -171,7 +181,8 @@ class Closures:
         the two running totals.
         """
         per_claim = (self.dispersion[:, np.newaxis] * self.rate * (1 - self.rate))[:, np.newaxis]
-        by_closed, active = _with_later_lags(by_closed, 1 - self.rate), nan_to_zero(self.active)
+        by_closed = _with_later_lags(by_closed, 1 - self.rate)
+        active = nan_to_zero(self.active)
         cell_variance = ratio(per_claim, active) * tables.ahead(self.reports.layout)
         binomial = ratio(self.rate * (1 - self.rate), by_lag(self.seen_active)[:, 0])
         own = _delta_method(

@@ -40,7 +40,8 @@ class _ExpectedRatio:
     """What both models share. Tables are `(replicates, origins, lags)`."""
 
     def __init__(self, sample: Sample, trend: Value) -> None:
-        self.layout, self.remarks = sample.layout, Remarks()
+        self.layout = sample.layout
+        self.remarks = Remarks()
         exposure = exposures(sample, self.remarks)
         self.additive = fit_additive(sample, exposure, trend, self.remarks)
         self.pattern = Pattern(sample, self.remarks)
@@ -91,7 +92,8 @@ def bornhuetter_ferguson(sample: Sample, request: Request, *, ratio: float) -> E
 def cape_cod(sample: Sample, request: Request, *, trend: Value) -> Estimates:
     fit = _ExpectedRatio(sample, trend)
     fit.remarks.fail(np.isnan(fit.own_ratio), "no origin has both an exposure and a known total")
-    ratio, used_up = per_replicate(fit.own_ratio), per_replicate(fit.used_up)
+    ratio = per_replicate(fit.own_ratio)
+    used_up = per_replicate(fit.used_up)
     years = calendar_years(fit.layout)[:, :1]
     later = years - per_replicate(arrays.ratio(total(fit.paid * years), total(fit.paid)))
 

@@ -40,7 +40,7 @@ from reservesweep.reserving.models.aggregate.trend import (
     trend_option,
 )
 from reservesweep.reserving.models.base import Model, Request
-from reservesweep.reserving.models.newton import Slope, climb
+from reservesweep.reserving.models.newton import Evaluation, maximise
 from reservesweep.reserving.models.projection import INTERVAL, NO_INTERVAL, Projection
 from reservesweep.reserving.named_arrays import CLOSED_COUNT, REPORTED_COUNT
 from reservesweep.reserving.parameters import Parameter, Value
@@ -81,7 +81,8 @@ def claim_cost_trend(sample: Sample, setting: Value) -> Trend:
     """The trend of `ppcf`, for other models to use. Its rate is NaN where `fit` finds none."""
     if setting not in ESTIMATED:
         return Trend.given(setting, len(sample))
-    remarks, search = Remarks(), sample.shared(_search, QUADRATIC)
+    remarks = Remarks()
+    search = sample.shared(_search, QUADRATIC)
     _fit(sample, FIT, QUADRATIC, remarks)
     failed = np.isin(np.arange(len(sample)), list(remarks.failures))
     return Trend(np.where(failed, np.nan, search.trend.rate), search.trend.variance).under(setting)
@@ -89,7 +90,8 @@ def claim_cost_trend(sample: Sample, setting: Value) -> Trend:
 
 def _fit(sample: Sample, trend: Value, degree: int, remarks: Remarks) -> CostFit[CostCurve]:
     cells, powers = sample.shared(_regression, degree)
-    paid, closed = total(cells.paid), total(cells.volume * cells.used)
+    paid = total(cells.paid)
+    closed = total(cells.volume * cells.used)
     remarks.fail((closed == 0) & (paid != 0), "no claim has closed yet, so none has a known cost")
     remarks.fail(paid < 0, "more was recovered than paid, and the cost of a claim must be positive")
     if trend in ESTIMATED:
@@ -114,7 +116,8 @@ def _search(sample: Sample, degree: int) -> TrendSearch[CostCurve]:
 
 def _slopes(fit: CostFit[CostCurve], closures: Closures) -> tuple[Floats, Floats]:
     """The derivatives of each origin's reserve by its running totals of reports and closures."""
-    future, ultimate = fit.cells.layout.future, closures.reports.ultimate[..., np.newaxis]
+    future = fit.cells.layout.future
+    ultimate = closures.reports.ultimate[..., np.newaxis]
     by_closing = fit.index * fit.costs.cost * (future & (closures.closing >= 0))
     by_middle = ratio(fit.means * fit.costs.growth * future, ultimate)
     by_reported = np.zeros_like(by_middle)
@@ -124,7 +127,8 @@ def _slopes(fit: CostFit[CostCurve], closures: Closures) -> tuple[Floats, Floats
 
 def _misses_the_lags_ahead(fit: CostFit[CostCurve]) -> Bools:
     """Whether matching each lag's past total would move the reserve by a third, beyond chance."""
-    cells, ahead = fit.cells, fit.means * fit.cells.layout.future
+    cells = fit.cells
+    ahead = fit.means * fit.cells.layout.future
     weights = ratio(by_lag(ahead), by_lag(fit.means * cells.used)) * cells.used
     miss = np.abs(total(weights * (cells.paid - fit.means)))
     is_large = miss > total(ahead) / 3
@@ -155,7 +159,8 @@ class Polynomial:
         has_closures = cells.volume * cells.used > 0
         first = per_replicate(np.where(has_closures, time, 1.0).min(axis=(1, 2)))
         last = per_replicate(np.where(has_closures, time, 0.0).max(axis=(1, 2)))
-        self.time, self.is_level = time, (time < first) | (time >= last)
+        self.time = time
+        self.is_level = (time < first) | (time >= last)
         centred = 2 * np.minimum(np.maximum(time, first), last) - 1
         self.terms = np.ones((len(time), degree + 1, *time.shape[1:]))
         for power in range(degree):
@@ -171,7 +176,8 @@ class CostCurve:
     """
 
     def __init__(self, cells: Cells, powers: Polynomial, start: Floats | None = None) -> None:
-        self.powers, self._used = powers, cells.used
+        self.powers = powers
+        self._used = cells.used
         paid, volume = _shares(cells)
         self._coefficients, self.converged = _quasi_poisson(powers.observed, paid, volume, start)
         shape = np.exp(_combine(self._coefficients, powers.terms))
@@ -202,11 +208,13 @@ class CostCurve:
 
 def guess_with_trend(cells: Cells, powers: Polynomial) -> tuple[Floats, Floats]:
     """The trend's log rate and the curve's coefficients, fitted together; zeros if that fails."""
-    (paid, volume), years = _shares(cells), cells.layout.gather(calendar_years(cells.layout))
+    paid, volume = _shares(cells)
+    years = cells.layout.gather(calendar_years(cells.layout))
     terms = np.concatenate([powers.observed, np.tile(years, (len(paid), 1, 1))], axis=1)
     found, converged = _quasi_poisson(terms, paid, volume)
     found[~converged | (np.abs(found[:, -1]) >= STEEPEST)] = 0
-    rate, coefficients = found[:, -1], found[:, :-1]
+    rate = found[:, -1]
+    coefficients = found[:, :-1]
     # A curve's own shares of the volume include the prices.
     prices = row_sums(volume * np.exp(np.outer(rate, years)))
     coefficients[:, 0] += np.log(np.where(prices > 0, prices, 1.0))
@@ -219,23 +227,24 @@ def _quasi_poisson(
     """Quasi-Poisson regression. `terms` is `(replicates, terms, cells)`."""
     sums = _products(terms, paid)
 
-    def evaluate(rows: Ints, coefficients: Floats) -> Slope:
+    def evaluate(rows: Ints, coefficients: Floats) -> Evaluation:
         own = terms if len(rows) == len(terms) else terms[rows]
         means = volume[rows] * np.exp(_combine(coefficients, own))
         value = row_sums((sums[rows] - _RIDGE / 2 * coefficients) * coefficients) - row_sums(means)
         score = sums[rows] - _products(own, means) - _RIDGE * coefficients
         # A trial that overflows is turned down for its value, and needs no step.
-        return Slope(value, _solve(own, np.fmin(means, 1e3), score))
+        return Evaluation(value, _solve(own, np.fmin(means, 1e3), score))
 
     rows = np.arange(len(terms))
     start = _least_squares(terms, paid, volume) if start is None else start
-    return climb(evaluate, rows, start, evaluate(rows, start), np.full(len(rows), _ROUNDING))
+    return maximise(evaluate, rows, start, evaluate(rows, start), np.full(len(rows), _ROUNDING))
 
 
 def _least_squares(terms: Floats, paid: Floats, volume: Floats) -> Floats:
     """A fit to the cells' log costs, which saves two of Newton's steps; or zeros if it is wild."""
     usable = (paid > 0) & (volume > 0)
-    weights, logs = paid * usable, np.log(np.where(usable, ratio(paid, volume), 1.0))
+    weights = paid * usable
+    logs = np.log(np.where(usable, ratio(paid, volume), 1.0))
     found = _solve(terms, weights, _products(terms, weights * logs))
     found[~(np.abs(found).max(axis=1) < _WILD)] = 0
     return found

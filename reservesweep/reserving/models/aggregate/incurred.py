@@ -27,7 +27,8 @@ _WORTH_A_NOTE = 0.005
 
 
 def incurred(sample: Sample, request: Request, *, tail: bool) -> Estimates:
-    layout, remarks = sample.layout, Remarks()
+    layout = sample.layout
+    remarks = Remarks()
     paid = layout.cumulate(sample.totals)
     amounts = np.where(tables.ahead(layout), np.nan, paid + sample.array(CASE))
     latest = tables.latest(layout, amounts)
@@ -61,14 +62,14 @@ def _develop(layout: Layout, amounts: Floats, request: Request, remarks: Remarks
     request = Request(request.streams, by_origin=True)
     to_the_end = tables.ahead(layout) & any_along(layout.future, 1)[:, np.newaxis]
 
-    def alone(table: Floats) -> Estimates:
+    def of_replicate(table: Floats) -> Estimates:
         triangle = Triangle.from_cumulative(table, layout.origins, layout.lags)
         own = replace(triangle.layout, future=to_the_end)
         return mack(Sample(own, triangle.totals[np.newaxis]), request, loglinear=False)
 
     if layout.has_holes or np.isnan(layout.gather(amounts)).any():
-        # A layout holds the amounts that its holes carry, so each replicate needs its own.
-        estimates = Estimates.concatenate([alone(table) for table in amounts])
+        # A layout holds the amounts that its missing cells carry, so each replicate needs its own.
+        estimates = Estimates.concatenate([of_replicate(table) for table in amounts])
     else:
         changes = layout.gather(amounts - before(amounts))
         whole = Sample(replace(layout, future=to_the_end), changes)
@@ -100,11 +101,13 @@ class _Payout:
         self._layout = layout
         owed = ultimate[..., np.newaxis] - before(paid)
         known = np.isfinite(owed + paid)
-        owed, payments = np.where(known, owed, 0.0), np.where(known, paid - before(paid), 0.0)
+        owed = np.where(known, owed, 0.0)
+        payments = np.where(known, paid - before(paid), 0.0)
         base = by_lag(owed)
         self.rate = ratio(by_lag(payments), base.clip(min=0), otherwise=1.0).clip(0, 1)
         spread = self.rate * (1 - self.rate)
-        residuals, weights = (payments - self.rate * owed) * (spread > 0), spread * np.abs(owed)
+        residuals = (payments - self.rate * owed) * (spread > 0)
+        weights = spread * np.abs(owed)
         dispersion = dispersion_by_lag(
             residuals, weights, ratio(np.abs(owed), by_lag(np.abs(owed)))
         )
@@ -123,7 +126,8 @@ class _Payout:
 
     def variances(self, outstanding: Floats) -> Variances:
         """The error of timing: money that is paid before the horizon, or after it."""
-        future, unpaid = self._layout.future, self.unpaid(self._layout.future)
+        future = self._layout.future
+        unpaid = self.unpaid(self._layout.future)
         owed = outstanding[..., np.newaxis] * ratio(unpaid, 1 - self.rate)
         stays = ratio(unpaid[..., -1:], unpaid)
 

@@ -12,7 +12,8 @@ from reservesweep.reserving.arrays import Floats
 from reservesweep.reserving.data import Layout
 from reservesweep.reserving.parameters import Parameter, Value
 
-FIT, SHRUNK = "fit", "shrunk"
+FIT = "fit"
+SHRUNK = "shrunk"
 ESTIMATED = (FIT, SHRUNK)
 # What `shrunk` believes before it sees the data: the yearly log rate is 0, give or take this much.
 PRIOR_SD = 0.05

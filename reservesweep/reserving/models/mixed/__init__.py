@@ -46,7 +46,8 @@ _WILD = (
 
 
 def mixed(sample: Sample, request: Request, *, conditional: bool) -> Estimates:
-    fit, details = sample.shared(MixedFit), dict(sample.shared(likelihood_details))
+    fit = sample.shared(MixedFit)
+    details = dict(sample.shared(likelihood_details))
     remarks = fit.remarks.copy()
     remarks.note(np.isnan(details["loglik"]), "negative payments are fitted, but have no loglik")
     if not conditional:
@@ -61,7 +62,8 @@ def mixed(sample: Sample, request: Request, *, conditional: bool) -> Estimates:
 def _unconditional(fit: MixedFit) -> Projection:
     """e^(σ²/2)·Λ_i, whose process variance includes that of M_i new intercepts."""
     future = _future(fit) * np.exp(fit.variance / 2)[:, np.newaxis, np.newaxis]
-    reserve, gradients = row_sums(future), effects.origin_gradients(future, 1)
+    reserve = row_sums(future)
+    gradients = effects.origin_gradients(future, 1)
     gradients[:, :, -1] = reserve / 2
     mixing = ratio(np.square(reserve) * np.expm1(fit.variance)[:, np.newaxis], fit.claims.counts)
     variances = effects.delta_method(reserve + mixing, gradients, fit.information, fit.free)
@@ -74,9 +76,12 @@ def _conditional(fit: MixedFit) -> Projection:
     The delta method covers the modes too: they move against the other parameters, and each has
     the variance σ²/(1 + σ²·w) of its own, for w the claim's fitted total.
     """
-    counts, rows, future = fit.claims.counts, fit.rows, _future(fit)
+    counts = fit.claims.counts
+    rows = fit.rows
+    future = _future(fit)
     origin_effects, lag_effects = fit.effects(np.arange(len(counts)), fit.point)
-    variance, factor = fit.variance.repeat(counts.sum(axis=1)), np.exp(fit.modes)
+    variance = fit.variance.repeat(counts.sum(axis=1))
+    factor = np.exp(fit.modes)
     evidence = variance * origin_effects.repeat(counts.ravel()) * fit.exposures * factor
     damped = factor / (1 + evidence)
     per_claim = ratio(row_sums(future), counts)
@@ -111,7 +116,9 @@ def cell_means(data: Payments) -> CellMeans:
         fit = MixedFit(Sample.of(data))
     if fit.remarks.failures:
         raise ReserveSweepError(f"Model G cannot be fitted: {fit.remarks.failures[0]}")
-    layout, counts, factor = data.layout, fit.claims.counts, np.exp(fit.modes)
+    layout = data.layout
+    counts = fit.claims.counts
+    factor = np.exp(fit.modes)
     table = np.where(layout.observed | layout.future, fit.base.table(fit.rows, fit.point), np.nan)
     average = ratio(run_sums(factor, counts), counts)[:, :, np.newaxis]
     factors = np.where(layout.observed, fit.claims.by_cell(fit.rows, factor), average)

@@ -35,11 +35,15 @@ class ClaimTable:
     def __init__(self, sample: Sample, base: Baseline) -> None:
         layout = self._layout = sample.layout
         shape = (len(sample), len(layout.origins))
-        cell_counts, amount, claim = given(sample.counts) * base.live, sample.amount, sample.claim
-        amount, claim = given(amount), given(claim)
+        cell_counts = given(sample.counts) * base.live
+        amount = sample.amount
+        claim = sample.claim
+        amount = given(amount)
+        claim = given(claim)
         if not base.live.all():
             kept = base.live.repeat(given(sample.counts).ravel())
-            amount, claim = amount[kept], claim[kept]
+            amount = amount[kept]
+            claim = claim[kept]
         payments = layout.spread(cell_counts.astype(float)).sum(axis=2).astype(np.int64)
 
         group = np.arange(len(sample)).repeat(given(sample.claim_counts)) * shape[1]
@@ -53,7 +57,8 @@ class ClaimTable:
         order = order[np.argsort(group[order], kind="stable")]
         place = np.zeros_like(group)
         place[order] = np.arange(len(order))
-        claim, group = place[claim], group[order]
+        claim = place[claim]
+        group = group[order]
         self.counts = np.bincount(group, minlength=payments.size).reshape(shape)
         self.paid = _claim_totals(claim, amount)
         for r, origin in zip(*np.divmod(group[self.paid < 0], shape[1]), strict=True):
@@ -93,7 +98,8 @@ class ClaimTable:
 
     def products(self, rows: Ints, weights: Floats, vectors: Floats) -> tuple[Floats, Floats]:
         """E·diag(weights)·E' and, for `(n, claims)` vectors, `(rows, n, lags)` of vectors·E'."""
-        extra, lags = len(vectors), self._layout.shape[1]
+        extra = len(vectors)
+        lags = self._layout.shape[1]
         sums = np.zeros((len(rows), extra + lags, lags))
         for k, claims, (_, _, exposure) in self._walk(rows):
             left = np.empty((extra + len(exposure), exposure.shape[1]))
@@ -106,23 +112,30 @@ class ClaimTable:
         end = 0
         for k, r in enumerate(rows.tolist()):
             for block in self._blocks[r]:
-                start, end = end, end + block.exposure.shape[1]
+                start = end
+                end = end + block.exposure.shape[1]
                 yield k, slice(start, end), block
 
     def _split(
         self, rows: Ints, claim: Ints, cell_counts: Ints, payments: Ints, empty: Bools
     ) -> Iterator[tuple[int, list[_Block]]]:
-        layout, (origins, lags) = self._layout, self._layout.shape
+        layout = self._layout
+        origins, lags = self._layout.shape
         lag = np.tile(layout.cell_lag, len(cell_counts)).repeat(cell_counts.ravel())
         share = (1 / np.maximum(cell_counts, 1)).repeat(cell_counts.ravel())
         unpaid = ratio(layout.spread(empty.astype(float)), self.counts[:, :, np.newaxis])
-        claim_starts, payment_starts = starts_of(self.counts.ravel()), starts_of(payments.ravel())
-        has_empty, ages = any_along(empty, 1), layout.ages.tolist()
+        claim_starts = starts_of(self.counts.ravel())
+        payment_starts = starts_of(payments.ravel())
+        has_empty = any_along(empty, 1)
+        ages = layout.ages.tolist()
 
         def block(r: int, first: int, last: int) -> _Block:
-            low, high, height = r * origins + first, r * origins + last, max(ages[first:last])
+            low = r * origins + first
+            high = r * origins + last
+            height = max(ages[first:last])
             starts = claim_starts[low : high + 1] - claim_starts[low]
-            span, width = slice(payment_starts[low], payment_starts[high]), int(starts[-1])
+            span = slice(payment_starts[low], payment_starts[high])
+            width = int(starts[-1])
             place = lag[span] * width + (claim[span] - claim_starts[low])
             exposure = _sums(place, share[span], height * width).reshape(height, width)
             if has_empty[r]:

@@ -22,7 +22,7 @@ from reservesweep.reserving.arrays import Floats, Ints, ratio, row_sums, run_sum
 from reservesweep.reserving.models import effects
 from reservesweep.reserving.models.loglink import Baseline, unfailed
 from reservesweep.reserving.models.mixed.claims import ClaimTable
-from reservesweep.reserving.models.newton import LAST_STEP, Slope, climb
+from reservesweep.reserving.models.newton import LAST_STEP, Evaluation, maximise
 from reservesweep.reserving.sample import Sample
 
 _EPSILON = float(np.finfo(float).eps)
@@ -41,7 +41,8 @@ class MixedFit:
     def __init__(self, sample: Sample) -> None:
         self.base = base = Baseline(sample)
         self.claims = ClaimTable(sample, base)
-        self.remarks, self._origins = base.remarks, len(sample.layout.origins)
+        self.remarks = base.remarks
+        self._origins = len(sample.layout.origins)
         replicates, size = base.effects.shape
         self.point = np.hstack([base.effects, np.zeros((replicates, 1))])
         self.information = np.tile(np.eye(size + 1), (replicates, 1, 1))
@@ -69,16 +70,19 @@ class MixedFit:
         return ratio(np.expm1(point[:, -1]), self._mean_claim[rows])
 
     def _maximise(self, rows: Ints) -> None:
-        null, start, paid = self.point[rows], self._start(rows), self.base.paid[rows]
+        null = self.point[rows]
+        start = self._start(rows)
+        paid = self.base.paid[rows]
         rounding = 16 * _EPSILON * (paid * (1 + np.abs(np.log(paid))))
         # Where no claim links two lags, their score is a difference of amounts, and as noisy.
         last_step = np.clip(_EPSILON * paid, LAST_STEP, 1e-2)
-        point, converged = climb(
+        point, converged = maximise(
             self._evaluate, rows, start, self._evaluate(rows, start), rounding, last_step
         )
         # κ is no guide to a runaway: an ordinary σ² on large amounts is far from zero.
         size = len(self.base.names)
-        travelled, information = (point - start)[:, :size], self.information[:, :size, :size]
+        travelled = (point - start)[:, :size]
+        information = self.information[:, :size, :size]
         self.base.refuse_runaways(rows, travelled, converged, information, self.base.free, [])
         boundary = converged & ((point[:, -1] == 0) | (self._value <= self.null)[rows])
         point[boundary] = null[boundary]
@@ -92,7 +96,8 @@ class MixedFit:
         Those include Poisson noise, so the search comes at σ² = 0 from above, and does not stop
         there when a higher maximum lies on the way.
         """
-        point, counts = self.point[rows], self.claims.counts[rows]
+        point = self.point[rows]
+        counts = self.claims.counts[rows]
         origin_effects, lag_effects = self.effects(rows, point)
         expected = self.claims.exposures(rows, lag_effects) * origin_effects.repeat(counts.ravel())
         floor = np.minimum(0.5, self._mean_claim[rows]).repeat(counts.sum(axis=1))
@@ -103,10 +108,13 @@ class MixedFit:
         point[:, -1] = np.log1p(squares / counts.sum(axis=1) * self._mean_claim[rows])
         return point
 
-    def _evaluate(self, rows: Ints, point: Floats) -> Slope:
-        claims, counts, which = self.claims, self.claims.counts[rows], self.claims.of(rows)
+    def _evaluate(self, rows: Ints, point: Floats) -> Evaluation:
+        claims = self.claims
+        counts = self.claims.counts[rows]
+        which = self.claims.of(rows)
         origin_effects, lag_effects = self.effects(rows, point)
-        paid, exposures = claims.paid[which], claims.exposures(rows, lag_effects)
+        paid = claims.paid[which]
+        exposures = claims.exposures(rows, lag_effects)
         expected = exposures * origin_effects.repeat(counts.ravel())
         variance = self._variance(rows, point).repeat(counts.sum(axis=1))
         modes = claim_modes(paid, expected, variance)
@@ -117,13 +125,15 @@ class MixedFit:
 
         # u = origin effect + log(E'b), so ∂u/∂(lag effect) is the lag's share b·E/(E'b).
         inverse = 1 / exposures
-        outflow, curvature = (paid - f.u) * inverse, f.uu * inverse
+        outflow = (paid - f.u) * inverse
+        curvature = f.uu * inverse
         products, sums = claims.products(
             rows, (outflow + curvature) * inverse, np.stack([outflow, f.us * inverse])
         )
         fitted, lag_by_variance = (sums * lag_effects[:, np.newaxis]).swapaxes(0, 1)
         by_cell = claims.by_cell(rows, curvature) * lag_effects[:, np.newaxis]
-        information, lags = effects.information(-by_cell, 1), slice(self._origins, -1)
+        information = effects.information(-by_cell, 1)
+        lags = slice(self._origins, -1)
         products *= -lag_effects[:, np.newaxis] * lag_effects[:, :, np.newaxis]
         np.einsum("rjj->rj", products)[:] += fitted
         information[:, lags, lags] = products
@@ -133,9 +143,11 @@ class MixedFit:
         lag_totals = self._lag_totals[rows]
         score = np.column_stack([run_sums(f.u, counts), lag_totals - fitted, total(f.s)])
         value = total(f.value - paid * np.log(exposures)) + row_sums(lag_totals * point[:, lags])
-        self.modes[which], self.exposures[which] = modes, exposures
-        self._value[rows], self.information[rows] = value, information
-        return Slope(value, self._step(rows, point[:, -1], score, information))
+        self.modes[which] = modes
+        self.exposures[which] = exposures
+        self._value[rows] = value
+        self.information[rows] = information
+        return Evaluation(value, self._step(rows, point[:, -1], score, information))
 
     def _step(self, rows: Ints, kappa: Floats, score: Floats, information: Floats) -> Floats:
         """A step along κ on the profile likelihood, kept to κ ≥ 0, and the best step given it."""
@@ -170,7 +182,8 @@ def claim_modes(paid: Floats, expected: Floats, variance: Floats) -> Floats:
     s·w is Lambert's W of s·e^(u + sY). Winitzki's approximation of W is within 2%, from where two
     of Halley's steps reach rounding error; a fixed count keeps every claim's bits its own.
     """
-    target, scale = variance * paid, variance * expected
+    target = variance * paid
+    scale = variance * expected
     with np.errstate(divide="ignore", invalid="ignore"):
         exponent = np.log(scale) + target
         soft = np.maximum(exponent, np.log1p(np.exp(np.minimum(exponent, 30.0))))
@@ -178,7 +191,8 @@ def claim_modes(paid: Floats, expected: Floats, variance: Floats) -> Floats:
         mode = np.where(lambert > 1, np.log(lambert / scale), target - lambert)
     for _ in range(2):
         curvature = scale * np.exp(mode)
-        excess, slope = mode + curvature - target, 1 + curvature
+        excess = mode + curvature - target
+        slope = 1 + curvature
         mode -= excess / (slope - 0.5 * excess * curvature / slope)
     return mode
 
@@ -189,8 +203,10 @@ def claim_terms(paid: Floats, expected: Floats, variance: Floats, mode: Floats) 
     evidence = variance * fitted
     # The mode takes up the share `own` of a change in u, and leaves `prior` to the fitted amount.
     prior = 1 / (1 + evidence)
-    own, weight = evidence * prior, fitted * prior
-    both, tilt = own * prior, 0.5 * prior * (prior - own)
+    own = evidence * prior
+    weight = fitted * prior
+    both = own * prior
+    tilt = 0.5 * prior * (prior - own)
     spread = weight + both * residual
     pull = weight * residual
     us = -pull - tilt * spread

@@ -13,7 +13,7 @@ from reservesweep.reserving.data import Payments
 from reservesweep.reserving.estimates import Estimates, Remarks
 from reservesweep.reserving.models.base import Request
 from reservesweep.reserving.models.projection import Projection, Variances
-from reservesweep.reserving.models.reference import Design, NoReferenceFitError, poisson_glm
+from reservesweep.reserving.models.reference import DesignMatrix, NoReferenceFitError, poisson_glm
 from reservesweep.reserving.sample import given
 
 
@@ -23,9 +23,11 @@ class _Likelihood:
     def __init__(self, data: Payments) -> None:
         from scipy.sparse import csr_array
 
-        layout, self.design = data.layout, Design.of(data.triangle)
+        layout = data.layout
+        self.design = DesignMatrix.of(data.triangle)
         kept = self.design.keeps(data.origin, data.lag)
-        cell, self.amount = data.cell[kept], data.amount[kept]
+        cell = data.cell[kept]
+        self.amount = data.amount[kept]
         labels, claim = np.unique(given(data.claim)[kept], return_inverse=True)
         self.origin = given(data.claims).origin[labels]
         self.paid = np.bincount(claim, self.amount)[:, np.newaxis]
@@ -39,7 +41,8 @@ class _Likelihood:
         # A cell without payments is one payment of zero, shared by its origin's claims.
         for empty in np.flatnonzero(live & (counts == 0)):
             owners = np.flatnonzero(self.origin == layout.cell_origin[empty])
-            claim, cell = np.append(claim, owners), np.append(cell, np.full(len(owners), empty))
+            claim = np.append(claim, owners)
+            cell = np.append(cell, np.full(len(owners), empty))
             share = np.append(share, np.full(len(owners), 1 / len(owners)))
         self.shares = csr_array((share, (claim, cell)), (len(labels), layout.n_cells))
         self.matrix = self.design.matrix(layout.cell_origin, layout.cell_lag)
@@ -48,7 +51,8 @@ class _Likelihood:
 
     def modes(self, points: Column) -> tuple[Column, Column]:
         """Each claim's γ/σ² at its mode, and its expected total at γ = 0."""
-        variance, expected = points[-1] ** 2, self.shares @ np.exp(self.matrix @ points[:-1])
+        variance = points[-1] ** 2
+        expected = self.shares @ np.exp(self.matrix @ points[:-1])
 
         def improved(scaled: Column, variance: Column, expected: Column) -> Column:
             fitted = expected * np.exp(variance * scaled)
@@ -59,14 +63,16 @@ class _Likelihood:
         real = variance[:1].real, expected[:, :1].real
         scaled = np.log(np.maximum(self.paid / real[1], 1.0)) / (real[0][0] or np.inf)
         for _ in range(200):
-            scaled, before = improved(scaled, *real), scaled
+            before = scaled
+            scaled = improved(scaled, *real)
             if np.abs(real[0] * (scaled - before)).max() < 1e-13:
                 break
         return improved(scaled, variance, expected), expected
 
     def __call__(self, points: Column) -> Column:
         """The log-likelihood, without the terms that no parameter enters."""
-        variance, (scaled, expected) = points[-1] ** 2, self.modes(points)
+        variance = points[-1] ** 2
+        scaled, expected = self.modes(points)
         mode = variance * scaled
         fitted = expected * np.exp(mode)
         claims = self.paid * np.log(fitted) - fitted - mode * scaled / 2
@@ -117,7 +123,8 @@ def reference_mixed(data: Payments, request: Request, *, conditional: bool) -> E
     from scipy.special import chdtrc, gammaln
 
     likelihood = _Likelihood(data)
-    point, origins = likelihood.maximum(), np.arange(len(data.layout.origins))[:, np.newaxis]
+    point = likelihood.maximum()
+    origins = np.arange(len(data.layout.origins))[:, np.newaxis]
     variance = point[-1] ** 2
     design = likelihood.design
     future = design.future()
@@ -135,9 +142,11 @@ def reference_mixed(data: Payments, request: Request, *, conditional: bool) -> E
     def reserves(points: Column) -> Column:
         return (future_origin == origins) @ payments(points)
 
-    reserve, gradients = reserves(point[:, np.newaxis])[:, 0], _derivative(reserves, point)
+    reserve = reserves(point[:, np.newaxis])[:, 0]
+    gradients = _derivative(reserves, point)
     at_zero = (future_origin == origins) @ np.exp(future @ point[:-1])
-    process, of_modes = reserve.copy(), np.zeros_like(reserve)
+    process = reserve.copy()
+    of_modes = np.zeros_like(reserve)
     if conditional:
         scaled, expected = (x[:, 0] for x in likelihood.modes(point[:, np.newaxis]))
         factors = np.exp(variance * scaled)
@@ -149,7 +158,8 @@ def reference_mixed(data: Payments, request: Request, *, conditional: bool) -> E
     covariance = np.linalg.inv(-likelihood.hessian(point)[free, free])
     estimation = gradients[:, free] @ covariance @ gradients[:, free].T + np.diag(of_modes)
 
-    amount, value = likelihood.amount, likelihood.value(point)
+    amount = likelihood.amount
+    value = likelihood.value(point)
     constant = amount @ likelihood.offset - gammaln(np.where(amount < 0, np.nan, amount + 1)).sum()
     lrt = 2 * (value - likelihood.value(np.append(likelihood.null, 0.0)))
     p_value = chdtrc(1, lrt) / 2 if lrt > 0 else 1.0

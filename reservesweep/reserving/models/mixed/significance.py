@@ -19,7 +19,8 @@ _STIRLING_FROM = 30
 
 def likelihood_details(sample: Sample) -> dict[str, Floats]:
     """σ², the log-likelihood (NaN if a payment is negative), the ratio and its p-value."""
-    fit, counts = sample.shared(MixedFit), given(sample.counts)
+    fit = sample.shared(MixedFit)
+    counts = given(sample.counts)
     factorials = run_sums(log_factorial(given(sample.amount)), counts)
     offsets = fit.base.totals * np.log(np.maximum(counts, 1))
     loglik = fit.null + fit.gain - row_sums(np.where(fit.base.live, factorials + offsets, 0.0))
@@ -71,9 +72,11 @@ def with_resampled_p_values(
     estimates: Estimates, sample: Sample, streams: Streams, draws: Mapping[str, int]
 ) -> Estimates:
     """Add `p_bootstrap` or `p_permute`: (1 + draws with as large a ratio) / (1 + draws)."""
-    details, remarks = dict(estimates.details), estimates.remarks.copy()
+    details = dict(estimates.details)
+    remarks = estimates.remarks.copy()
     for test, count in draws.items():
-        fit, lost = sample.shared(MixedFit), np.zeros(len(sample), dtype=np.int64)
+        fit = sample.shared(MixedFit)
+        lost = np.zeros(len(sample), dtype=np.int64)
         p_values = details[f"p_{test}"] = np.full(len(sample), np.nan)
         for r, generator in enumerate(streams.generators(test)):
             if r in fit.remarks.failures:
@@ -104,7 +107,8 @@ def _gains(one: Sample, test: str, count: int, generator: np.random.Generator) -
 
 def _copies(one: Sample, amount: Floats, claim: Ints) -> Sample:
     """Copies of one replicate with other `(copies, payments)` amounts and claim labels."""
-    copies, claims = len(amount), given(one.claims)
+    copies = len(amount)
+    claims = given(one.claims)
     counts = np.tile(given(one.counts), (copies, 1))
     return Sample(
         one.layout,

@@ -21,7 +21,7 @@ from reservesweep.reserving.models import effects
 from reservesweep.reserving.models.base import Model, Request
 from reservesweep.reserving.models.cells import fit_cells
 from reservesweep.reserving.models.loglink import Baseline, unfailed
-from reservesweep.reserving.models.newton import Slope, climb
+from reservesweep.reserving.models.newton import Evaluation, maximise
 from reservesweep.reserving.models.poisson import pearson_dispersion
 from reservesweep.reserving.models.projection import Projection
 from reservesweep.reserving.models.reference import one_by_one
@@ -64,11 +64,15 @@ class Regression:
     """
 
     def __init__(self, sample: Sample, formula: Formula) -> None:
-        self._formula, self._base = formula, Baseline(sample)
-        base, counts = self._base, given(sample.counts)
-        self.remarks, self._size = base.remarks, len(base.names)
+        self._formula = formula
+        self._base = Baseline(sample)
+        base = self._base
+        counts = given(sample.counts)
+        self.remarks = base.remarks
+        self._size = len(base.names)
         self._origins = len(sample.layout.origins)
-        self._counts, self._empty = np.maximum(counts, 1), counts == 0
+        self._counts = np.maximum(counts, 1)
+        self._empty = counts == 0
         replicates = self._replicates = self._read(sample)
         rows = unfailed(self.remarks.failures, len(sample))
         terms = self._replicates[rows[0]].terms if rows.size else []
@@ -102,34 +106,42 @@ class Regression:
         return {keys[k]: slopes[:, k] for k in np.flatnonzero(self._estimated)}
 
     def pearson_and_dispersion(self) -> tuple[Floats, Floats]:
-        base, rows = self._base, unfailed(self.remarks.failures, len(self._point))
-        point, pearson = self._point[rows], np.full(len(self._point), np.nan)
+        base = self._base
+        rows = unfailed(self.remarks.failures, len(self._point))
+        point = self._point[rows]
+        pearson = np.full(len(self._point), np.nan)
         if rows.size:
             rates = self._rates(rows, point) * self._scale[rows, np.newaxis]
             slopes = point[:, self._size :]
             pearson[rows] = self._passes.pearson(rows, rates, slopes, base.paid[rows])
-        freedom = (self._counts * base.live).sum(axis=1) - self._free.sum(axis=1)
-        return pearson, pearson_dispersion(pearson, freedom)
+        degrees_of_freedom = (self._counts * base.live).sum(axis=1) - self._free.sum(axis=1)
+        return pearson, pearson_dispersion(pearson, degrees_of_freedom)
 
     def projection(self) -> Projection:
         """The future for a dispersion of 1."""
         slopes = self._point[:, self._size :]
-        factor, tilted = self._factor_at_mean(slopes), np.tile(self._centre, (len(slopes), 1))
+        factor = self._factor_at_mean(slopes)
+        tilted = np.tile(self._centre, (len(slopes), 1))
         if not self._formula.at_mean:
             for r in self._replicates:
                 factor[r], tilted[r] = self._passes.average_factor(r, slopes[r])
         future = self._base.table(slice(None), self._point) * self._base.layout.future
         future *= (factor * self._scale)[:, np.newaxis, np.newaxis]
-        reserve, gradients = row_sums(future), effects.origin_gradients(future, len(self._columns))
+        reserve = row_sums(future)
+        gradients = effects.origin_gradients(future, len(self._columns))
         gradients[:, :, self._size :] = reserve[:, :, np.newaxis] * tilted[:, np.newaxis]
         variances = effects.delta_method(reserve, gradients, self._information, self._free)
         return Projection(self._base.layout, future, variances)
 
     def _read(self, sample: Sample) -> dict[int, Replicate]:
-        counts, live, bounds = given(sample.counts), self._base.live, sample.payment_starts.tolist()
+        counts = given(sample.counts)
+        live = self._base.live
+        bounds = sample.payment_starts.tolist()
         starts = np.cumsum(counts, axis=1) - counts
-        has_empty, has_dead = any_along(self._empty, 1), any_along(~live, 1)
-        names, replicates = self._formula.covariates, {}
+        has_empty = any_along(self._empty, 1)
+        has_dead = any_along(~live, 1)
+        names = self._formula.covariates
+        replicates = {}
         for r in unfailed(self.remarks.failures, len(sample)).tolist():
             span = slice(bounds[r], bounds[r + 1])
             amount = given(sample.amount)[span]
@@ -148,18 +160,20 @@ class Regression:
         return replicates
 
     def _maximise(self, rows: Ints) -> None:
-        start, paid = self._point[rows], self._sums[rows, self._size :]
+        start = self._point[rows]
+        paid = self._sums[rows, self._size :]
         start[:, self._size :] = guess = self._passes.guess(rows, self._base.totals[rows], paid)
         if guess.any():
             self._balance(rows, start)
-        moments, doubtful = self._moments(rows, start), ~any_along(guess != 0, 1)
+        moments = self._moments(rows, start)
+        doubtful = ~any_along(guess != 0, 1)
         if doubtful.any():
             self._leave_out_redundant(rows[doubtful], Moments(*(x[doubtful] for x in moments)))
-        self._point[rows], converged = climb(
-            lambda rows, point: self._slope(rows, point, self._moments(rows, point)),
+        self._point[rows], converged = maximise(
+            lambda rows, point: self._evaluate(rows, point, self._moments(rows, point)),
             rows,
             start,
-            self._slope(rows, start, moments),
+            self._evaluate(rows, start, moments),
             rounding=1e-11 * self._base.paid[rows],
         )
         names = [describe(*column) for column in self._columns]
@@ -168,9 +182,11 @@ class Regression:
 
     def _balance(self, rows: Ints, point: Floats) -> None:
         """Make up for a guess at the slopes by scaling lags, then origins, to their totals."""
-        origins, guessed = self._origins, any_along(point[:, self._size :] != 0, 1)
+        origins = self._origins
+        guessed = any_along(point[:, self._size :] != 0, 1)
         means = self._moments(rows, point).by_cell[:, 0]
-        table, sums = self._base.layout.spread(means), self._sums[rows, : self._size]
+        table = self._base.layout.spread(means)
+        sums = self._sums[rows, : self._size]
         by_lag = ratio(sums, effects.margins(table), otherwise=1.0)[:, origins:]
         by_origin = ratio(sums, effects.margins(table * by_lag[:, np.newaxis]), otherwise=1.0)
         point[guessed, : self._size] += np.log(np.hstack([by_origin[:, :origins], by_lag]))[guessed]
@@ -193,7 +209,8 @@ class Regression:
 
     def _derivatives(self, moments: Moments) -> tuple[Floats, Floats]:
         """X'μ and X'diag(μ)X, where X includes the covariates' columns."""
-        size, tables = self._size, self._base.layout.spread(moments.by_cell)
+        size = self._size
+        tables = self._base.layout.spread(moments.by_cell)
         sums = effects.margins(tables)
         information = effects.information(tables[:, 0], len(self._columns))
         information[:, size:, :size] = sums[:, 1:]
@@ -201,24 +218,27 @@ class Regression:
         information[:, size:, size:] = moments.products
         return np.hstack([sums[:, 0], row_sums(moments.by_cell[:, 1:])]), information
 
-    def _slope(self, rows: Ints, point: Floats, moments: Moments) -> Slope:
+    def _evaluate(self, rows: Ints, point: Floats, moments: Moments) -> Evaluation:
         if self._empty.any():
             moments = self._with_empty_cells(rows, point, moments)
         fitted, information = self._derivatives(moments)
         # Scaling all means to the total paid is exact and free, and saves a pass over the payments.
-        paid, sums = self._base.paid[rows], self._sums[rows]
+        paid = self._base.paid[rows]
+        sums = self._sums[rows]
         scale = paid / row_sums(moments.by_cell[:, 0])
         information *= scale[:, np.newaxis, np.newaxis]
-        self._scale[rows], self._information[rows] = scale, information
+        self._scale[rows] = scale
+        self._information[rows] = information
         score = sums - fitted * scale[:, np.newaxis]
         step = effects.solve(information, self._free[rows], score[:, np.newaxis], self._origins)[
             :, 0
         ]
-        return Slope(row_sums(sums * point) + paid * np.log(scale), step)
+        return Evaluation(row_sums(sums * point) + paid * np.log(scale), step)
 
     def _leave_out_redundant(self, rows: Ints, moments: Moments) -> None:
         """Fix at zero each column that origins, lags and earlier columns already span."""
-        size, (_, information) = self._size, self._derivatives(moments)
+        size = self._size
+        _, information = self._derivatives(moments)
         # The payments alone may not link all origins and lags: keep that block invertible.
         information[:, np.arange(size), np.arange(size)] *= 1 + _REDUNDANT / 1000
         mixed = information[:, size:, :size]

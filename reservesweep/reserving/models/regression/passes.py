@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reservesweep.reserving.arrays import Floats, Ints, ratio, row_sums
-from reservesweep.reserving.models.regression.terms import Numeric, Runs, Term, cross
+from reservesweep.reserving.models.regression.terms import CovariateTerm, Numeric, Runs, cross
 
 _PIECE = 8192
 _CACHE_LINE = 8  # doubles; vector stores that straddle two lines are slower
@@ -27,8 +27,10 @@ _FACTORIALS = np.array([math.factorial(k) for k in range(_ORDER + 1)], dtype=flo
 class Replicate:
     """`amount` is zero in the cells that have left the fit, and `paid` is Z'y."""
 
-    def __init__(self, amount: Floats, runs: Runs, terms: Sequence[Term]) -> None:
-        self.amount, self.runs, self.terms = amount, runs, terms
+    def __init__(self, amount: Floats, runs: Runs, terms: Sequence[CovariateTerm]) -> None:
+        self.amount = amount
+        self.runs = runs
+        self.terms = terms
         self.paid = self.totals(amount)
 
     def totals(self, weights: Floats) -> Floats:
@@ -36,10 +38,11 @@ class Replicate:
         parts = [term.totals(weights) for term in self.terms]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    def columns(self) -> Iterator[tuple[Term, slice]]:
+    def columns(self) -> Iterator[tuple[CovariateTerm, slice]]:
         end = 0
         for term in self.terms:
-            start, end = end, end + len(term.levels)
+            start = end
+            end = end + len(term.levels)
             yield term, slice(start, end)
 
     def factors(self, slopes: Floats) -> Floats:
@@ -75,7 +78,8 @@ class Passes:
         by_cell = np.zeros((len(rows), 1 + width, rates.shape[1]))
         products = np.zeros((len(rows), width, width))
         for k, r in enumerate(rows.tolist()):
-            replicate, runs = self.replicates[r], self.replicates[r].runs
+            replicate = self.replicates[r]
+            runs = self.replicates[r].runs
             means = rates[k].repeat(runs.counts) * replicate.factors(slopes[k])
             by_cell[k, 0, runs.filled] = np.add.reduceat(means, runs.starts)
             terms = list(replicate.columns())
@@ -92,7 +96,8 @@ class Passes:
         pearson = np.zeros(len(rows))
         for k, r in enumerate(rows.tolist()):
             replicate = self.replicates[r]
-            amount, runs = replicate.amount, replicate.runs
+            amount = replicate.amount
+            runs = replicate.runs
             means = rates[k].repeat(runs.counts) * replicate.factors(slopes[k])
             pearson[k] = ratio(np.square(amount - means), means).sum()
             # A payment of zero, which stands for a cell without any, adds just its mean.
@@ -139,7 +144,8 @@ class SinglePasses(Passes):
         super().__init__(replicates)
         self._counts = counts
         self._pieces = {r: list(_cut(replicate)) for r, replicate in replicates.items()}
-        self._about, self._radius = np.full(len(counts), np.inf), np.zeros(len(counts))
+        self._about = np.full(len(counts), np.inf)
+        self._radius = np.zeros(len(counts))
         self._series = np.zeros((len(counts), _ORDER + 1, counts.shape[1]))
         memory = np.empty((_ORDER + 1) * (_PIECE + _CACHE_LINE) + _CACHE_LINE)
         skipped = -(memory.ctypes.data // memory.itemsize) % _CACHE_LINE
@@ -150,7 +156,8 @@ class SinglePasses(Passes):
         sums = np.zeros((len(rows), 3, totals.shape[1]))
         for r, by_cell in zip(rows.tolist(), sums, strict=True):
             for piece in self._pieces[r]:
-                values, powers = piece.values, self._scratch[:2, : len(piece.values)]
+                values = piece.values
+                powers = self._scratch[:2, : len(piece.values)]
                 np.multiply(np.square(values, powers[0]), values, powers[1])
                 piece.add_sums(values, by_cell[0])
                 piece.add_sums(powers, by_cell[1:])
@@ -195,7 +202,8 @@ class SinglePasses(Passes):
         series = np.zeros((len(rows), *self._series.shape[1:]))
         for r, slope, by_cell in zip(rows.tolist(), slopes.tolist(), series, strict=True):
             for piece in self._pieces[r]:
-                values, powers = piece.values, self._scratch[:, : len(piece.values)]
+                values = piece.values
+                powers = self._scratch[:, : len(piece.values)]
                 lower, *higher = powers
                 np.exp(np.multiply(values, slope, lower), lower)
                 for power in higher:
@@ -205,20 +213,25 @@ class SinglePasses(Passes):
         last = ratio(row_sums(series[:, _ORDER // 2 * 2]), row_sums(series[:, 2]))
         power = ratio(_TRUNCATION * _FACTORIALS[[_ORDER - 1]], last)
         self._radius[rows] = np.minimum(power ** (1 / (_ORDER - 1)), 0.5)
-        self._series[rows], self._about[rows] = series, slopes
+        self._series[rows] = series
+        self._about[rows] = slopes
 
 
 def _cut(replicate: Replicate) -> Iterator[_Piece]:
-    amount, runs, (term,) = replicate.amount, replicate.runs, replicate.terms
+    amount = replicate.amount
+    runs = replicate.runs
+    (term,) = replicate.terms
     assert isinstance(term, Numeric)
     if len(amount) <= _PIECE:
         cells = None if isinstance(runs.filled, slice) else runs.filled
         yield _Piece(amount, term.values, cells, runs.starts)
         return
-    filled, firsts = np.flatnonzero(runs.counts), np.arange(0, len(amount), _PIECE)
+    filled = np.flatnonzero(runs.counts)
+    firsts = np.arange(0, len(amount), _PIECE)
     lows = runs.starts.searchsorted(firsts, side="right") - 1
     highs = runs.starts.searchsorted(firsts + _PIECE)
     for first, low, high in zip(firsts.tolist(), lows.tolist(), highs.tolist(), strict=True):
-        span, starts = slice(first, first + _PIECE), np.maximum(runs.starts[low:high] - first, 0)
+        span = slice(first, first + _PIECE)
+        starts = np.maximum(runs.starts[low:high] - first, 0)
         some = slice(low, high) if isinstance(runs.filled, slice) else filled[low:high]
         yield _Piece(amount[span], term.values[span], some, starts)

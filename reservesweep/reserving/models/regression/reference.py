@@ -7,7 +7,7 @@ from reservesweep.reserving.data import Payments
 from reservesweep.reserving.estimates import Estimates, Remarks
 from reservesweep.reserving.models.base import Request
 from reservesweep.reserving.models.reference import (
-    Design,
+    DesignMatrix,
     NoReferenceFitError,
     poisson_glm,
     with_empty_cells,
@@ -16,11 +16,13 @@ from reservesweep.reserving.models.regression.terms import MAX_LEVELS, Formula, 
 
 
 def reference_regression(data: Payments, request: Request, *, formula: Formula) -> Estimates:
-    layout, design = data.layout, Design.of(data.triangle)
+    layout = data.layout
+    design = DesignMatrix.of(data.triangle)
     keys, units, columns = _columns(data, formula)
     # The columns are centred, so a row of zeros stands for the covariates' mean.
     cell, amount = with_empty_cells(data)
-    origin, lag = layout.cell_origin[cell], layout.cell_lag[cell]
+    origin = layout.cell_origin[cell]
+    lag = layout.cell_lag[cell]
     padded = np.pad(columns, ((0, len(cell) - len(data)), (0, 0)))
     matrix = np.hstack([design.matrix(origin, lag), padded])
     kept = design.keeps(origin, lag)

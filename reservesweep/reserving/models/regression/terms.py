@@ -118,10 +118,10 @@ class Categorical:
         return sums.astype(float, copy=False).reshape(-1, groups)
 
 
-Term = Numeric | Categorical
+CovariateTerm = Numeric | Categorical
 
 
-def term_of(name: str, values: Column, amount: Floats) -> Term:
+def term_of(name: str, values: Column, amount: Floats) -> CovariateTerm:
     if not is_categorical(values):
         return Numeric(name, values)
     term = Categorical(name, values)
@@ -134,7 +134,7 @@ def term_of(name: str, values: Column, amount: Floats) -> Term:
     return term
 
 
-def cross(first: Term, weighed: Floats, second: Term) -> Floats:
+def cross(first: CovariateTerm, weighed: Floats, second: CovariateTerm) -> Floats:
     """Z₁'diag(w)Z₂, given `first.weigh(w)`."""
     if isinstance(first, Numeric):
         return second.totals(weighed)[np.newaxis]

@@ -28,9 +28,9 @@ from reservesweep.reserving.models.stochastic.meyers import (
 )
 from reservesweep.reserving.models.stochastic.simulation import (
     DRAWS,
-    Forecast,
-    Forecaster,
     Refusal,
+    Simulate,
+    Simulation,
     fit_each,
 )
 from reservesweep.reserving.named_arrays import CASE, EXPOSURE
@@ -46,7 +46,7 @@ SPARSE = "some cumulative amounts are not positive, and the interval holds less 
 
 
 @dataclass(frozen=True)
-class Opinion:
+class MemberReserve:
     """One model's reserve and standard error: of each origin, and last of their total.
 
     `payments` gives that reserve by origin and lag.
@@ -57,39 +57,40 @@ class Opinion:
     payments: Callable[[], Floats] | None = None
 
 
-Member = Callable[[Triangle, np.random.Generator], Opinion]
+MemberFit = Callable[[Triangle, np.random.Generator], MemberReserve]
 
 
-def _by_formula(model: Model, triangle: Triangle, generator: np.random.Generator) -> Opinion:
+def _by_formula(model: Model, triangle: Triangle, generator: np.random.Generator) -> MemberReserve:
     # Not through `fitting`, which would pass a fault in the code off as a member's refusal.
     request = Request(Streams.of(0, "unused", range(1)), by_origin=True, payments=True, tail=False)
     estimates = model.fit(Sample.of(triangle), request, **model.option_values)
     if estimates.remarks.failures:
         raise Refusal(estimates.remarks.failures[0])
-    total, origins = estimates.total, given(estimates.by_origin)
+    total = estimates.total
+    origins = given(estimates.by_origin)
     if not np.isfinite(total.reserve + total.msep).all():
         raise Refusal("too few amounts are known to estimate its error")
     reserves = np.append(origins.reserve, total.reserve)
     errors = np.sqrt(np.nan_to_num(np.append(origins.msep, total.msep)))
-    return Opinion(reserves, errors, lambda: given(estimates.payments)[0, :, :-1])
+    return MemberReserve(reserves, errors, lambda: given(estimates.payments)[0, :, :-1])
 
 
 def _by_draws(
-    forecaster: Forecaster, triangle: Triangle, generator: np.random.Generator
-) -> Opinion:
+    simulate: Simulate, triangle: Triangle, generator: np.random.Generator
+) -> MemberReserve:
     """From the middle of the draws, since a lognormal's far tail can decide its mean and S.E."""
-    forecast = forecaster(triangle, _DRAWS, generator)
-    if forecast.details.get("effective_sample_size", np.inf) < POOR_EFFECTIVE_SIZE:
+    simulation = simulate(triangle, _DRAWS, generator)
+    if simulation.details.get("effective_sample_size", np.inf) < POOR_EFFECTIVE_SIZE:
         raise Refusal(POORLY_MIXED)
-    draws = np.vstack([forecast.reserves.draws, forecast.reserves.draws.sum(axis=0)])
+    draws = np.vstack([simulation.reserves.draws, simulation.reserves.draws.sum(axis=0)])
     low, high = np.quantile(draws, [_ONE_SD_BELOW, 1 - _ONE_SD_BELOW], axis=1)
     # Unlike medians, the means of the draws with the middle half of the totals add up.
     middle = np.argsort(draws[-1], kind="stable")[_DRAWS // 4 : -_DRAWS // 4]
-    payments = partial(forecast.reserves.payments, middle)
-    return Opinion(draws[:, middle].mean(axis=1), (high - low) / 2, payments)
+    payments = partial(simulation.reserves.payments, middle)
+    return MemberReserve(draws[:, middle].mean(axis=1), (high - low) / 2, payments)
 
 
-MEMBERS: dict[str, tuple[str | None, Member]] = {
+MEMBERS: dict[str, tuple[str | None, MemberFit]] = {
     "mack": (None, partial(_by_formula, MACK)),
     "csr": (None, partial(_by_draws, csr)),
     "cape-cod": (EXPOSURE, partial(_by_formula, CAPE_COD)),
@@ -99,18 +100,19 @@ MEMBERS: dict[str, tuple[str | None, Member]] = {
 """Each with the array that it needs beside the paid amounts."""
 
 
-def consult(
+def fit_members(
     triangle: Triangle, generator: np.random.Generator
-) -> tuple[dict[str, Opinion], dict[str, str]]:
-    """The opinions of the members that the data allows, and the reasons of those that refuse."""
-    opinions, refusals = {}, {}
-    for name, (array, member) in MEMBERS.items():
+) -> tuple[dict[str, MemberReserve], dict[str, str]]:
+    """The reserves of the members that the data allows, and the reasons of those that refuse."""
+    members = {}
+    refusals = {}
+    for name, (array, fit) in MEMBERS.items():
         if array is None or triangle.has(array):
             try:
-                opinions[name] = member(triangle, generator)
+                members[name] = fit(triangle, generator)
             except Refusal as reason:
                 refusals[name] = str(reason)
-    return opinions, refusals
+    return members, refusals
 
 
 @dataclass(frozen=True)
@@ -147,7 +149,7 @@ LEARNED = Learned(
 
 @dataclass(frozen=True)
 class Consensus:
-    """`weights` is `(members,)`. The others run like an `Opinion`, or over several triangles."""
+    """`weights` is `(members,)`. The rest run like a `MemberReserve`, or over many triangles."""
 
     weights: Floats
     reserve: Floats
@@ -155,10 +157,10 @@ class Consensus:
     disagreement: Floats
 
     @classmethod
-    def of(cls, opinions: Mapping[str, Opinion], csr_width: float) -> "Consensus":
-        reserves = np.array([opinion.reserve for opinion in opinions.values()])
-        errors = np.array([opinion.error for opinion in opinions.values()])
-        errors[np.array(list(opinions)) == "csr"] /= csr_width
+    def of(cls, members: Mapping[str, MemberReserve], csr_width: float) -> "Consensus":
+        reserves = np.array([member.reserve for member in members.values()])
+        errors = np.array([member.error for member in members.values()])
+        errors[np.array(list(members)) == "csr"] /= csr_width
         errors = np.hypot(errors, _SMALLEST_ERROR * np.abs(reserves).mean(axis=0))
         weights = np.square(ratio(errors[:, -1].min(keepdims=True), errors[:, -1], otherwise=1.0))
         weights /= weights.sum()
@@ -186,38 +188,39 @@ class Consensus:
         return error * ratio(shape, shape.std(axis=1, keepdims=True))
 
 
-def informed(opinions: Mapping[str, Opinion]) -> dict[str, Opinion]:
+def informed(members: Mapping[str, MemberReserve]) -> dict[str, MemberReserve]:
     """Without those that are sure of a reserve of zero, for want of data, unless all are."""
-    return {n: x for n, x in opinions.items() if x.reserve[-1] or x.error[-1]} or dict(opinions)
+    return {n: x for n, x in members.items() if x.reserve[-1] or x.error[-1]} or dict(members)
 
 
-def blend(triangle: Triangle, count: int, generator: np.random.Generator) -> Forecast:
-    opinions, refusals = consult(triangle, generator)
-    if not opinions:
+def blend(triangle: Triangle, count: int, generator: np.random.Generator) -> Simulation:
+    members, refusals = fit_members(triangle, generator)
+    if not members:
         raise Refusal(f"none of its members can forecast this; for csr, {refusals['csr']}")
     notes = [f"{name} is left out, as {reason}" for name, reason in refusals.items()]
     if (triangle.cumulative <= 0).any():
         notes.append(SPARSE)
-    opinions = informed(opinions)
-    consensus = Consensus.of(opinions, LEARNED.csr_width)
+    members = informed(members)
+    consensus = Consensus.of(members, LEARNED.csr_width)
     details: dict[str, float] = {}
-    for (name, opinion), weight in zip(opinions.items(), consensus.weights, strict=True):
+    for (name, member), weight in zip(members.items(), consensus.weights, strict=True):
         key = name.replace("-", "_")
-        details |= {f"{key}_weight": weight, f"{key}_reserve": opinion.reserve[-1]}
+        details |= {f"{key}_weight": weight, f"{key}_reserve": member.reserve[-1]}
 
     # Each origin deviates by itself, and then takes its share of what the total still lacks.
-    quantiles = consensus.deviations(LEARNED.widening(opinions), count)
+    quantiles = consensus.deviations(LEARNED.widening(members), count)
     deviations = generator.permuted(quantiles, axis=1)
-    origins, total = deviations[:-1], deviations[-1]
+    origins = deviations[:-1]
+    total = deviations[-1]
     variances = origins.var(axis=1, keepdims=True)
     origins += ratio(variances, variances.sum(keepdims=True)) * (total - origins.sum(axis=0))
 
     def timing(_: Ints | slice) -> Floats:
-        tables = [given(opinion.payments)() for opinion in opinions.values()]
+        tables = [given(member.payments)() for member in members.values()]
         return np.tensordot(consensus.weights, tables, axes=1)
 
     draws = consensus.reserve[:-1, np.newaxis] + origins
-    return Forecast(ReserveDraws(triangle.layout, draws, timing), notes, details)
+    return Simulation(ReserveDraws(triangle.layout, draws, timing), notes, details)
 
 
 BLEND = Model(

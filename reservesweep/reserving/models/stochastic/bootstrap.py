@@ -13,25 +13,25 @@ from reservesweep.reserving.data import Triangle
 from reservesweep.reserving.models.base import Model
 from reservesweep.reserving.models.cells import CellFit
 from reservesweep.reserving.models.projection import ReserveDraws
-from reservesweep.reserving.models.stochastic.simulation import DRAWS, Forecast, Refusal, fit_each
+from reservesweep.reserving.models.stochastic.simulation import DRAWS, Refusal, Simulation, fit_each
 
 _NUMBERS_AT_ONCE = 200_000
 _MOST_SWEEPS = 1000
 _TOLERANCE = 1e-8
 
 
-def bootstrap(triangle: Triangle, count: int, generator: np.random.Generator) -> Forecast:
+def bootstrap(triangle: Triangle, count: int, generator: np.random.Generator) -> Simulation:
     layout = triangle.layout
     fit = CellFit(layout, triangle.totals[np.newaxis])
     if fit.remarks.failures:
         raise Refusal(fit.remarks.failures[0])
     notes = list(fit.remarks.notes.values())
     if not (fit.origin_effects * fit.lag_effects.T)[layout.future].any():
-        return Forecast(ReserveDraws.of_nothing(layout, count), notes)
-    if fit.freedom[0] <= 0:
+        return Simulation(ReserveDraws.of_nothing(layout, count), notes)
+    if fit.degrees_of_freedom[0] <= 0:
         raise Refusal("no degrees of freedom are left, so there are no residuals to resample")
 
-    dispersion = float(fit.pearson[0] / fit.freedom[0])
+    dispersion = float(fit.pearson[0] / fit.degrees_of_freedom[0])
     origins, lags, degenerate = _resampled_effects(fit, count, generator)
     if degenerate:
         notes.append(
@@ -50,16 +50,17 @@ def bootstrap(triangle: Triangle, count: int, generator: np.random.Generator) ->
         return origins[:, selection] @ chosen.T / chosen.shape[1]
 
     reserves = ReserveDraws(layout, paid - recovered, timing, net)
-    return Forecast(reserves, notes, {"degenerate_draws": degenerate}, dispersion)
+    return Simulation(reserves, notes, {"degenerate_draws": degenerate}, dispersion)
 
 
 def _resampled_effects(
     fit: CellFit, count: int, generator: np.random.Generator
 ) -> tuple[Floats, Floats, int]:
     """`count` draws of the origins' and the lags' effects, and the number of draws left out."""
-    layout, deviation = fit.layout, np.sqrt(fit.variances)
+    layout = fit.layout
+    deviation = np.sqrt(fit.variances)
     residuals = ratio(fit.totals - fit.means, deviation)[fit.live]
-    residuals *= np.sqrt(len(residuals) / fit.freedom[0])
+    residuals *= np.sqrt(len(residuals) / fit.degrees_of_freedom[0])
     refit = _proportional_fit if layout.has_holes else _chain_ladder
     origin_draws = []
     lag_draws = []
@@ -67,26 +68,28 @@ def _resampled_effects(
     while kept < count:
         size = min(count - kept, max(_NUMBERS_AT_ONCE // layout.future.size, 50))
         picks = generator.integers(len(residuals), size=(layout.n_cells, size))
-        origins, lags, sound = refit(fit, fit.means + deviation * residuals[picks])
-        origin_draws.append(origins[:, sound])
-        lag_draws.append(lags[:, sound])
-        kept += int(sound.sum())
-        degenerate += int((~sound).sum())
+        origins, lags, usable = refit(fit, fit.means + deviation * residuals[picks])
+        origin_draws.append(origins[:, usable])
+        lag_draws.append(lags[:, usable])
+        kept += int(usable.sum())
+        degenerate += int((~usable).sum())
         if degenerate > 9 * count:
             raise Refusal("over 90% of the resampled triangles have no usable chain ladder")
     return np.hstack(origin_draws), np.hstack(lag_draws), degenerate
 
 
 def _chain_ladder(fit: CellFit, increments: Floats) -> tuple[Floats, Floats, Bools]:
-    """A draw is sound unless a sum that a needed factor rests on has lost its sign."""
+    """A draw is usable unless a sum that a needed factor rests on has lost its sign."""
     layout = fit.layout
     # The fitted means go along as the first draw, to give the signs.
     cells = np.hstack([fit.means, increments])
     latest = np.zeros((layout.shape[0], cells.shape[1]))
     before, paid = np.zeros((2, layout.shape[1], cells.shape[1]))
     for lag, has_lag in enumerate(layout.observed.T):
-        column, so_far = cells[layout.cell_lag == lag], latest[has_lag]
-        before[lag], paid[lag] = so_far.sum(axis=0), column.sum(axis=0)
+        column = cells[layout.cell_lag == lag]
+        so_far = latest[has_lag]
+        before[lag] = so_far.sum(axis=0)
+        paid[lag] = column.sum(axis=0)
         latest[has_lag] = so_far + column
     after = before + paid
     developed = np.ones_like(paid)
@@ -99,11 +102,12 @@ def _chain_ladder(fit: CellFit, increments: Floats) -> tuple[Floats, Floats, Boo
 
 
 def _proportional_fit(fit: CellFit, increments: Floats) -> tuple[Floats, Floats, Bools]:
-    """With holes, match the origins' and lags' totals in turn. A draw is sound if that settles."""
+    """For missing cells: match the origins' and lags' totals in turn. A usable draw settles."""
     layout = fit.layout
     table = np.zeros((*layout.shape, increments.shape[1]))
     table[layout.observed] = increments
-    origin_totals, lag_totals = table.sum(axis=1), table.sum(axis=0)
+    origin_totals = table.sum(axis=1)
+    lag_totals = table.sum(axis=0)
     observed = layout.observed.astype(float)
     origins = np.zeros_like(origin_totals)
     lags = np.repeat(fit.lag_effects, increments.shape[1], axis=1)

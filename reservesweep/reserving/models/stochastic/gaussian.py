@@ -20,7 +20,7 @@ PRIOR_VARIANCE = 10.0
 
 
 @dataclass(frozen=True)
-class Table:
+class LogAmounts:
     """`y` is log(amount / scale), and 0 where not `seen`.
 
     Both are `(origins, lags)`. The first `free_lags` have a β; the β of any other is 0.
@@ -31,7 +31,7 @@ class Table:
     free_lags: int
 
     @cached_property
-    def freedom(self) -> int:
+    def degrees_of_freedom(self) -> int:
         """The number of amounts, less that of the origins' and lags' effects."""
         effects = self.seen.any(axis=0).sum() + self.seen.any(axis=1).sum() - 1
         return int(self.seen.sum() - effects)
@@ -61,9 +61,10 @@ class Products:
     free_lags: int
 
 
-def paid_products(table: Table, variance: Floats, speed: Floats) -> Products:
+def paid_products(table: LogAmounts, variance: Floats, speed: Floats) -> Products:
     """Independent errors. `variance` is `(lags, points)` and `speed` is `(origins, points)`."""
-    seen, weight = table.seen.astype(float), 1 / variance
+    seen = table.seen.astype(float)
+    weight = 1 / variance
     origins, points = speed.shape
     level_level = np.zeros((origins, origins, points))
     level_level[np.diag_indices(origins)] = seen @ weight
@@ -81,7 +82,7 @@ def paid_products(table: Table, variance: Floats, speed: Floats) -> Products:
     )
 
 
-def incurred_products(table: Table, variance: Floats, rho: Floats) -> Products:
+def incurred_products(table: LogAmounts, variance: Floats, rho: Floats) -> Products:
     """A speed of 1, and errors that carry `rho` `(points,)` times the previous origin's ε."""
     weight = 1 / variance
     origins = len(table.y)
@@ -129,12 +130,14 @@ class LinearPosterior:
     def __init__(self, tables: Sequence[Products]) -> None:
         origins, points = tables[0].level_y.shape
         betas = sum(table.free_lags for table in tables)
-        roots, factor = np.empty((betas, points)), np.empty((origins + 1, betas + origins, points))
+        roots = np.empty((betas, points))
+        factor = np.empty((origins + 1, betas + origins, points))
         factor[:-1, betas:] = _level_precision(origins)[..., np.newaxis]
         factor[-1, betas:] = 0.0
         first = 0
         for table in tables:
-            free, own = slice(table.free_lags), slice(first, first + table.free_lags)
+            free = slice(table.free_lags)
+            own = slice(first, first + table.free_lags)
             roots[own] = np.sqrt(table.beta_beta[free] + 1 / PRIOR_VARIANCE)
             np.multiply(table.level_beta[:, free], 1 / roots[own], out=factor[:-1, own])
             factor[-1, own] = table.beta_y[free] / roots[own]
@@ -142,15 +145,19 @@ class LinearPosterior:
             factor[-1, betas:] += table.level_y
             first = own.stop
         for origin in range(origins):
-            done, column = factor[origin:, : betas + origin], factor[origin:, betas + origin]
+            done = factor[origin:, : betas + origin]
+            column = factor[origin:, betas + origin]
             column -= np.einsum("ikp,kp->ip", done, done[0])
             column *= 1 / np.sqrt(column[0])
-        self._tables, self._roots, self._factor = tables, roots, factor
+        self._tables = tables
+        self._roots = roots
+        self._factor = factor
 
     @property
     def log_likelihood(self) -> Floats:
         """`(points,)`: of y, with the linear part integrated out, less a constant."""
-        betas, explained = len(self._roots), self._factor[-1]
+        betas = len(self._roots)
+        explained = self._factor[-1]
         pivots = np.diagonal(self._factor[:-1, betas:]).T
         deviance = sum(table.y_y + table.log_determinant for table in self._tables)
         deviance -= np.einsum("kp,kp->p", explained, explained)
@@ -158,7 +165,8 @@ class LinearPosterior:
 
     def draw(self, normals: Floats) -> tuple[Floats, Floats]:
         """The β's and the levels, from standard `normals`: `(β's + origins, repeats, points)`."""
-        betas, factor = len(self._roots), self._factor
+        betas = len(self._roots)
+        factor = self._factor
         values = normals + factor[-1][:, np.newaxis]
         for origin in range(len(factor) - 2, -1, -1):
             place = betas + origin
@@ -170,5 +178,7 @@ class LinearPosterior:
 def _level_precision(origins: int) -> Floats:
     """The prior precision of the levels e + α, where the first origin's α is 0."""
     precision = np.eye(origins)
-    precision[0], precision[:, 0], precision[0, 0] = -1.0, -1.0, origins
+    precision[0] = -1.0
+    precision[:, 0] = -1.0
+    precision[0, 0] = origins
     return precision / PRIOR_VARIANCE

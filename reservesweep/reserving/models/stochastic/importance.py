@@ -28,11 +28,13 @@ _POINTS_PER_ROUND = 1000
 _MOST_POINTS_PER_EFFECTIVE = 15
 _DEGREES_OF_FREEDOM = 8
 
-SMALLEST_STEP, LARGEST_STEP = 1e-5, 1.0
+SMALLEST_STEP = 1e-5
+LARGEST_STEP = 1.0
 MOST_VARIANCES = 10
 
 _EDGES = np.geomspace(SMALLEST_STEP, MOST_VARIANCES * LARGEST_STEP, 400)
-_MIDDLES, _WIDTHS = np.sqrt(_EDGES[1:] * _EDGES[:-1]), np.diff(_EDGES)
+_MIDDLES = np.sqrt(_EDGES[1:] * _EDGES[:-1])
+_WIDTHS = np.diff(_EDGES)
 _TINY = 1e-250
 
 
@@ -101,9 +103,9 @@ class Proposal:
     def draw(
         self, log_density: LogDensity, count: int, generator: np.random.Generator
     ) -> WeightedPoints:
-        freedom = _DEGREES_OF_FREEDOM
-        standard = generator.standard_t(freedom, (count, len(self.centre)))
-        own = -(freedom + 1) / 2 * np.log1p(np.square(standard) / freedom).sum(axis=1)
+        df = _DEGREES_OF_FREEDOM
+        standard = generator.standard_t(df, (count, len(self.centre)))
+        own = -(df + 1) / 2 * np.log1p(np.square(standard) / df).sum(axis=1)
         variances, logs = zip(*(x.draw(count, generator) for x in self._tables), strict=True)
         points = np.vstack([(self.centre + self.spread * standard).T, *variances])
         # The far tails may leave the parameters' range, and those points get no weight.
@@ -113,7 +115,8 @@ class Proposal:
 
     def refitted(self, trial: WeightedPoints) -> Proposal:
         """The proposal whose log is closest to the log posterior at the trial points."""
-        size, usable = len(self.centre), np.isfinite(trial.log_posterior)
+        size = len(self.centre)
+        usable = np.isfinite(trial.log_posterior)
         offsets = trial.points[:size, usable] - self.centre[:, np.newaxis]
         variances = trial.points[size:, usable]
         terms = np.vstack([offsets, np.square(offsets), np.log(variances), 1 / variances])

@@ -23,7 +23,7 @@ from reservesweep.reserving.models.base import Model
 from reservesweep.reserving.models.projection import ReserveDraws
 from reservesweep.reserving.models.stochastic.gaussian import (
     LinearPosterior,
-    Table,
+    LogAmounts,
     incurred_products,
     paid_products,
 )
@@ -34,8 +34,8 @@ from reservesweep.reserving.models.stochastic.importance import (
 )
 from reservesweep.reserving.models.stochastic.simulation import (
     DRAWS,
-    Forecast,
     Refusal,
+    Simulation,
     fit_each,
     named,
 )
@@ -50,7 +50,7 @@ _ROUNDING = 1e-12
 # Meyers' priors, which he set for ten origins and ten lags.
 SETTLEMENT_SD = 0.05
 MEYERS_PERIODS = 9
-MEYERS_FREEDOM = 36
+MEYERS_DEGREES_OF_FREEDOM = 36
 # About the prior's standard deviation of atanh ρ.
 _WIDEST_RHO = 0.6
 
@@ -59,27 +59,30 @@ _DRAWS_PER_POINT = 5
 _NUMBERS_AT_ONCE = 100_000
 
 
-def csr(triangle: Triangle, count: int, generator: np.random.Generator) -> Forecast:
-    return _forecast(triangle, [_cumulative_paid(triangle)], count, generator)
+def csr(triangle: Triangle, count: int, generator: np.random.Generator) -> Simulation:
+    return _simulate(triangle, [_cumulative_paid(triangle)], count, generator)
 
 
-def paid_incurred(triangle: Triangle, count: int, generator: np.random.Generator) -> Forecast:
+def paid_incurred(triangle: Triangle, count: int, generator: np.random.Generator) -> Simulation:
     paid = _cumulative_paid(triangle)
-    return _forecast(triangle, [paid, paid + triangle.array(CASE)], count, generator)
+    return _simulate(triangle, [paid, paid + triangle.array(CASE)], count, generator)
 
 
 def _cumulative_paid(triangle: Triangle) -> Floats:
-    paid, gross = triangle.cumulative, np.nancumsum(np.abs(triangle.increments), axis=1)
+    paid = triangle.cumulative
+    gross = np.nancumsum(np.abs(triangle.increments), axis=1)
     return np.where(np.abs(paid) <= _ROUNDING * gross, 0.0, paid)
 
 
-def _forecast(
+def _simulate(
     triangle: Triangle, amounts: list[Floats], count: int, generator: np.random.Generator
-) -> Forecast:
+) -> Simulation:
     """`amounts` are `(origins, lags)` and cumulative: the paid, and perhaps the incurred."""
-    layout, paid = triangle.layout, amounts[0]
+    layout = triangle.layout
+    paid = amounts[0]
     positive = np.array(amounts) > 0
-    origins, lags = any_along(positive, (0, 2)), np.flatnonzero(positive[0].any(axis=0))
+    origins = any_along(positive, (0, 2))
+    lags = np.flatnonzero(positive[0].any(axis=0))
     latest = paid[np.arange(len(paid)), layout.ages - 1]
     _refuse_unknown(triangle, latest)
     # Each origin is forecast to its last future cell, or to the last lag that shows development.
@@ -90,7 +93,7 @@ def _forecast(
     if layout.future[origins].any():
         _refuse_unfounded(triangle, positive, np.unique(horizon[is_open]), width)
     if not is_open.any():
-        return Forecast(ReserveDraws.of_nothing(layout, count), notes)
+        return Simulation(ReserveDraws.of_nothing(layout, count), notes)
 
     scale = np.nanmax(amounts)
     tables = [x[origins, :width] / scale for x in amounts]
@@ -101,48 +104,49 @@ def _forecast(
         _table(tables[1], width - 1) if len(tables) > 1 else None,
         (rows - rows[0]).astype(float),
     )
-    found = posterior.sample(count, generator)
-    if found.effective_size < POOR_EFFECTIVE_SIZE:
+    sampled = posterior.sample(count, generator)
+    if sampled.effective_size < POOR_EFFECTIVE_SIZE:
         notes.append(
-            f"{POORLY_MIXED} (an effective sample of {found.effective_size:.0f}), "
+            f"{POORLY_MIXED} (an effective sample of {sampled.effective_size:.0f}), "
             "so another seed may give another result"
         )
 
-    level = found.level[is_open[origins]]
-    speed = found.speed[is_open[origins]]
+    level = sampled.level[is_open[origins]]
+    speed = sampled.speed[is_open[origins]]
     last = horizon[is_open]
     normals = generator.standard_normal(level.shape)
 
     def paid_up_to(lag: Ints, log_error: Floats) -> Floats:
         """`(origins, draws)`: what each open origin pays from now to the end of its `lag`."""
         amounts = np.zeros((len(paid), count))
-        median = scale * np.exp(level + found.beta[lag] * speed)
+        median = scale * np.exp(level + sampled.beta[lag] * speed)
         amounts[is_open] = median * np.exp(log_error) - latest[is_open, np.newaxis]
         return amounts
 
     def drawn_up_to(lag: Ints) -> Floats:
-        return paid_up_to(lag, np.sqrt(found.variance[lag]) * normals)
+        return paid_up_to(lag, np.sqrt(sampled.variance[lag]) * normals)
 
     def timing(selection: Ints | slice) -> Floats:
         ends = (np.minimum(lag, last) for lag in range(layout.shape[1]))
         running = np.column_stack([drawn_up_to(end)[:, selection].mean(axis=1) for end in ends])
         return np.diff(np.where(layout.future, running, 0.0), prepend=0.0)
 
-    means = paid_up_to(last, found.variance[last] / 2)
+    means = paid_up_to(last, sampled.variance[last] / 2)
     reserves = ReserveDraws(layout, drawn_up_to(last), timing, means)
-    details = {"effective_sample_size": found.effective_size, "gamma": found.gamma.mean()}
-    if found.rho is not None:
-        details["rho"] = found.rho.mean()
-    return Forecast(reserves, notes, details)
+    details = {"effective_sample_size": sampled.effective_size, "gamma": sampled.gamma.mean()}
+    if sampled.rho is not None:
+        details["rho"] = sampled.rho.mean()
+    return Simulation(reserves, notes, details)
 
 
-def _table(scaled: Floats, free_lags: int) -> Table:
+def _table(scaled: Floats, free_lags: int) -> LogAmounts:
     seen = scaled > 0
-    return Table(np.log(np.where(seen, scaled, 1.0)), seen, free_lags)
+    return LogAmounts(np.log(np.where(seen, scaled, 1.0)), seen, free_lags)
 
 
 def _notes(triangle: Triangle, amounts: list[Floats], origins: Bools, width: int) -> list[str]:
-    layout, notes = triangle.layout, []
+    layout = triangle.layout
+    notes = []
     if left_out := int((np.array(amounts)[:, origins] <= 0).sum()):
         notes.append(f"cumulative amounts of zero or less are left out ({left_out} of them)")
     if (empty := ~origins & any_along(layout.future, 1)).any():
@@ -182,22 +186,22 @@ def _refuse_unfounded(triangle: Triangle, positive: Bools, horizons: Ints, width
         )
 
 
-def tilt(table: Table) -> float:
+def tilt(table: LogAmounts) -> float:
     """Each variance's prior is Meyers' flat one, divided by the variance to this power.
 
     His ten flat priors cancel 20 of a full triangle's 36 degrees of freedom, and would leave a
     small one none: its σ's would come from the prior. So the power rises from 0 at his size towards
     1, a prior that is flat in log σ and cancels nothing.
     """
-    return 1 - min(max(table.freedom, 0) / MEYERS_FREEDOM, 1) ** 2
+    return 1 - min(max(table.degrees_of_freedom, 0) / MEYERS_DEGREES_OF_FREEDOM, 1) ** 2
 
 
-def _log_tilted(table: Table, variances: Floats) -> Floats:
+def _log_tilted(table: LogAmounts, variances: Floats) -> Floats:
     return -tilt(table) * np.log(variances).sum(axis=0)
 
 
 @dataclass(frozen=True)
-class Parameters:
+class NonlinearParameters:
     """The non-linear parameters. The last axis of each runs over points."""
 
     gamma: Floats
@@ -209,7 +213,7 @@ class Parameters:
 
 
 @dataclass(frozen=True)
-class Draws:
+class PosteriorDraws:
     """Equally weighted draws of the paid table's parameters, on the last axis."""
 
     gamma: Floats
@@ -230,16 +234,18 @@ class Posterior:
     the first each row of the tables is.
     """
 
-    paid: Table
-    incurred: Table | None
+    paid: LogAmounts
+    incurred: LogAmounts | None
     periods: Floats
 
-    def sample(self, count: int, generator: np.random.Generator) -> Draws:
+    def sample(self, count: int, generator: np.random.Generator) -> PosteriorDraws:
         weighted = sample_posterior(self.log_density, self._start, EFFECTIVE_SIZE, generator)
         points = weighted.resample(-(-count // _DRAWS_PER_POINT), generator)
-        (origins, lags), free = self.paid.y.shape, self.paid.free_lags
+        origins, lags = self.paid.y.shape
+        free = self.paid.free_lags
         size = origins + free + (self.incurred.free_lags if self.incurred else 0)
-        levels, betas = [], []
+        levels = []
+        betas = []
         for piece in self._pieces(points):
             normals = generator.standard_normal((size, _DRAWS_PER_POINT, piece.shape[1]))
             beta, level = self._linear(self.parameters(piece)).draw(normals)
@@ -252,14 +258,14 @@ class Posterior:
         def repeated(values: Floats) -> Floats:
             return np.tile(values, _DRAWS_PER_POINT)[..., :count]
 
-        found = self.parameters(points)
-        return Draws(
-            repeated(found.gamma),
-            repeated(found.speed),
-            repeated(found.variance),
+        sampled = self.parameters(points)
+        return PosteriorDraws(
+            repeated(sampled.gamma),
+            repeated(sampled.speed),
+            repeated(sampled.variance),
             joined(levels),
             joined(betas),
-            None if found.rho is None else repeated(found.rho),
+            None if sampled.rho is None else repeated(sampled.rho),
             weighted.effective_size,
         )
 
@@ -267,7 +273,7 @@ class Posterior:
         pieces = map(self.parameters, self._pieces(points))
         return np.concatenate([x.log_prior + self._linear(x).log_likelihood for x in pieces])
 
-    def parameters(self, points: Floats) -> Parameters:
+    def parameters(self, points: Floats) -> NonlinearParameters:
         gamma = points[0]
         # Over a longer triangle, settlement may change as much in all as it may over Meyers' ten.
         pace = min(1.0, MEYERS_PERIODS / max(self.periods[-1], 1))
@@ -275,13 +281,15 @@ class Posterior:
         log_prior = -np.square(gamma / SETTLEMENT_SD) / 2
         if self.incurred is None:
             log_prior += _log_tilted(self.paid, points[1:])
-            return Parameters(gamma, speed, points[1:][self._band], log_prior)
+            return NonlinearParameters(gamma, speed, points[1:][self._band], log_prior)
         rho = np.tanh(points[1])
         # 1 − ρ² is both the density of 2·Beta(2, 2) − 1 and the slope of tanh.
         log_prior += 2 * np.log1p(-np.square(rho))
         paid, incurred = np.split(points[2:], 2)
         log_prior += _log_tilted(self.paid, paid) + _log_tilted(self.incurred, incurred)
-        return Parameters(gamma, speed, paid[self._band], log_prior, rho, incurred[self._band])
+        return NonlinearParameters(
+            gamma, speed, paid[self._band], log_prior, rho, incurred[self._band]
+        )
 
     @cached_property
     def _band(self) -> Ints:
@@ -309,10 +317,11 @@ class Posterior:
         widest = np.array([SETTLEMENT_SD, _WIDEST_RHO][: len(tables)])
         return Proposal(np.zeros_like(widest), widest / 2, widest, counts, squares)
 
-    def _linear(self, found: Parameters) -> LinearPosterior:
-        tables = [paid_products(self.paid, found.variance, found.speed)]
+    def _linear(self, sampled: NonlinearParameters) -> LinearPosterior:
+        tables = [paid_products(self.paid, sampled.variance, sampled.speed)]
         if self.incurred:
-            variance, rho = given(found.incurred_variance), given(found.rho)
+            variance = given(sampled.incurred_variance)
+            rho = given(sampled.rho)
             tables.append(incurred_products(self.incurred, variance, rho))
         return LinearPosterior(tables)
 

@@ -30,7 +30,7 @@ class Refusal(Exception):
 
 
 @dataclass(frozen=True)
-class Forecast:
+class Simulation:
     """A model's draws for one triangle, and what it has to say about them."""
 
     reserves: ReserveDraws
@@ -39,15 +39,15 @@ class Forecast:
     dispersion: float = np.nan
 
 
-Forecaster = Callable[[Triangle, int, np.random.Generator], Forecast]
+Simulate = Callable[[Triangle, int, np.random.Generator], Simulation]
 
 
 def fit_each(
-    forecaster: Forecaster, arrays: Features, sample: Sample, request: Request, *, draws: int
+    simulate: Simulate, arrays: Features, sample: Sample, request: Request, *, draws: int
 ) -> Estimates:
     """One replicate at a time, each on its own stream, so that none depends on its batch.
 
-    The forecaster's triangle has those of the named `arrays` that the sample can give.
+    The model's triangle has those of the named `arrays` that the sample can give.
     """
     known = {name: sample.array(name) for name in arrays if sample.has(name)}
     parts = []
@@ -55,7 +55,7 @@ def fit_each(
         own = {name: values[index] for name, values in known.items()}
         triangle = Triangle(sample.layout, sample.totals[index], own)
         try:
-            parts.append(_estimates(forecaster(triangle, draws, generator), request))
+            parts.append(_estimates(simulate(triangle, draws, generator), request))
         except Refusal as reason:
             parts.append(Estimates.failed(1, str(reason)))
     return Estimates.concatenate(parts)
@@ -74,13 +74,15 @@ def named(kind: str, labels: Sequence[str], which: Bools) -> str:
     return f"{kind}{'s' * (len(names) > 1)} {first_few(names, 3)}"
 
 
-def _estimates(forecast: Forecast, request: Request) -> Estimates:
-    notes = list(forecast.notes)
-    if has_runaway_tail(forecast.reserves.draws.sum(axis=0)):
+def _estimates(simulation: Simulation, request: Request) -> Estimates:
+    notes = list(simulation.notes)
+    if has_runaway_tail(simulation.reserves.draws.sum(axis=0)):
         notes.append(RUNAWAY)
     return replace(
-        forecast.reserves.estimates(request),
+        simulation.reserves.estimates(request),
         remarks=Remarks(notes={0: "; ".join(notes)} if notes else {}),
-        dispersion=np.array([forecast.dispersion]),
-        details={name: np.array([value], dtype=float) for name, value in forecast.details.items()},
+        dispersion=np.array([simulation.dispersion]),
+        details={
+            name: np.array([value], dtype=float) for name, value in simulation.details.items()
+        },
     )

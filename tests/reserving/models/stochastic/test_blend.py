@@ -8,7 +8,7 @@ from reservesweep.reserving.models.stochastic.blend import (
     LEARNED,
     SPARSE,
     Consensus,
-    Opinion,
+    MemberReserve,
     Widening,
 )
 from tests.reserving.models.stochastic.support import SQUARES, cut, fit, invented, needs_schedule_p
@@ -19,8 +19,10 @@ TRIANGLE = cut(*invented())
 
 
 def consensus(**members):
-    opinions = {name: Opinion(*np.array(pair, float)[:, None]) for name, pair in members.items()}
-    return Consensus.of(opinions, csr_width=2)
+    members = {
+        name: MemberReserve(*np.array(pair, float)[:, None]) for name, pair in members.items()
+    }
+    return Consensus.of(members, csr_width=2)
 
 
 def members_of(found):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import kstest, multivariate_normal
 
-from reservesweep.reserving.models.stochastic.gaussian import Table
+from reservesweep.reserving.models.stochastic.gaussian import LogAmounts
 from reservesweep.reserving.models.stochastic.importance import FallingVariances
 from reservesweep.reserving.models.stochastic.meyers import Posterior, tilt
 from tests.reserving.models.stochastic.reference import dense_model
@@ -19,7 +19,7 @@ def from_the_prior(generator, size, incurred, holes=False):
         seen[[0, 2, 1], [0, 0, 2]] = False
 
     def variances():
-        if not (power := tilt(Table(seen, seen, size))):
+        if not (power := tilt(LogAmounts(seen, seen, size))):
             return generator.uniform(1e-5, 1, size).cumsum()[::-1]
         while True:
             low, high = np.array([1e-5, size]) ** (1 - power)
@@ -37,8 +37,8 @@ def from_the_prior(generator, size, incurred, holes=False):
     errors = generator.normal(0, np.sqrt(variances()), (size, size)) * seen
     other = level[:, None] + other_beta + errors + rho * np.pad(errors[:-1], ((1, 0), (0, 0)))
     posterior = Posterior(
-        Table(paid * seen, seen, size - (not incurred)),
-        Table(other * seen, seen, size - 1) if incurred else None,
+        LogAmounts(paid * seen, seen, size - (not incurred)),
+        LogAmounts(other * seen, seen, size - 1) if incurred else None,
         np.arange(size, dtype=float),
     )
     truth = [gamma, *variance[[0, size // 2, -1]], level[-1], beta[1], means[-1, -1]]
