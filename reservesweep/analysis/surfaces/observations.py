@@ -1,0 +1,143 @@
+"""What a study's replicates say of each world, summed into a few blocks."""
+
+from __future__ import annotations
+
+import json
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from reservesweep.reserving.arrays import Floats
+from reservesweep.reserving.parameters import Value
+from reservesweep.store import sql
+from reservesweep.store.reader import Reader
+
+Loss = Literal["realised", "claimed", "crps"]
+
+_MODELS = """
+SELECT model_id, model, row_number() OVER (ORDER BY position, model) - 1 AS place
+FROM study_models WHERE study = $study ORDER BY place
+"""
+_ENOUGH_UNITS = 4096
+_REPLICATES_A_BLOCK = 4
+
+
+@dataclass(frozen=True)
+class Family:
+    """The worlds of one simulator in one study, which share their parameters."""
+
+    study: str
+    simulator: str
+    worlds: int
+    has_future: bool
+    is_sampled: bool
+
+    @property
+    def leading_measure(self) -> Loss:
+        return "realised" if self.has_future else "claimed"
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Sums of values, of the roots of their sizes, and their count.
+
+    All are `(worlds, blocks, halves, responses)`.
+    """
+
+    total: Floats
+    roots: Floats
+    count: Floats
+
+    def of(self, responses: Sequence[int]) -> Sums:
+        return Sums(*(each[..., responses] for each in vars(self).values()))
+
+    def averages(self, axis: int) -> tuple[Floats, Floats, Floats]:
+        """The mean, the square of the mean root, and the count. An average of nothing is 0."""
+        count = self.count.sum(axis)
+        mean = self.total.sum(axis) / count.clip(1)
+        return mean, np.square(self.roots.sum(axis) / count.clip(1)), count
+
+
+@dataclass(frozen=True)
+class Observations:
+    """`losses` has a response for each model. `scale` has one: what errors are a share of.
+
+    That is the outcome, or with no true future the models' mean reserve. `tried`, `failed`,
+    `intervals` and `covered` count replicates, and are `(worlds, models)`.
+    """
+
+    family: Family
+    measure: Loss
+    models: Sequence[str]
+    parameters: Mapping[str, Sequence[Value]]
+    ranges: Mapping[str, Sequence[float]]
+    losses: Sums
+    scale: Sums
+    tried: Floats
+    failed: Floats
+    intervals: Floats
+    covered: Floats
+
+
+def families(reader: Reader) -> list[Family]:
+    """Those that have results. Backtests and assessments have answers of their own."""
+    return [Family(**row) for row in reader.rows(_query("families"))]
+
+
+def observe(reader: Reader, family: Family, measure: Loss) -> Observations:
+    chosen = {"study": family.study, "simulator": family.simulator}
+    worlds = reader.table(_query("worlds"), **chosen)
+    models = reader.table(_MODELS, study=family.study)
+    # Each block is a unit of the regression. Few worlds need many, to show their noise.
+    replicates = int(np.median(worlds["replicates"]))
+    blocks = max(1, min(_ENOUGH_UNITS // len(worlds), replicates // _REPLICATES_A_BLOCK))
+
+    shape = (len(worlds), 2 * blocks, len(models))
+    losses = np.zeros((3, *shape))
+    scale = np.zeros((3, *shape[:2], 1))
+    counts = {x: np.zeros(shape[::2]) for x in ("tried", "failed", "intervals", "covered")}
+    keys = worlds.select(["scenario_id", "world"])
+    given = {"worlds": keys, "models": models, "measure": measure, "halves": 2 * blocks}
+    for batch in reader.batches(_query("blocks"), **given):
+        column = {name: batch[name].to_numpy() for name in batch.column_names}
+        world, half, model = column["world"], column["half"], column["place"]
+        for part, name in enumerate(["total", "roots", "count"]):
+            losses[part, world, half, model] = column[f"loss_{name}"]
+            np.add.at(scale[part], (world, half, 0), column[f"scale_{name}"])
+        for name, sums in counts.items():
+            np.add.at(sums, (world, model), column[name])
+
+    return Observations(
+        family,
+        measure,
+        models["model"].to_pylist(),
+        _parameters(worlds["params"].to_pylist(), worlds["dataset"].to_pylist()),
+        _range_ends(worlds["ranges"].unique().drop_null().to_pylist()),
+        Sums(*losses.reshape(3, len(worlds), blocks, 2, -1)),
+        Sums(*scale.reshape(3, len(worlds), blocks, 2, -1)),
+        **counts,
+    )
+
+
+def _parameters(params: Sequence[str], datasets: Sequence[str]) -> dict[str, list[Value]]:
+    """Each one's value in every world. The dataset counts as one."""
+    columns: dict[str, list[Value]] = defaultdict(lambda: [None] * len(params))
+    for world, text in enumerate(params):
+        for name, value in json.loads(text).items():
+            columns[name][world] = value
+    return {"dataset": list(datasets), **columns}
+
+
+def _range_ends(stored: Sequence[str]) -> dict[str, list[float]]:
+    ends: dict[str, list[float]] = defaultdict(list)
+    for ranges in stored:
+        for name, pair in json.loads(ranges).items():
+            ends[name] += pair
+    return ends
+
+
+def _query(name: str) -> str:
+    return sql.load(__package__, name)
