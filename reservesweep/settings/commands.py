@@ -14,9 +14,12 @@ from reservesweep.settings.compute import ComputeSettings, LightComputeSettings
 if TYPE_CHECKING:
     from reservesweep.plugins.sources import Plugin
     from reservesweep.reserving.parameters import Value
+    from reservesweep.reserving.ranges import Range
 
 DEFAULT_DB = "results.duckdb"
 DEFAULT_STUDY = "default"
+_GRID_REPLICATES = 1000
+_SAMPLE_REPLICATES = 4
 
 Measure = Literal["claimed", "realised"]
 Ranking = Literal["error", "crps"]
@@ -72,6 +75,18 @@ def _replicates(count: int) -> int:
     return count
 
 
+def _sample(count: int) -> int:
+    if count < 2:
+        raise InputError(f"sample must be at least 2 worlds, not {count}")
+    return count
+
+
+def _replicates_of_a_grid(keywords: Keywords) -> int:
+    """Many worlds with a few replicates each tell more than a few with many."""
+    usual = _GRID_REPLICATES if keywords.get("sample") is None else _SAMPLE_REPLICATES
+    return _replicates(keywords.get("replicates", usual))
+
+
 def _worlds(keywords: Keywords) -> tuple[Keywords, ...]:
     return tuple({**keywords.get("set", {}), **world} for world in keywords.get("worlds") or [{}])
 
@@ -125,6 +140,11 @@ def _stored_models(help: str, usual: str) -> Any:
     return _models((), help, parse=lambda given: names_of(given or []), otherwise=otherwise)
 
 
+def _fitted_measure(help: str) -> Any:
+    otherwise = "realised where there is a true future, else claimed"
+    return _choice(None, help, Measure, "measure", otherwise=otherwise)
+
+
 def _output(default: Any, help: str, **details: Any) -> Any:
     return option(default, help, accepts=File, parse=_path, short="-o", **details)
 
@@ -144,6 +164,13 @@ _STUDY_FILE = option(
     metavar="[STUDY.toml]",
 )
 _ENGINE = option("fast", "statsmodels runs the slow reference fits.")
+_AT = option(
+    {},
+    "A parameter's value. The others stand in the middle of their ranges.",
+    metavar="NAME=VALUE",
+    repeats=True,
+    example='{"shock": 0.05}',
+)
 _BY_ORIGIN = option(False, "Add a row for each origin.")
 
 
@@ -201,6 +228,29 @@ class LeaderboardSettings(StoreSettings):
     """How to rank the stored models."""
 
     by: Ranking = _choice("error", "What to rank by.", Ranking, "ranking")
+    overall: bool = option(False, "One row for each model, over all worlds.")
+    measure: Measure | None = _fitted_measure("With --overall: which errors to rank by.")
+
+    def __post_init__(self) -> None:
+        if self.measure and not (self.overall and self.by == "error"):
+            raise InputError("--measure goes with --overall, and not with --by crps")
+
+
+class SensitivitySettings(StoreSettings):
+    """Whose error to explain."""
+
+    models: tuple[str, ...] | None = _models(
+        None, "One stored model, or two to compare.", otherwise="the best, and its chief rival"
+    )
+    measure: Measure | None = _fitted_measure("Which errors to explain.")
+
+
+class SurfaceSettings(StoreSettings):
+    """The world to look at."""
+
+    at: dict[str, Values] = _AT
+    models: tuple[str, ...] | None = _models(None, "Only these stored models.", otherwise="all")
+    measure: Measure | None = _fitted_measure("Which errors to show.")
 
 
 class ReportSettings(StoreSettings):
@@ -302,7 +352,7 @@ class GridSettings(SessionSettings):
     those of `set` among them. With no `data`, only a simulator that needs some takes ukmotor."""
 
     study_file: File | None = _STUDY_FILE
-    theta: "tuple[Value, ...] | None" = option(
+    theta: "tuple[Value, ...] | Range | None" = option(
         None,
         "Sizes; for split, payments per cell.",
         accepts=Values,
@@ -312,7 +362,19 @@ class GridSettings(SessionSettings):
         otherwise="around the crossover",
     )
     models: tuple[str, ...] = _models("B,D", example='["mack", my_function]')
-    replicates: int = option(1000, "For each scenario and seed.", parse=_replicates, metavar="N")
+    sample: int | None = option(
+        None,
+        "Draw this many worlds from the ranges, such as 0..0.1 or 20..2000:log.",
+        parse=_sample,
+        metavar="N",
+    )
+    replicates: int = option(
+        _GRID_REPLICATES,
+        "For each scenario and seed.",
+        gather=_replicates_of_a_grid,
+        metavar="N",
+        otherwise=f"{_GRID_REPLICATES}, or {_SAMPLE_REPLICATES} in a sample",
+    )
     seed: tuple[int, ...] = option(
         1,
         "Root seeds.",
@@ -339,7 +401,7 @@ class GridSettings(SessionSettings):
     )
     set: dict[str, Values] = option(
         {},
-        "Sweep a simulator's parameter.",
+        "Sweep a simulator's parameter: a list, FROM:TO:STEP, or a range for --sample.",
         metavar="NAME=V1,V2",
         repeats=True,
         example='{"alpha": [1, 2]}',
@@ -372,7 +434,7 @@ class FindSettings(
         metavar="0.1%",
     )
     budget: int = option(100_000, "Most replicates a curve.", metavar="N")
-    theta: "tuple[Value, ...] | None" = option(
+    theta: "tuple[Value, ...] | Range | None" = option(
         None,
         "Search between these sizes only.",
         accepts=Values,

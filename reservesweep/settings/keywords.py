@@ -14,7 +14,6 @@ from reservesweep.options import REQUIRED, Option, Settings, keyword_of
 from reservesweep.options import File as File
 from reservesweep.options import Keywords as Keywords
 from reservesweep.reserving.catalogue import Catalogue
-from reservesweep.settings.commands import GridSettings
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,7 +27,6 @@ _TYPE_NAMES = {
     "string": "string",
 }
 
-RunKeywords = type("RunKeywords", (), {"__annotations__": GridSettings.offered()})
 
 
 def validated(keywords: Keywords, options: Mapping[str, Option], where: str = "") -> dict[str, Any]:

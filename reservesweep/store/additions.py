@@ -13,7 +13,7 @@ SCENARIOS = pa.schema(
     dict.fromkeys(["scenario_id", "curve_id"], pa.int64())
     | dict.fromkeys(["study", "scenario", "dataset_id", "simulator"], pa.string())
     | dict.fromkeys(["simulator_version", "plugin", "params"], pa.string())
-    | dict.fromkeys(["valuation", "dataset_key"], pa.string())
+    | dict.fromkeys(["valuation", "dataset_key", "ranges"], pa.string())
     | dict.fromkeys(["theta", "expected_payments", "size", "paid"], pa.float64())
 )
 MODELS = pa.schema(
@@ -28,6 +28,10 @@ ASSESSMENTS = pa.schema(
     dict.fromkeys(["study", "dataset_id", "dataset", "valuation"], pa.string())
     | {"stored_at": pa.timestamp("us"), "request": pa.string(), "findings": pa.string()}
 )
+ANSWERS = pa.schema(
+    dict.fromkeys(["study", "view_name", "answer"], pa.string())
+    | {"fitted_at": pa.timestamp("us"), "estimates": pa.int64(), "place": pa.int32()}
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ class Additions:
     plans: pa.Table | None = None
     searches: pa.Table | None = None
     assessments: pa.Table | None = None
+    answers: pa.Table | None = None
 
     def by_table(self) -> dict[str, pa.Table]:
         """In an order that is safe to be killed in: a plan comes after all that it refers to."""
@@ -54,6 +59,7 @@ class Additions:
             "study_caveats": self.caveats,
             "study_searches": self.searches,
             "study_assessments": self.assessments,
+            "study_answers": self.answers,
             "study_plans": self.plans,
         }
         return {name: rows for name, rows in tables.items() if rows is not None}

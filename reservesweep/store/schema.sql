@@ -33,7 +33,8 @@ CREATE TABLE study_scenarios (
     size              DOUBLE  NOT NULL,  -- roughly the payments drawn, to size batches
     valuation         VARCHAR,           -- the date at which the dataset was cut
     dataset_key       VARCHAR,           -- JSON: its --by values
-    paid              DOUBLE             -- what it had paid by then
+    paid              DOUBLE,            -- what it had paid by then
+    ranges            VARCHAR            -- JSON: the ends of the ranges that it was sampled from
 );
 
 CREATE TABLE study_models (
@@ -89,6 +90,17 @@ CREATE TABLE study_assessments (
     stored_at  TIMESTAMP NOT NULL,
     request    VARCHAR   NOT NULL,  -- JSON
     findings   VARCHAR              -- JSON
+);
+
+-- Rows that come from fitted surfaces, which SQL cannot fit. The latest fit counts, for as long as
+-- the study holds just the estimates that it saw.
+CREATE TABLE study_answers (
+    study     VARCHAR   NOT NULL,
+    fitted_at TIMESTAMP NOT NULL,
+    estimates BIGINT    NOT NULL,  -- not counting the failed ones
+    view_name VARCHAR   NOT NULL,
+    place     INTEGER   NOT NULL,  -- the order of the rows
+    answer    VARCHAR   NOT NULL   -- JSON
 );
 
 CREATE TABLE run_events (

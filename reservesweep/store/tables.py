@@ -34,6 +34,7 @@ OF_STUDIES = (
     Table("study_models", ("model_id",), ("model_id",)),
     Table("study_caveats", ("subject_id", "caveat"), ("subject_id",)),
     Table("study_assessments", ("study", "dataset_id", "stored_at"), has_dataset_id=True),
+    Table("study_answers", ("study", "fitted_at", "view_name", "place")),
     Table("run_events", ("study", "run_id", "event"), ()),
     Table(
         "study_searches",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -48,9 +48,13 @@ class Surface:
 
     def at(self, points: Points) -> tuple[Floats, Floats]:
         """The values there, and the half-widths of their 95% intervals."""
-        design = self.space.design(self.terms, points)
+        return self.on(self.space.design(self.terms, points))
+
+    def on(self, design: Floats, *, with_misfit: bool = True) -> tuple[Floats, Floats]:
+        """The same for rows of terms. The misfit averages out of a mean over all worlds."""
         variances = np.einsum("it,it->i", design @ self.covariance, design).clip(0)
-        return design @ self.coefficients, self.critical_value * np.sqrt(variances + self.misfit**2)
+        variances += with_misfit * self.misfit**2
+        return design @ self.coefficients, self.critical_value * np.sqrt(variances)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +74,7 @@ class ErrorSurfaces:
     held_out: HeldOut
     cliffs: Sequence[Cliff]
     critical_value: float
+    _surfaces: dict[tuple[str, str | None], Surface] = field(default_factory=dict, init=False)
 
     @classmethod
     def fit(cls, observations: Observations) -> ErrorSurfaces:
@@ -92,16 +97,20 @@ class ErrorSurfaces:
         return self.observations.losses.count.sum(axis=(1, 2))[:, self.places] > 0
 
     @cached_property
+    def design(self) -> Floats:
+        """`(worlds, terms)`."""
+        return self.space.design(self.terms)
+
+    @cached_property
     def at_worlds(self) -> Floats:
         """`(worlds, models)`: the log errors, NaN where a model has no result."""
-        return np.where(self.has_result, self.space.design(self.terms) @ self.coefficients, np.nan)
+        return np.where(self.has_result, self.design @ self.coefficients, np.nan)
 
     @cached_property
     def absence(self) -> Floats:
         """`(terms, models)`: a rough surface of the share of worlds that lack a result."""
         absent = 1.0 - self.has_result
-        design = self.space.design(self.terms)
-        return LeastSquares(design, absent, np.ones_like(absent)).coefficients
+        return LeastSquares(self.design, absent, np.ones_like(absent)).coefficients
 
     @cached_property
     def deviations(self) -> Floats:
@@ -129,7 +138,11 @@ class ErrorSurfaces:
         return weights
 
     def surface(self, model: str, against: str | None = None) -> Surface:
-        contrast = self.contrast(model, against)
+        if (model, against) not in self._surfaces:
+            self._surfaces[model, against] = self._surface(self.contrast(model, against))
+        return self._surfaces[model, against]
+
+    def _surface(self, contrast: Floats) -> Surface:
         influence = self.influence @ contrast
         return Surface(
             self.space,

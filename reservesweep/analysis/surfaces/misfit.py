@@ -115,4 +115,5 @@ def _steps(
         total = abs(sums[best, response])
         if total > _SMALLEST_JUMP * sizes[best] * weights[response]:
             z = total / np.linalg.norm(step * scores[order, response])
-            yield Cliff(response, parameter, values[place], values[place + 1], float(z))
+            below, above = values[place : place + 2].tolist()
+            yield Cliff(response, parameter, below, above, float(z))

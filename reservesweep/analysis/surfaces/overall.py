@@ -1,4 +1,4 @@
-"""One row a model, over all worlds, and where each model wins.
+"""One row a model, over all worlds.
 
 The lowest of several noisy errors is mostly luck, so every comparison is between fitted surfaces.
 """
@@ -21,7 +21,6 @@ _WORLDS_FOR_INTERVALS = 1024
 _DRAWS_AT_ONCE = 20
 # A model that skips the hard worlds must not lead for that.
 _NEARLY_ALL = 0.95
-_SMALLEST_REGION = 0.1
 
 
 def overall(fitted: ErrorSurfaces) -> list[dict[str, Any]]:
@@ -59,48 +58,7 @@ def leading_pair(rows: list[dict[str, Any]]) -> tuple[str, str | None]:
     return best["model"], None if rival is None else rival["model"]
 
 
-@dataclass(frozen=True)
-class Region:
-    """The worlds in which one parameter is "above", "below" or "at" a value.
-
-    A model is the best in `inside` of them, and in `outside` of the others.
-    """
-
-    parameter: str
-    side: str
-    value: Value
-    inside: float
-    outside: float
-
-
-def stronghold(fitted: ErrorSurfaces, model: str) -> Region | None:
-    """The one cut of one parameter that best parts the worlds that a model wins from the rest."""
-    wins = _wins(fitted.at_worlds)[:, fitted.models.index(model)]
-    best, region = 0.0, None
-    for axis in fitted.space.axes:
-        for side, value, is_inside in _cuts(axis, fitted.space.columns[axis.name]):
-            share = is_inside.mean()
-            if not _SMALLEST_REGION * (not axis.is_listed) < share < 1:
-                continue
-            inside, outside = float(wins[is_inside].mean()), float(wins[~is_inside].mean())
-            # The variance of the wins that the cut explains.
-            explained = share * (1 - share) * max(inside - outside, 0) ** 2
-            if explained > best:
-                best, region = explained, Region(axis.name, side, value, inside, outside)
-    return region
-
-
-def _cuts(axis: Axis, column: Any) -> list[tuple[str, Value, Bools]]:
-    if not axis.is_numeric:
-        return [("at", x, np.array([value == x for value in column])) for x in axis.levels]
-    values = np.array(column, float)
-    cuts = axis.levels if axis.is_listed else {float(f"{x:.2g}") for x in axis.between(21)}
-    return [
-        each for x in sorted(cuts) for each in (("above", x, values >= x), ("below", x, values <= x))
-    ]
-
-
-def _wins(log_errors: Floats) -> Floats:
+def wins(log_errors: Floats) -> Floats:
     """1 for the lowest in each world, shared among models with the same errors."""
     is_best = log_errors - np.fmin.reduce(log_errors, axis=-1, keepdims=True) < _SAME
     return is_best / is_best.sum(axis=-1, keepdims=True).clip(1)
@@ -110,13 +68,13 @@ def _figures(log_errors: Floats) -> Floats:
     """From `(..., worlds, models)` to `(figures, ..., models)`."""
     regrets = log_errors - np.fmin.reduce(log_errors, axis=-1, keepdims=True)
     worlds = np.isfinite(log_errors).sum(axis=-2)
-    wins = _wins(log_errors).sum(axis=-2)
+    won = wins(log_errors).sum(axis=-2)
     return np.stack(
         [
             ratio(np.nansum(log_errors, axis=-2), worlds),
             ratio(np.nansum(regrets, axis=-2), worlds),
             np.fmax.reduce(regrets, axis=-2),
-            wins / wins.sum(axis=-1, keepdims=True),
+            won / won.sum(axis=-1, keepdims=True),
         ]
     )
 
@@ -128,7 +86,7 @@ def _intervals(fitted: ErrorSurfaces, figures: Floats) -> tuple[Floats, Floats]:
     much further the other way.
     """
     some = slice(_WORLDS_FOR_INTERVALS)
-    design = fitted.space.design(fitted.terms)[some]
+    design = fitted.design[some]
     log_errors = fitted.at_worlds[some]
     parts = np.split(fitted.deviations, len(fitted.deviations) // _DRAWS_AT_ONCE)
     drawn = np.concatenate([_figures(log_errors + design @ part) for part in parts], axis=1)

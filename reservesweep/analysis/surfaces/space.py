@@ -106,8 +106,14 @@ class Axis:
         if not self.is_numeric:
             index = {level: place for place, level in enumerate(self.levels)}
             return self.basis[[index[value] for value in values]]
-        knots, places = self.scaled(self.levels), self.scaled(values)
-        return np.column_stack([np.interp(places, knots, column) for column in self.basis.T])
+        place = np.interp(self.scaled(values), self._knots, np.arange(len(self.levels)))
+        before = place.astype(int).clip(max=len(self.levels) - 2)
+        share = (place - before)[:, None]
+        return (1 - share) * self.basis[before] + share * self.basis[before + 1]
+
+    @cached_property
+    def _knots(self) -> Floats:
+        return self.scaled(self.levels)
 
     def scaled(self, values: Any) -> Floats:
         numbers = np.asarray(values, float)
@@ -128,10 +134,12 @@ class Axis:
     def parse(self, given: object) -> Value:
         """A value of the user's, which must lie within the study."""
         if not self.is_numeric:
-            words = {"auto" if x is None else str(x): x for x in self.levels}
+            if given in self.levels:
+                return given  # type: ignore[return-value]
+            words: dict[str, Value] = {"auto" if x is None else str(x): x for x in self.levels}
             if str(given) not in words:
                 raise unknown(f"value of {self.name}", str(given), words)
-            return words[str(given)]  # type: ignore[no-any-return]
+            return words[str(given)]
         try:
             number = float(str(given))
         except ValueError:
@@ -256,6 +264,18 @@ class Space:
             np.asfortranarray(axis.at(column if np.ndim(column) else [column]))
             for axis, column in zip(self.axes, columns, strict=True)
         ]
+
+
+def written(value: Value) -> str:
+    """A parameter's name or value, in a sentence."""
+    if isinstance(value, int | float):
+        return f"{value:,.6g}"
+    return {None: "auto", "theta": "θ"}.get(value, str(value))
+
+
+def in_words(world: Mapping[str, Value]) -> str:
+    """Such as `θ = 200, shock = 0.05`."""
+    return ", ".join(f"{written(name)} = {written(value)}" for name, value in world.items())
 
 
 def _with_function(term: Term, place: int, function: int) -> Term:

@@ -7,6 +7,8 @@ from reservesweep.reserving.scoring import Z95
 from reservesweep.store import sql
 
 # These lists are in the order in which the views depend on each other.
+FITTED = ("overall_by_measure", "overall", "sensitivity", "surface", "boundaries")
+"""Their rows come from fitted surfaces."""
 NAMES = (
     "estimates",
     "summary",
@@ -20,10 +22,11 @@ NAMES = (
     "progress",
     "runs",
     "crossovers_along",
+    *FITTED,
 )
 EXPORTED = tuple(name for name in NAMES if name != "crossovers_along")
 """Unless others are chosen. On a wide grid, `crossovers_along` has more rows than `estimates`."""
-ALL = ("scored_results", "cell_stability", "curve_points", *NAMES)
+ALL = ("scored_results", "cell_stability", "curve_points", "current_answers", *NAMES)
 IN_FORMAT_1 = ("estimates", "summary", "comparisons", "crossovers", "progress", "runs")
 MARK = "reservesweep"
 """The comment that tells our views from the user's own."""

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from reservesweep.errors import InputError, unknown
-from reservesweep.inputs.keywords import flags_of
 from reservesweep.notes import warn
 from reservesweep.plugins.loading import PluginCatalogue, catalogue_for
 from reservesweep.reserving import features
@@ -20,7 +19,7 @@ from reservesweep.reserving.parameters import Params, Value
 from reservesweep.reserving.ranges import Range
 from reservesweep.reserving.simulators.base import Simulator
 from reservesweep.settings.commands import GridSettings
-from reservesweep.settings.keywords import Keywords, RunKeywords
+from reservesweep.options import Keywords
 from reservesweep.settings.value_lists import THETA, values_of
 from reservesweep.sweep.planning.design import Design
 from reservesweep.sweep.planning.identity import scenario_hash, with_defaults
@@ -108,10 +107,9 @@ class _World:
     thetas: dict[float, None] = field(default_factory=dict)
 
 
-def grid_from(
-    settings: GridSettings, valuations: Sequence[str] = (), sample: int | None = None
-) -> Grid:
-    """With `valuations`, the data is read once for each. `sample` worlds are drawn from ranges."""
+def grid_from(settings: GridSettings, valuations: Sequence[str] = ()) -> Grid:
+    """With `valuations`, the data is read once for each."""
+    sample = settings.sample
     catalogue = catalogue_for(settings.plugin, settings.models, [settings.simulator])
     models = catalogue.models(settings.models)
     simulator = catalogue.simulator(settings.simulator)
@@ -180,7 +178,7 @@ def _design(
         raise InputError("theta has a flag of its own: use --theta")
     for name in chosen:
         if name not in known:
-            if name in RunKeywords.__annotations__:
+            if name in GridSettings.offered():
                 raise InputError(f"{name} is no parameter: use --{name}, or move it above [set]")
             raise unknown(f"{simulator.name} parameter", name, known)
     values: dict[str, Sequence[Value] | Range] = {
@@ -214,7 +212,7 @@ def _usable_portfolios(
     valuations: Sequence[str],
 ) -> Portfolios:
     if not simulator.uses_data:
-        flags = flags_of(settings.reading)
+        flags = settings.reading.flags
         for flag in flags if settings.data is None else ["--data"]:
             raise InputError(f"the {simulator.name} simulator uses no data; leave out {flag}")
         _check(simulator, None, worlds, models)

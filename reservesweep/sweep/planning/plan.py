@@ -151,6 +151,8 @@ class Plan:
 
 
 def _scenario_rows(grid: Grid, advance: Advance) -> Iterator[dict[str, Any]]:
+    ends = {name: [each.low, each.high] for name, each in grid.ranges.items()}
+    ranges = canonical(ends) if ends else None
     for point in grid.points:
         curve, params = point.curve, point.curve.at(point.theta)
         simulator, size = curve.simulator, curve.size(point.theta)
@@ -173,6 +175,7 @@ def _scenario_rows(grid: Grid, advance: Advance) -> Iterator[dict[str, Any]]:
             "theta": point.theta,
             "expected_payments": simulator.expected_payments(curve.dataset, params),
             "size": size,
+            "ranges": ranges,
             **_about(curve.dataset),
         }
         advance(1)

@@ -1,0 +1,237 @@
+"""All that a study says over its worlds, as rows and in words. The terminal and the page share it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from reservesweep.analysis.surfaces.boundary import boundary
+from reservesweep.analysis.surfaces.errors import ErrorSurfaces, UnsupportedError
+from reservesweep.analysis.surfaces.observations import Family, Loss, observe
+from reservesweep.analysis.surfaces.overall import leading_pair, overall, wins
+from reservesweep.analysis.surfaces.regions import region_of
+from reservesweep.analysis.surfaces.sensitivity import sensitivity
+from reservesweep.analysis.surfaces.space import written
+from reservesweep.notes import counted, first_few
+from reservesweep.reserving.arrays import Floats
+from reservesweep.store.reader import Reader
+
+Rows = list[dict[str, Any]]
+
+MEASURES = {"realised": "real error", "claimed": "claimed error", "crps": "CRPS"}
+
+_NOTABLE_MISFIT = 0.05
+_NOTABLE_SHARE = 0.1
+_NOTABLE_WINS = 0.02
+_MOST_RIVALS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    """Where the worlds cannot bear a surface, `unsupported` says why, and each stands alone."""
+
+    fitted: ErrorSurfaces
+    unsupported: UnsupportedError | None = None
+
+    @classmethod
+    def of(cls, reader: Reader, family: Family, measure: Loss | None = None) -> Overview:
+        """Raises UnsupportedError if the worlds can be compared neither way."""
+        if measure in ("realised", "crps") and not family.has_future:
+            raise UnsupportedError(
+                f"the {family.simulator} simulator has no true future to measure real errors against"
+            )
+        observations = observe(reader, family, measure or family.leading_measure)
+        try:
+            return cls(ErrorSurfaces.fit(observations))
+        except UnsupportedError as reason:
+            try:
+                return cls(ErrorSurfaces.world_by_world(observations), reason)
+            except UnsupportedError:
+                raise reason from None
+
+    @property
+    def family(self) -> Family:
+        return self.fitted.observations.family
+
+    @property
+    def measure(self) -> Loss:
+        return self.fitted.observations.measure
+
+    @property
+    def has_surfaces(self) -> bool:
+        return self.unsupported is None and bool(self.fitted.space.axes)
+
+    @property
+    def surfaces(self) -> ErrorSurfaces:
+        """The fit, for questions about parameters."""
+        if self.unsupported:
+            raise self.unsupported
+        return self.fitted
+
+    @cached_property
+    def overall(self) -> Rows:
+        is_leading = self.measure == self.family.leading_measure
+        return self._labelled([row | {"is_leading": is_leading} for row in overall(self.fitted)])
+
+    @property
+    def leading_pair(self) -> tuple[str, str | None]:
+        return leading_pair(self.overall)
+
+    @cached_property
+    def deciding(self) -> Rows:
+        """The sensitivities of the best model against its chief rival."""
+        return self.sensitivity(*self.leading_pair)
+
+    def sensitivity(self, model: str, against: str | None = None) -> Rows:
+        if not self.surfaces.space.axes:
+            raise UnsupportedError("no parameter varies; sweep some with --set or --theta")
+        return self._labelled(sensitivity(self.surfaces, model, against))
+
+    def surface(self, at: Mapping[str, object], along: str | None = None) -> Rows:
+        """Each model's error in one world, the lowest first."""
+        fitted = self.surfaces
+        world = fitted.space.point(at)
+        design = fitted.space.design(fitted.terms, world)
+        is_absent = fitted.is_absent(world)[0]
+        log_errors = np.where(is_absent, np.inf, (design @ fitted.coefficients)[0])
+        best = fitted.models[log_errors.argmin()]
+        rows = []
+        for place in log_errors.argsort(kind="stable").tolist():
+            model = fitted.models[place]
+            row = {"model": model, "params": world, "along": along}
+            if not is_absent[place]:
+                value, half_width = fitted.surface(model).on(design)
+                ends = np.exp(value + half_width * np.array([0, -1, 1])).tolist()
+                row |= dict(zip(["relative_error", "low", "high"], ends, strict=True))
+                row["tied_with_best"] = model == best or self._is_close(model, best, design)
+            rows.append(row)
+        return self._labelled(rows)
+
+    def boundary(self, along: str, micro: str, macro: str, at: Mapping[str, object]) -> Rows:
+        return self._labelled(boundary(self.surfaces, along, micro, macro, at))
+
+    def headline(self) -> list[str]:
+        """Which model is best, where it loses, and which parameters decide that."""
+        best, *others = self.overall
+        measure = MEASURES[self.measure]
+        worlds = counted(self.family.worlds, "world")
+        if not others:
+            typical = f"{100 * best['relative_error']:.1f}%"
+            return [f"Over {worlds}, {best['model']}'s {measure} is typically {typical}.", *self._why()]
+        if np.nanmax(np.ptp(np.nan_to_num(self.fitted.at_worlds), axis=1)) < 1e-7:
+            return [f"In all {worlds}, the models have the same {measure}."]
+        close = [row["model"] for row in others if self._is_close_overall(row["model"])]
+        doubt = f", though it cannot be told from {first_few(close)}" if close else ""
+        opening = (
+            f"{best['model']} is the best over {worlds}{doubt}. Its {measure} is the lowest in "
+            f"{_percent(best['best_share'])} of them, and on average "
+            f"{_percent(best['regret'] - 1)} above the lowest."
+        )
+        rivals = sorted(others, key=lambda row: -row["best_share"])[:_MOST_RIVALS]
+        losses = [self._loss_to(row) for row in rivals if row["best_share"] >= _NOTABLE_WINS]
+        return [opening, *losses, *self._why()]
+
+    def caveats(self) -> list[str]:
+        """On the fit. Those of the data, the simulator and the models come from `caveats`."""
+        return [*self._on_the_fit(), *self._on_missing_results()]
+
+    def _labelled(self, rows: Rows) -> Rows:
+        family = self.family
+        labels = {"study": family.study, "simulator": family.simulator, "measure": self.measure}
+        return [labels | row for row in rows]
+
+    def _is_close(self, model: str, best: str, design: Floats) -> bool:
+        gap, half_width = self.fitted.surface(model, best).on(design)
+        return bool(gap[0] <= half_width[0] + 1e-7)
+
+    def _is_close_overall(self, model: str) -> bool:
+        """By the mean log ratio, over the worlds in which both have a result."""
+        fitted = self.fitted
+        best = self.overall[0]["model"]
+        shared = fitted.has_result[:, fitted.contrast(model, best) != 0].all(axis=1)
+        design = shared[None] @ fitted.design / max(shared.sum(), 1)
+        gap, half_width = fitted.surface(model, best).on(design, with_misfit=False)
+        return bool(abs(gap[0]) <= half_width[0] + 1e-7)
+
+    def _loss_to(self, rival: Mapping[str, Any]) -> str:
+        model = rival["model"]
+        won = wins(self.fitted.at_worlds)[:, self.fitted.models.index(model)]
+        sentence = f"It loses to {model} in {_percent(rival['best_share'])} of the worlds"
+        if region := self.has_surfaces and region_of(self.fitted.space, won):
+            sentence += f", above all where {region}: {model} wins {_percent(region.inside)} of those"
+        return f"{sentence}."
+
+    def _why(self) -> Iterator[str]:
+        if not self.has_surfaces:
+            return
+        model, against = self.leading_pair
+        subject = f"{model} against {against}" if against else "it"
+        if self.deciding[0]["total"] is None:
+            yield f"No parameter moves {subject} by more than the Monte Carlo error."
+            return
+        notable = [x for x in self.deciding if x["total"] >= _NOTABLE_SHARE] or self.deciding[:1]
+        named = [f"{written(row['parameter'])} ({_percent(row['total'])})" for row in notable]
+        yield f"What decides {subject}, by share of the variance: {first_few(named)}."
+
+    def _on_the_fit(self) -> Iterator[str]:
+        fitted = self.fitted
+        if self.unsupported:
+            yield (
+                "Each world is judged on its own replicates, so luck adds to every regret. There is "
+                f"no surface, as {self.unsupported}."
+            )
+        for cliff in fitted.cliffs:
+            yield (
+                f"A smooth surface does not fit: {fitted.models[cliff.response]}'s error has a cliff "
+                f"near {written(cliff.parameter)} = {(cliff.below + cliff.above) / 2:.3g}. The "
+                "surfaces take a step there, whose place is estimated; do not rely on them close to it."
+            )
+        misfits = {model: fitted.surface(model).misfit for model in fitted.models}
+        notable = [f"{m}'s by {_percent(math.expm1(x))}" for m, x in misfits.items() if x > _NOTABLE_MISFIT]
+        if notable:
+            yield (
+                "The surface does not fit well: in worlds that it has not seen, it misses the error "
+                f"by more than the Monte Carlo noise, typically {first_few(notable)}. Its intervals "
+                "are widened by that. Narrow the ranges, or run the worlds that matter directly."
+            )
+
+    def _on_missing_results(self) -> Iterator[str]:
+        fitted = self.fitted
+        observed = fitted.observations
+        if left_out := [model for model in observed.models if model not in fitted.models]:
+            yield f"Left out, with too few values of the {MEASURES[self.measure]}: {first_few(left_out)}."
+        for column, place in enumerate(fitted.places):
+            model = observed.models[place]
+            if failed := int(observed.failed[:, place].sum()):
+                where = self._where(observed.failed[:, place] / observed.tried[:, place].clip(1))
+                yield (
+                    f"{model} failed in {failed:,} of {int(observed.tried[:, place].sum()):,} "
+                    f"replicates{where}. Its error is that of the others, which may be the easy ones."
+                )
+            if lacking := int((~fitted.has_result[:, column]).sum()):
+                where = self._where(1.0 - fitted.has_result[:, column])
+                yield f"{model} has no result in {counted(lacking, 'world')}{where}, and wins none of them."
+            if erratic := int(fitted.is_erratic[:, column].sum()):
+                where = self._where(1.0 * fitted.is_erratic[:, column])
+                yield (
+                    f"Unstable: {model} is wildly off in {counted(erratic, 'world')}{where}. Those "
+                    "errors are capped, so its true mean error may be far higher."
+                )
+
+    def _where(self, happens: Floats) -> str:
+        region = self.has_surfaces and region_of(self.fitted.space, happens)
+        return f", mostly where {region}" if region else ""
+
+
+def pairs_to_explain(models: Sequence[str], best: str) -> list[tuple[str, str | None]]:
+    """Each model alone, and the best against each other."""
+    return [*((x, None) for x in models), *((best, x) for x in models if x != best)]
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.0f}%"

@@ -1,0 +1,93 @@
+"""The rows of the views that come from surfaces: making them, and letting SQL see them."""
+
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import Any
+
+import pyarrow as pa
+
+from reservesweep.analysis.surfaces.errors import UnsupportedError
+from reservesweep.analysis.surfaces.observations import Family, Loss, families
+from reservesweep.analysis.surfaces.overview import Overview, Rows, pairs_to_explain
+from reservesweep.store.additions import ANSWERS
+from reservesweep.store.reader import Reader
+
+_POINTS_ALONG = 9
+_BOUNDARIES_ALONG = 2
+
+_ESTIMATES = """
+SELECT study, count(*) AS estimates
+FROM replicate_results JOIN study_models USING (model_id)
+WHERE NOT failed GROUP BY study
+"""
+
+
+def overviews(reader: Reader, chosen: Iterable[Family]) -> Iterator[Overview]:
+    """Of each measure that these families have, and can be compared on."""
+    for family in chosen:
+        measures: list[Loss] = ["realised", "claimed"] if family.has_future else ["claimed"]
+        for measure in measures:
+            with suppress(UnsupportedError):
+                yield Overview.of(reader, family, measure)
+
+
+def answers(reader: Reader, fitted: Iterable[Overview]) -> pa.Table:
+    """Rows for the store's table. The `reader` must be the one that these were fitted from."""
+    rows = [row for overview in fitted for row in _packed(_standard_rows(overview))]
+    counts = {row["study"]: row["estimates"] for row in reader.rows(_ESTIMATES)}
+    now = datetime.now(UTC).replace(tzinfo=None)
+    for place, row in enumerate(rows):
+        row |= {"fitted_at": now, "estimates": counts[row["study"]], "place": place}
+    return pa.Table.from_pylist(rows, ANSWERS)
+
+
+def fresh_studies(reader: Reader) -> set[str]:
+    """Those whose stored rows rest on all their estimates."""
+    return {row["study"] for row in reader.rows("SELECT DISTINCT study FROM current_answers")}
+
+
+def refresh(reader: Reader) -> None:
+    """From now on, let the views have rows also for studies that lack fresh ones."""
+    fresh = fresh_studies(reader)
+    stale = [family for family in families(reader) if family.study not in fresh]
+    reader.add_rows("study_answers", answers(reader, overviews(reader, stale)))
+
+
+def as_table(reader: Reader, view: str, rows: Rows) -> pa.Table:
+    """These rows, with the columns and types that they would have in the view."""
+    packed = [row | {"place": place} for place, row in enumerate(_packed({view: rows}))]
+    reader.register("given_answers", pa.Table.from_pylist(packed, ANSWERS))
+    with reader.altered("current_answers", "FROM given_answers"):
+        return reader.table(f"FROM {view}")
+
+
+def _standard_rows(overview: Overview) -> dict[str, Rows]:
+    rows = {"overall_by_measure": overview.overall}
+    if not overview.has_surfaces:
+        return rows
+    best, rival = overview.leading_pair
+    pairs = pairs_to_explain(overview.fitted.models, best)
+    rows["sensitivity"] = [row for pair in pairs for row in overview.sensitivity(*pair)]
+    rows["surface"] = overview.surface({})
+    space = overview.fitted.space
+    for axis in space.axes:
+        for value in axis.spread(_POINTS_ALONG):
+            rows["surface"] += overview.surface({axis.name: value}, axis.name)
+    if rival:
+        numeric = [x["parameter"] for x in overview.deciding if space.axis(x["parameter"]).is_numeric]
+        rows["boundaries"] = [
+            row
+            for along in numeric[:_BOUNDARIES_ALONG]
+            for row in overview.boundary(along, best, rival, {})
+        ]
+    return rows
+
+
+def _packed(by_view: Mapping[str, Rows]) -> Iterator[dict[str, Any]]:
+    for view, rows in by_view.items():
+        for row in rows:
+            finite = {k: x for k, x in row.items() if not isinstance(x, float) or math.isfinite(x)}
+            yield {"study": row["study"], "view_name": view, "answer": json.dumps(finite)}

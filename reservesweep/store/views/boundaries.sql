@@ -1,0 +1,16 @@
+-- Where the surfaces of the best model and its chief rival meet, along the two parameters that
+-- matter most. `params` has the values of the others that vary.
+CREATE VIEW boundaries AS
+SELECT
+    study,
+    unnest(from_json(answer, '{
+        "simulator": "VARCHAR",
+        "params": "JSON",
+        "micro": "VARCHAR", "macro": "VARCHAR", "measure": "VARCHAR", "status": "VARCHAR", "along": "VARCHAR",
+        "value": "DOUBLE", "value_low": "DOUBLE", "value_high": "DOUBLE",
+        "better_above": "VARCHAR", "message": "VARCHAR",
+        "value_from": "DOUBLE", "value_to": "DOUBLE"
+    }'))
+FROM current_answers
+WHERE view_name = 'boundaries'
+ORDER BY study, place;
