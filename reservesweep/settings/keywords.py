@@ -28,7 +28,6 @@ _TYPE_NAMES = {
 }
 
 
-
 def validated(keywords: Keywords, options: Mapping[str, Option], where: str = "") -> dict[str, Any]:
     """Check the names and the types. None means not given."""
     given = {key: value for key, value in keywords.items() if value is not None}

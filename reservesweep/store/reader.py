@@ -105,6 +105,12 @@ class Reader:
         finally:
             self._shadow(view, source)
 
+    def replace_rows(self, view: str, rows: pa.Table) -> None:
+        """From now on, let whatever reads `view` get these rows."""
+        name = f"rows of {view}"
+        self._connection.register(name, rows)
+        self._shadow(view, f"FROM {sql.identifier(name)}")
+
     def remember(self, view: str) -> None:
         """Work a view out once, for all later queries that name it."""
         copy = sql.identifier(f"remembered {view}")

@@ -53,7 +53,10 @@ def _crossover(
     macro: str,
     world: Mapping[str, Value],
 ) -> dict[str, Any]:
-    values = np.array(axis.between(_STEPS))
+    # An interval widens abruptly where a cliff may lie.
+    ends = [end for x in fitted.cliffs if x.parameter == axis.name for end in (x.low, x.high)]
+    beside = [np.nextafter(ends, side) for side in (-np.inf, np.inf)]
+    values = np.unique(np.concatenate([axis.between(_STEPS), *beside]))
     absent = fitted.is_absent({**world, axis.name: values})
     values = values[~absent[:, fitted.contrast(micro, macro) != 0].any(axis=1)]
     row = {"micro": micro, "macro": macro, "along": axis.name, "params": world}

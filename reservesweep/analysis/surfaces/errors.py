@@ -44,17 +44,26 @@ class Surface:
     coefficients: Floats
     covariance: Floats
     misfit: float
+    cliffs: Sequence[Cliff]
     critical_value: float
 
     def at(self, points: Points) -> tuple[Floats, Floats]:
         """The values there, and the half-widths of their 95% intervals."""
-        return self.on(self.space.design(self.terms, points))
-
-    def on(self, design: Floats, *, with_misfit: bool = True) -> tuple[Floats, Floats]:
-        """The same for rows of terms. The misfit averages out of a mean over all worlds."""
+        design = self.space.design(self.terms, points)
         variances = np.einsum("it,it->i", design @ self.covariance, design).clip(0)
-        variances += with_misfit * self.misfit**2
-        return design @ self.coefficients, self.critical_value * np.sqrt(variances)
+        half_widths = self.critical_value * np.sqrt(variances + self.misfit**2)
+        for cliff in self.cliffs:
+            half_widths += self._doubt_at(cliff, points)
+        return design @ self.coefficients, half_widths
+
+    def _doubt_at(self, cliff: Cliff, points: Points) -> Floats:
+        """The jump, at the points that may lie on either side of it."""
+        place = np.asarray(points.get(cliff.parameter, self.space.axis(cliff.parameter).middle))
+        before, after = (
+            self.space.design(self.terms, {**points, cliff.parameter: end}) @ self.coefficients
+            for end in (cliff.low, cliff.high)
+        )
+        return np.abs(after - before) * ((cliff.low <= place) & (place <= cliff.high))
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,6 +159,7 @@ class ErrorSurfaces:
             self.coefficients @ contrast,
             influence.T @ influence,
             self.power * self.held_out.misfit(contrast),
+            self.cliffs,
             self.critical_value,
         )
 
@@ -253,7 +263,7 @@ def _check_support(space: Space, terms: Sequence[Term], units: int) -> None:
 def _supported_models(
     observations: Observations, losses: Units, terms: int, *, is_final: bool
 ) -> list[int]:
-    """A model needs errors to fit. With a term for each world, it needs them in some worlds only."""
+    """Those with enough errors to fit. Where each world has its own term, a few will do."""
     needed = _UNITS_A_TERM * (1 if is_final else terms)
     places = np.flatnonzero((losses.mean > 0).sum(axis=0) >= needed).tolist()
     if not places:

@@ -18,6 +18,8 @@ _FALSE_CLIFFS = 0.01
 # Neighbouring places nearly repeat each other's test, so a scan is worth about this many.
 _TESTS_A_SCAN = 100
 _MOST_PLACES = 2048
+_PLAUSIBLE = 7.35
+"""The 95% point of the likelihood ratio for a threshold: Hansen (2000), table 1."""
 _FEWEST_BESIDE_A_CLIFF = 8
 _SMALLEST_JUMP = 0.2
 """In the log of a squared error: 10% of the error."""
@@ -64,12 +66,17 @@ class HeldOut:
 
 @dataclass(frozen=True)
 class Cliff:
-    """A jump in a response between two neighbouring values of a parameter."""
+    """A jump in a response, most likely between the neighbouring values `below` and `above`.
+
+    `low` and `high` are the ends of a 95% interval for its place.
+    """
 
     response: int
     parameter: str
     below: float
     above: float
+    low: float
+    high: float
     z: float
 
 
@@ -109,11 +116,15 @@ def _steps(
     projections = np.add.reduceat(orthonormal[order], starts).cumsum(axis=0)[:-1]
     sizes = (places + 1 - np.square(projections).sum(axis=1)).clip(1)
     sums = scores[order].cumsum(axis=0)[places]
-    for response, best in enumerate((np.square(sums) / sizes[:, None]).argmax(axis=0).tolist()):
-        place = places[best]
-        step = (np.arange(len(values)) <= place) - (orthonormal @ projections[best])[order]
+    for response, explained in enumerate((np.square(sums) / sizes[:, None]).T):
+        best = explained.argmax()
+        step = (np.arange(len(values)) <= places[best]) - (orthonormal @ projections[best])[order]
         total = abs(sums[best, response])
         if total > _SMALLEST_JUMP * sizes[best] * weights[response]:
             z = total / np.linalg.norm(step * scores[order, response])
-            below, above = values[place : place + 2].tolist()
-            yield Cliff(response, parameter, below, above, float(z))
+            variance = np.square(scores[:, response]).mean()
+            plausible = np.flatnonzero(explained >= explained[best] - _PLAUSIBLE * variance)
+            after = places[min(plausible[-1] + 1, len(places) - 1)] + 1
+            ends = [places[best], places[best] + 1, places[max(plausible[0] - 1, 0)], after]
+            below, above, low, high = values[ends].tolist()
+            yield Cliff(response, parameter, below, above, low, high, float(z))

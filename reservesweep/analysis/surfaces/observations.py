@@ -34,6 +34,8 @@ class Family:
     worlds: int
     has_future: bool
     is_sampled: bool
+    is_over_size_alone: bool = False
+    """Its worlds differ only in their listed sizes and their datasets."""
 
     @property
     def leading_measure(self) -> Loss:

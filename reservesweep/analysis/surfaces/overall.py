@@ -5,15 +5,12 @@ The lowest of several noisy errors is mostly luck, so every comparison is betwee
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from reservesweep.analysis.surfaces.errors import ErrorSurfaces
-from reservesweep.analysis.surfaces.space import Axis
-from reservesweep.reserving.arrays import Bools, Floats, ratio
-from reservesweep.reserving.parameters import Value
+from reservesweep.reserving.arrays import Floats, ratio
 
 _FIGURES = ("relative_error", "regret", "worst_regret", "best_share")
 _SAME = 1e-7

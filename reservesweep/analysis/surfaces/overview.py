@@ -1,9 +1,9 @@
-"""All that a study says over its worlds, as rows and in words. The terminal and the page share it."""
+"""All that a study says over its worlds, as rows and in words, for the terminal and the page."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,15 +16,16 @@ from reservesweep.analysis.surfaces.observations import Family, Loss, observe
 from reservesweep.analysis.surfaces.overall import leading_pair, overall, wins
 from reservesweep.analysis.surfaces.regions import region_of
 from reservesweep.analysis.surfaces.sensitivity import sensitivity
-from reservesweep.analysis.surfaces.space import written
+from reservesweep.analysis.surfaces.space import Points, written
 from reservesweep.notes import counted, first_few
-from reservesweep.reserving.arrays import Floats
+from reservesweep.reserving.arrays import Bools, Floats
 from reservesweep.store.reader import Reader
 
 Rows = list[dict[str, Any]]
 
 MEASURES = {"realised": "real error", "claimed": "claimed error", "crps": "CRPS"}
 
+_SAME = 1e-7
 _NOTABLE_MISFIT = 0.05
 _NOTABLE_SHARE = 0.1
 _NOTABLE_WINS = 0.02
@@ -43,7 +44,8 @@ class Overview:
         """Raises UnsupportedError if the worlds can be compared neither way."""
         if measure in ("realised", "crps") and not family.has_future:
             raise UnsupportedError(
-                f"the {family.simulator} simulator has no true future to measure real errors against"
+                f"the {family.simulator} simulator has no true future, so only the claimed errors "
+                "are known"
             )
         observations = observe(reader, family, measure or family.leading_measure)
         try:
@@ -96,19 +98,19 @@ class Overview:
         """Each model's error in one world, the lowest first."""
         fitted = self.surfaces
         world = fitted.space.point(at)
-        design = fitted.space.design(fitted.terms, world)
         is_absent = fitted.is_absent(world)[0]
-        log_errors = np.where(is_absent, np.inf, (design @ fitted.coefficients)[0])
+        log_errors = fitted.space.design(fitted.terms, world)[0] @ fitted.coefficients
+        log_errors[is_absent] = np.inf
         best = fitted.models[log_errors.argmin()]
         rows = []
         for place in log_errors.argsort(kind="stable").tolist():
             model = fitted.models[place]
             row = {"model": model, "params": world, "along": along}
             if not is_absent[place]:
-                value, half_width = fitted.surface(model).on(design)
+                value, half_width = fitted.surface(model).at(world)
                 ends = np.exp(value + half_width * np.array([0, -1, 1])).tolist()
                 row |= dict(zip(["relative_error", "low", "high"], ends, strict=True))
-                row["tied_with_best"] = model == best or self._is_close(model, best, design)
+                row["tied_with_best"] = model == best or self._is_close(model, best, world)
             rows.append(row)
         return self._labelled(rows)
 
@@ -122,8 +124,11 @@ class Overview:
         worlds = counted(self.family.worlds, "world")
         if not others:
             typical = f"{100 * best['relative_error']:.1f}%"
-            return [f"Over {worlds}, {best['model']}'s {measure} is typically {typical}.", *self._why()]
-        if np.nanmax(np.ptp(np.nan_to_num(self.fitted.at_worlds), axis=1)) < 1e-7:
+            return [
+                f"Over {worlds}, {best['model']}'s {measure} is typically {typical}.",
+                *self._why(),
+            ]
+        if np.nanmax(np.ptp(np.nan_to_num(self.fitted.at_worlds), axis=1)) < _SAME:
             return [f"In all {worlds}, the models have the same {measure}."]
         close = [row["model"] for row in others if self._is_close_overall(row["model"])]
         doubt = f", though it cannot be told from {first_few(close)}" if close else ""
@@ -145,25 +150,28 @@ class Overview:
         labels = {"study": family.study, "simulator": family.simulator, "measure": self.measure}
         return [labels | row for row in rows]
 
-    def _is_close(self, model: str, best: str, design: Floats) -> bool:
-        gap, half_width = self.fitted.surface(model, best).on(design)
-        return bool(gap[0] <= half_width[0] + 1e-7)
+    def _is_close(self, model: str, best: str, world: Points) -> bool:
+        gap, half_width = self.fitted.surface(model, best).at(world)
+        return bool(gap[0] <= half_width[0] + _SAME)
 
     def _is_close_overall(self, model: str) -> bool:
         """By the mean log ratio, over the worlds in which both have a result."""
         fitted = self.fitted
         best = self.overall[0]["model"]
         shared = fitted.has_result[:, fitted.contrast(model, best) != 0].all(axis=1)
-        design = shared[None] @ fitted.design / max(shared.sum(), 1)
-        gap, half_width = fitted.surface(model, best).on(design, with_misfit=False)
-        return bool(abs(gap[0]) <= half_width[0] + 1e-7)
+        mean = shared @ fitted.design / max(shared.sum(), 1)
+        surface = fitted.surface(model, best)
+        error = np.sqrt(max(mean @ surface.covariance @ mean, 0))
+        return bool(abs(mean @ surface.coefficients) <= surface.critical_value * error + _SAME)
 
     def _loss_to(self, rival: Mapping[str, Any]) -> str:
         model = rival["model"]
         won = wins(self.fitted.at_worlds)[:, self.fitted.models.index(model)]
         sentence = f"It loses to {model} in {_percent(rival['best_share'])} of the worlds"
         if region := self.has_surfaces and region_of(self.fitted.space, won):
-            sentence += f", above all where {region}: {model} wins {_percent(region.inside)} of those"
+            sentence += (
+                f", above all where {region}: {model} wins {_percent(region.inside)} of those"
+            )
         return f"{sentence}."
 
     def _why(self) -> Iterator[str]:
@@ -182,55 +190,53 @@ class Overview:
         fitted = self.fitted
         if self.unsupported:
             yield (
-                "Each world is judged on its own replicates, so luck adds to every regret. There is "
-                f"no surface, as {self.unsupported}."
+                "Each world is judged on its own replicates, so luck adds to every regret. "
+                f"There is no surface, as {self.unsupported}."
             )
         for cliff in fitted.cliffs:
             yield (
-                f"A smooth surface does not fit: {fitted.models[cliff.response]}'s error has a cliff "
-                f"near {written(cliff.parameter)} = {(cliff.below + cliff.above) / 2:.3g}. The "
-                "surfaces take a step there, whose place is estimated; do not rely on them close to it."
+                f"A smooth surface does not fit: {fitted.models[cliff.response]}'s error has a "
+                f"cliff at {written(cliff.parameter)} between {cliff.low:.3g} and "
+                f"{cliff.high:.3g}. The surfaces take a step there; do not rely on them near it."
             )
-        misfits = {model: fitted.surface(model).misfit for model in fitted.models}
-        notable = [f"{m}'s by {_percent(math.expm1(x))}" for m, x in misfits.items() if x > _NOTABLE_MISFIT]
+        misfits = {model: math.expm1(fitted.surface(model).misfit) for model in fitted.models}
+        notable = [f"{_percent(x)} for {k}" for k, x in misfits.items() if x > _NOTABLE_MISFIT]
         if notable:
             yield (
-                "The surface does not fit well: in worlds that it has not seen, it misses the error "
-                f"by more than the Monte Carlo noise, typically {first_few(notable)}. Its intervals "
-                "are widened by that. Narrow the ranges, or run the worlds that matter directly."
+                "The surface does not fit well. Beyond the Monte Carlo noise, it misses the error "
+                f"in worlds that it has not seen by about {first_few(notable)}. Its intervals "
+                "allow for that. Narrow the ranges, or run the worlds that matter directly."
             )
 
     def _on_missing_results(self) -> Iterator[str]:
         fitted = self.fitted
         observed = fitted.observations
         if left_out := [model for model in observed.models if model not in fitted.models]:
-            yield f"Left out, with too few values of the {MEASURES[self.measure]}: {first_few(left_out)}."
+            yield f"Left out, for want of a {MEASURES[self.measure]}: {first_few(left_out)}."
         for column, place in enumerate(fitted.places):
             model = observed.models[place]
-            if failed := int(observed.failed[:, place].sum()):
-                where = self._where(observed.failed[:, place] / observed.tried[:, place].clip(1))
+            failed = observed.failed[:, place]
+            tried = observed.tried[:, place]
+            if failed.any():
                 yield (
-                    f"{model} failed in {failed:,} of {int(observed.tried[:, place].sum()):,} "
-                    f"replicates{where}. Its error is that of the others, which may be the easy ones."
+                    f"{model} failed in {failed.sum():,.0f} of {tried.sum():,.0f} replicates"
+                    f"{self._where(failed / tried.clip(1))}. Its error is that of the others, "
+                    "which may be the easy ones."
                 )
-            if lacking := int((~fitted.has_result[:, column]).sum()):
-                where = self._where(1.0 - fitted.has_result[:, column])
-                yield f"{model} has no result in {counted(lacking, 'world')}{where}, and wins none of them."
-            if erratic := int(fitted.is_erratic[:, column].sum()):
-                where = self._where(1.0 * fitted.is_erratic[:, column])
+            if (lacking := ~fitted.has_result[:, column]).any():
+                yield f"{model} has no result, and so cannot win, in {self._worlds(lacking)}."
+            if (erratic := fitted.is_erratic[:, column]).any():
                 yield (
-                    f"Unstable: {model} is wildly off in {counted(erratic, 'world')}{where}. Those "
-                    "errors are capped, so its true mean error may be far higher."
+                    f"Unstable: {model} is wildly off in {self._worlds(erratic)}. Those errors are "
+                    "capped, so its true mean error may be far higher."
                 )
+
+    def _worlds(self, which: Bools) -> str:
+        return counted(int(which.sum()), "world") + self._where(which.astype(float))
 
     def _where(self, happens: Floats) -> str:
         region = self.has_surfaces and region_of(self.fitted.space, happens)
         return f", mostly where {region}" if region else ""
-
-
-def pairs_to_explain(models: Sequence[str], best: str) -> list[tuple[str, str | None]]:
-    """Each model alone, and the best against each other."""
-    return [*((x, None) for x in models), *((best, x) for x in models if x != best)]
 
 
 def _percent(share: float) -> str:

@@ -57,7 +57,9 @@ def _cuts(axis: Axis, column: Sequence[Value]) -> Iterator[tuple[Value, Side, Bo
             yield level, "", np.array([value == level for value in column])
         return
     values = np.array(column, float)
-    cuts = axis.levels if axis.is_listed else sorted({float(f"{x:.2g}") for x in axis.between(_CUTS)})
+    cuts = (
+        axis.levels if axis.is_listed else sorted({float(f"{x:.2g}") for x in axis.between(_CUTS)})
+    )
     for cut in cuts:
         is_end = axis.is_listed and cut in (cuts[0], cuts[-1])
         yield cut, "" if is_end else "or more", values >= cut

@@ -101,7 +101,7 @@ def log_least_squares(design: Floats, mean: Floats, count: Floats) -> LeastSquar
 
 
 def regress(space: Space, units: Units, terms: Sequence[Term], *, is_final: bool) -> Regression:
-    """Unless `terms` are final, and so serve both stages, those that the data asks for are added."""
+    """Final `terms` serve both stages. To others are added those that the data asks for."""
     terms = list(terms)
     typical = log_least_squares(space.design(terms)[units.world], units.typical, units.count)
     most = min(MOST_TERMS, space.worlds // (1 if space.is_grid else _WORLDS_A_FURTHER_TERM))

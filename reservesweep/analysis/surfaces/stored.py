@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from reservesweep.analysis.surfaces.errors import UnsupportedError
 from reservesweep.analysis.surfaces.observations import Family, Loss, families
-from reservesweep.analysis.surfaces.overview import Overview, Rows, pairs_to_explain
+from reservesweep.analysis.surfaces.overview import Overview, Rows
 from reservesweep.store.additions import ANSWERS
 from reservesweep.store.reader import Reader
 
@@ -34,14 +34,13 @@ def overviews(reader: Reader, chosen: Iterable[Family]) -> Iterator[Overview]:
                 yield Overview.of(reader, family, measure)
 
 
-def answers(reader: Reader, fitted: Iterable[Overview]) -> pa.Table:
+def to_store(reader: Reader, fitted: Iterable[Overview]) -> pa.Table:
     """Rows for the store's table. The `reader` must be the one that these were fitted from."""
-    rows = [row for overview in fitted for row in _packed(_standard_rows(overview))]
+    rows = _packed(map(_standard_rows, fitted))
     counts = {row["study"]: row["estimates"] for row in reader.rows(_ESTIMATES)}
     now = datetime.now(UTC).replace(tzinfo=None)
-    for place, row in enumerate(rows):
-        row |= {"fitted_at": now, "estimates": counts[row["study"]], "place": place}
-    return pa.Table.from_pylist(rows, ANSWERS)
+    stamped = [row | {"fitted_at": now, "estimates": counts[row["study"]]} for row in rows]
+    return pa.Table.from_pylist(stamped, ANSWERS)
 
 
 def fresh_studies(reader: Reader) -> set[str]:
@@ -51,17 +50,20 @@ def fresh_studies(reader: Reader) -> set[str]:
 
 def refresh(reader: Reader) -> None:
     """From now on, let the views have rows also for studies that lack fresh ones."""
-    fresh = fresh_studies(reader)
+    stored = reader.rows("FROM current_answers")
+    fresh = {row["study"] for row in stored}
     stale = [family for family in families(reader) if family.study not in fresh]
-    reader.add_rows("study_answers", answers(reader, overviews(reader, stale)))
+    _show(reader, stored + _packed(map(_standard_rows, overviews(reader, stale))))
 
 
 def as_table(reader: Reader, view: str, rows: Rows) -> pa.Table:
-    """These rows, with the columns and types that they would have in the view."""
-    packed = [row | {"place": place} for place, row in enumerate(_packed({view: rows}))]
-    reader.register("given_answers", pa.Table.from_pylist(packed, ANSWERS))
-    with reader.altered("current_answers", "FROM given_answers"):
-        return reader.table(f"FROM {view}")
+    """These rows, with the view's columns. From now on they are all that the reader's view has."""
+    _show(reader, _packed([{view: rows}]))
+    return reader.table(f"FROM {view}")
+
+
+def _show(reader: Reader, packed: Rows) -> None:
+    reader.replace_rows("current_answers", pa.Table.from_pylist(packed, ANSWERS))
 
 
 def _standard_rows(overview: Overview) -> dict[str, Rows]:
@@ -69,15 +71,19 @@ def _standard_rows(overview: Overview) -> dict[str, Rows]:
     if not overview.has_surfaces:
         return rows
     best, rival = overview.leading_pair
-    pairs = pairs_to_explain(overview.fitted.models, best)
-    rows["sensitivity"] = [row for pair in pairs for row in overview.sensitivity(*pair)]
+    rows["sensitivity"] = []
+    for model in overview.fitted.models:
+        rows["sensitivity"] += overview.sensitivity(model)
+        rows["sensitivity"] += overview.sensitivity(best, model) if model != best else []
     rows["surface"] = overview.surface({})
     space = overview.fitted.space
     for axis in space.axes:
         for value in axis.spread(_POINTS_ALONG):
             rows["surface"] += overview.surface({axis.name: value}, axis.name)
     if rival:
-        numeric = [x["parameter"] for x in overview.deciding if space.axis(x["parameter"]).is_numeric]
+        numeric = [
+            x["parameter"] for x in overview.deciding if space.axis(x["parameter"]).is_numeric
+        ]
         rows["boundaries"] = [
             row
             for along in numeric[:_BOUNDARIES_ALONG]
@@ -86,8 +92,17 @@ def _standard_rows(overview: Overview) -> dict[str, Rows]:
     return rows
 
 
-def _packed(by_view: Mapping[str, Rows]) -> Iterator[dict[str, Any]]:
-    for view, rows in by_view.items():
-        for row in rows:
-            finite = {k: x for k, x in row.items() if not isinstance(x, float) or math.isfinite(x)}
-            yield {"study": row["study"], "view_name": view, "answer": json.dumps(finite)}
+def _packed(answers: Iterable[Mapping[str, Rows]]) -> Rows:
+    """From rows by view, to rows of the store's table."""
+    every = ((view, row) for each in answers for view, rows in each.items() for row in rows)
+    return [
+        {"study": row["study"], "view_name": view, "place": place, "answer": _as_json(row)}
+        for place, (view, row) in enumerate(every)
+    ]
+
+
+def _as_json(row: Mapping[str, Any]) -> str:
+    """JSON has no infinity."""
+    return json.dumps(
+        {k: x for k, x in row.items() if not isinstance(x, float) or math.isfinite(x)}
+    )

@@ -9,6 +9,7 @@ from functools import cached_property
 
 from reservesweep.errors import InputError, unknown
 from reservesweep.notes import warn
+from reservesweep.options import Keywords
 from reservesweep.plugins.loading import PluginCatalogue, catalogue_for
 from reservesweep.reserving import features
 from reservesweep.reserving.dataset import Dataset
@@ -19,7 +20,6 @@ from reservesweep.reserving.parameters import Params, Value
 from reservesweep.reserving.ranges import Range
 from reservesweep.reserving.simulators.base import Simulator
 from reservesweep.settings.commands import GridSettings
-from reservesweep.options import Keywords
 from reservesweep.settings.value_lists import THETA, values_of
 from reservesweep.sweep.planning.design import Design
 from reservesweep.sweep.planning.identity import scenario_hash, with_defaults

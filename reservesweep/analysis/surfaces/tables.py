@@ -1,0 +1,90 @@
+"""The tables of the answers over all worlds, which the terminal and the page both show."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from reservesweep.analysis.answers import Row
+from reservesweep.analysis.display.blocks import Column, Table, numbers, words
+from reservesweep.analysis.numbers import MISSING, percent
+from reservesweep.analysis.surfaces.overview import MEASURES
+from reservesweep.analysis.tables import MODEL, count
+
+OVERALL_KEY = (
+    "Error is the √MSEP over the mean outcome, and regret is a model's error over the lowest in "
+    "the same world; both are geometric means over the worlds. 95% intervals stand in brackets."
+)
+SENSITIVITY_KEY = (
+    "Alone is the share of the variance over the worlds that a parameter explains by itself. "
+    "Total adds its interactions, so totals can sum to more than 100%. 95% intervals stand in "
+    "brackets."
+)
+SURFACE_KEY = (
+    "Error is the √MSEP over the mean outcome, with its 95% interval. = marks the best there, and "
+    "the models that cannot be told from it."
+)
+
+
+def overall(caption: str, rows: Sequence[Row], sql: str | None = None) -> Table:
+    """Rows of `overall`. A count appears where it has something to say."""
+    columns = [
+        MODEL,
+        _with_interval("error", "relative_error", _in_percent(1), "%"),
+        _with_interval("regret", "regret", "{:,.2f}".format),
+        _with_interval("best in", "best_share", _in_percent(0), "%"),
+        numbers("worst regret", "{:,.1f}".format, "worst_regret"),
+        numbers("coverage", percent, "coverage95"),
+    ]
+    if len({row["worlds"] for row in rows}) > 1:
+        columns.append(count("worlds"))
+    if any(row["failed"] for row in rows):
+        columns.append(count("failed"))
+    return Table(caption, columns, rows, sql=sql)
+
+
+def sensitivity(rows: Sequence[Row], sql: str | None = None) -> Table:
+    """Rows of `sensitivity`, for one model or one pair."""
+    first = rows[0]
+    measure = MEASURES[first["measure"]]
+    caption = f"What moves {first['model']}'s {measure}"
+    if first["against"]:
+        caption += f" against {first['against']}'s"
+    if first["spread"]:
+        caption += f", which varies by a factor of about {math.exp(first['spread']):,.2f} (1 S.D.)"
+    columns = [
+        words("parameter"),
+        _with_interval("alone", "share", _in_percent(0), "%"),
+        _with_interval("total", "total", _in_percent(0), "%"),
+    ]
+    return Table(caption, columns, rows, sql=sql)
+
+
+def surface(caption: str, rows: Sequence[Row], sql: str | None = None) -> Table:
+    """Rows of `surface`, in one world."""
+
+    def error(row: Row) -> str:
+        return "no result" if row["relative_error"] is None else percent(row["relative_error"])
+
+    def interval(row: Row) -> str:
+        return MISSING if row["low"] is None else f"{percent(row['low'])} to {percent(row['high'])}"
+
+    columns = [
+        Column("best", lambda row: "=" if row["tied_with_best"] else ""),
+        MODEL,
+        Column("error", error),
+        Column("95% interval", interval),
+    ]
+    return Table(caption, columns, rows, keys=2, sql=sql)
+
+
+def _with_interval(name: str, field: str, write: Callable[[float], str], unit: str = "") -> Column:
+    def cell(row: Row) -> str:
+        value, low, high = (row[field + end] for end in ("", "_low", "_high"))
+        if None in (value, low, high):
+            return MISSING
+        return f"{write(value)}{unit} ({write(low)}–{write(high)})"
+
+    return Column(name, cell)
+
+
+def _in_percent(decimals: int) -> Callable[[float], str]:
+    return lambda share: f"{100 * share:,.{decimals}f}"
