@@ -59,7 +59,7 @@ def _crossover(
     values = np.unique(np.concatenate([axis.between(_STEPS), *beside]))
     absent = fitted.is_absent({**world, axis.name: values})
     values = values[~absent[:, fitted.contrast(micro, macro) != 0].any(axis=1)]
-    row = {"micro": micro, "macro": macro, "along": axis.name, "params": world}
+    row: dict[str, Any] = {"micro": micro, "macro": macro, "along": axis.name, "params": world}
     row |= dict.fromkeys(["value", "value_low", "value_high", "better_above", "message"])
     if len(values) < 2:
         return row | {"status": "unresolved", "message": "a model fails in most worlds there"}
@@ -74,8 +74,8 @@ def _crossover(
     if clear:
         row["better_above"] = micro if log_ratio[clear[-1]] < 0 else macro
     if len(crossings) > 1:
-        places = ", ".join(f"{values[i]:.3g} to {values[j]:.3g}" for i, j in crossings)
-        return row | {"status": "several", "message": f"the errors cross at {axis.name} {places}"}
+        listed = ", ".join(f"{values[i]:.3g} to {values[j]:.3g}" for i, j in crossings)
+        return row | {"status": "several", "message": f"the errors cross at {axis.name} {listed}"}
     if not crossings and is_clear.all():
         message = f"{row['better_above']} has the lower error at every value"
         return row | {"status": "none_in_range", "message": message}

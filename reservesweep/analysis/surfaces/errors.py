@@ -118,7 +118,7 @@ class ErrorSurfaces:
     @cached_property
     def absence(self) -> Floats:
         """`(terms, models)`: a rough surface of the share of worlds that lack a result."""
-        absent = 1.0 - self.has_result
+        absent = (~self.has_result).astype(np.float64)
         return LeastSquares(self.design, absent, np.ones_like(absent)).coefficients
 
     @cached_property
@@ -203,7 +203,7 @@ def _fit(observations: Observations, space: Space) -> ErrorSurfaces:
         terms,
         power * errors.coefficients - scale.coefficients,
         power * errors.influence - scale.influence,
-        errors.is_erratic.reshape(space.worlds, -1, len(places)).any(axis=1),
+        np.logical_or.reduce(errors.is_erratic.reshape(space.worlds, -1, len(places)), axis=1),
         held_out,
         cliffs,
         float(stdtrit(degrees_of_freedom, 0.975)),
@@ -216,7 +216,7 @@ def _first_terms(observations: Observations, space: Space, units: int) -> tuple[
     is_small_grid = space.is_grid and space.worlds == space.cells <= MOST_TERMS
     if len(space.axes) == 1 and not space.axes[0].is_numeric:
         is_small_grid = True
-    terms = space.least_terms() if space.axes else [()]
+    terms = space.least_terms()
     if is_small_grid and (replicates >= _MANY_REPLICATES or len(terms) == space.cells):
         terms = space.all_terms()
     _check_support(space, terms, units)

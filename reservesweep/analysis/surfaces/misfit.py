@@ -91,7 +91,7 @@ def plainest_cliff(space: Space, terms: Sequence[Term], units: Units) -> Cliff |
     gram, turn = np.linalg.eigh(fit.design.T @ fit.design)
     is_kept = gram > 1e-9 * gram[-1]
     orthonormal = fit.design @ (turn[:, is_kept] / np.sqrt(gram[is_kept]))
-    cliffs = []
+    cliffs: list[Cliff] = []
     for axis in axes:
         values = np.array(space.columns[axis.name], float)[units.world]
         cliffs += _steps(axis.name, values, orthonormal, scores, fit.weights.mean(axis=0))

@@ -37,7 +37,7 @@ def overall(fitted: ErrorSurfaces) -> list[dict[str, Any]]:
     observed = fitted.observations
     failed = observed.failed.sum(axis=0)[fitted.places]
     worlds = fitted.has_result.sum(axis=0)
-    rows = [
+    rows: list[dict[str, Any]] = [
         {"model": model, "worlds": int(worlds[place]), "failed": int(failed[place])}
         | {name: None if np.isnan(x[place]) else float(x[place]) for name, x in columns.items()}
         | {"unstable_worlds": int(fitted.is_erratic[:, place].sum())}

@@ -161,7 +161,7 @@ class Overview:
         shared = fitted.has_result[:, fitted.contrast(model, best) != 0].all(axis=1)
         mean = shared @ fitted.design / max(shared.sum(), 1)
         surface = fitted.surface(model, best)
-        error = np.sqrt(max(mean @ surface.covariance @ mean, 0))
+        error = math.sqrt(max(mean @ surface.covariance @ mean, 0))
         return bool(abs(mean @ surface.coefficients) <= surface.critical_value * error + _SAME)
 
     def _loss_to(self, rival: Mapping[str, Any]) -> str:

@@ -230,4 +230,4 @@ def _differences_of_neighbours(scores: Floats) -> Floats:
 def _inverse_gram(design: Floats, weights: Floats) -> Floats:
     """A pseudo-inverse, since a model may have no result in some part of the space."""
     gram = design.T @ (weights[:, None] * design)
-    return np.linalg.pinv(gram, rtol=1e-10, hermitian=True)
+    return np.asarray(np.linalg.pinv(gram, rtol=1e-10, hermitian=True), float)

@@ -97,7 +97,7 @@ class Axis:
         return stepped._orthonormal(values)
 
     def _orthonormal(self, values: Any) -> Axis:
-        triangle = np.linalg.qr(self.at(values) / math.sqrt(len(values)), mode="r")
+        triangle = np.asarray(np.linalg.qr(self.at(values) / math.sqrt(len(values)), mode="r"))
         triangle *= np.sign(triangle.diagonal())[:, None]
         return replace(self, basis=np.linalg.solve(triangle.T, self.basis.T).T)
 

@@ -24,7 +24,7 @@ NAMES = (
     "crossovers_along",
     *FITTED,
 )
-EXPORTED = tuple(name for name in NAMES if name != "crossovers_along")
+EXPORTED = tuple(name for name in NAMES if name not in ("crossovers_along", "overall_by_measure"))
 """Unless others are chosen. On a wide grid, `crossovers_along` has more rows than `estimates`."""
 ALL = ("scored_results", "cell_stability", "curve_points", "current_answers", *NAMES)
 IN_FORMAT_1 = ("estimates", "summary", "comparisons", "crossovers", "progress", "runs")
