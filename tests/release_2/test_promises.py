@@ -48,8 +48,8 @@ def table_differences(table, released, name):
         before = dict(zip(columns, old, strict=True))
         now = dict(zip(columns, row, strict=False))
         before.pop("assessed_at", None)
-        # A function's hash may cover more than it did. Stores that hold the old one resume, below.
-        if before.get("model") in ("loaded", "drawn"):
+        # Release 2's hash left out this function's factory and methods. Its stores resume, below.
+        if before.get("model") == "loaded" or not IS_SAME_PYTHON:
             before.pop("model_version", None)
         yield from differences(now, before, f"{name}, row {number} {before.get('model', '')}")
 
@@ -84,6 +84,8 @@ def assert_holds(cli, released):
 
 def test_a_half_finished_store_opens_whole_and_resumes_to_the_same_rows(cli, store):
     finished = pd.read_parquet("finished.parquet")
+    # Release 2 stored --engine statsmodels also for a model that has no reference fit.
+    finished.loc[finished.model == "mack", "engine"] = "fast"
     assert_holds(cli, finished[finished.replicate % 2 == 0])
     status = reservesweep.status()
     assert status.pending.tolist() == [len(rows) // 2 for _, rows in finished.groupby("study")]

@@ -23,6 +23,8 @@ def test_a_study_that_holds_the_wrong_engine_grows_and_merges(cli):
     cli(f"{RUN} --models mack --seed 2 --db other.duckdb")
     with duckdb.connect("results.duckdb") as store:
         store.execute("UPDATE study_models SET engine = 'statsmodels'")
+    shown = cli.sql("SELECT engine FROM estimates UNION SELECT engine FROM progress")
+    assert shown == [{"engine": "fast"}]
     cli(f"{RUN} --models mack --seed 3 --engine statsmodels")
     cli(f"{RUN} --models mack --seed 4")
     cli("studies merge other.duckdb")

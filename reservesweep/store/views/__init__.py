@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 from reservesweep.reserving.scoring import Z95
 from reservesweep.store import sql
+from reservesweep.store.engines import with_engine
 
 # These lists are in the order in which the views depend on each other.
 FITTED = ("overall_by_measure", "overall", "sensitivity", "surface", "boundaries")
@@ -34,7 +35,7 @@ MARK = "reservesweep"
 
 def query(name: str) -> str:
     """The view's SELECT, with what it shares with others written out."""
-    text = sql.load(__name__, name).partition(f"CREATE VIEW {name} AS")[2]
+    text = with_engine(sql.load(__name__, name)).partition(f"CREATE VIEW {name} AS")[2]
     return re.sub(r"\$(\w+)", lambda match: _shared(match[1]), text.rstrip().removesuffix(";"))
 
 

@@ -20,8 +20,8 @@ SELECT
     coalesce(n_stored, 0) AS "stored",
     coalesce(n_failed, 0) AS failed,
     planned - coalesce(n_stored, 0) AS pending,
-    level, uses, model_version, engine, plugin
-FROM study_models
+    level, uses, model_version, $ENGINE AS engine, plugin
+FROM study_models AS m
 JOIN planned USING (model_id)
 LEFT JOIN counted USING (model_id)
 ORDER BY study, position;
