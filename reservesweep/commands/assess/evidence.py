@@ -19,7 +19,7 @@ from reservesweep.commands import reserve_rows
 from reservesweep.commands.assess import contenders
 from reservesweep.commands.assess.predictive_check import predictive_check
 from reservesweep.commands.assess.rounds import TWINS, Rounds, first_replicates
-from reservesweep.reserving.simulators.unevenness import fitted_alpha
+from reservesweep.reserving.simulators.split import fitted_alpha
 from reservesweep.store.reader import Reader
 from reservesweep.sweep.planning.identity import row_id
 from reservesweep.sweep.planning.plan import Plan

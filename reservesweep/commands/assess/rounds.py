@@ -17,9 +17,8 @@ from reservesweep.reserving.earlier import as_it_stood
 from reservesweep.reserving.models.base import Model
 from reservesweep.reserving.named_arrays import CLAIM_CASE
 from reservesweep.reserving.simulators.actual import ACTUAL
-from reservesweep.reserving.simulators.split import SPLIT
+from reservesweep.reserving.simulators.split import SPLIT, fitted_alpha
 from reservesweep.reserving.simulators.twin import TWIN
-from reservesweep.reserving.simulators.unevenness import fitted_alpha
 from reservesweep.sweep.planning.grid import Curve, Grid, Point
 from reservesweep.sweep.planning.identity import scenario_hash, with_defaults
 
