@@ -41,10 +41,10 @@ def current_shell() -> Shell:
 
 
 def _for_cmd(word: str) -> str:
-    """Double quotes hold everything but %, which stands outside them behind a caret."""
+    """Double quotes hold all but %. Quotes on each side of one leave no variable to expand."""
     if _BARE_ON_WINDOWS.fullmatch(word):
         return word
-    return "^%".join(piece and _double_quoted(piece) for piece in word.split("%")) or '""'
+    return "%".join(map(_double_quoted, word.split("%")))
 
 
 def _double_quoted(text: str) -> str:

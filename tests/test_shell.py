@@ -50,7 +50,7 @@ def test_cmd_passes_every_word_on(tmp_path):
         (r"C:\my work\it's", '"C:\\my work\\it\'s"', '"C:\\my work\\it\'s"'),
         ("P&C", '"P&C"', '"P&C"'),
         ("a b\\", '"a b\\\\"', '"a b\\"'),
-        ("a%PATH%b", '"a"^%"PATH"^%"b"', '"a%PATH%b"'),
+        ("a%PATH%b", '"a"%"PATH"%"b"', '"a%PATH%b"'),
         ("$(it's)", '"$(it\'s)"', "'$(it''s)'"),
         ("`n’$x", '"`n’$x"', "'`n’’$x'"),
         ('a"&b', '"a""&b"', "'a\"&b'"),
