@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from unittest.mock import patch
 
-from reservesweep.commands.run import run
+from reservesweep.commands.run import compute
 from reservesweep.settings.commands import GridSettings
 from reservesweep.settings.parsing import parse
 from reservesweep.sweep.execution import batching
@@ -19,7 +19,7 @@ TRIVIAL = {"theta": 1e-9, "models": "D", "workers": 1}
 def coordinator_seconds(rows: int) -> float:
     with tempfile.TemporaryDirectory() as folder:
         start = time.process_time()
-        run(
+        compute(
             parse(
                 GridSettings, TRIVIAL | {"replicates": rows, "db": Path(folder) / "results.duckdb"}
             )

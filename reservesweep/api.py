@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from reservesweep.analysis import caveats, plain, results
+from reservesweep.analysis import plain
 from reservesweep.commands import assess as assess_command
 from reservesweep.commands import backtest as backtest_command
 from reservesweep.commands import export as export_command
@@ -18,13 +18,12 @@ from reservesweep.commands import results as result_commands
 from reservesweep.commands import resume as resume_command
 from reservesweep.commands import run as run_command
 from reservesweep.commands import studies as studies_commands
-from reservesweep.commands.results import Answer
+from reservesweep.commands.output.answer import Answer
 from reservesweep.notes import note
 from reservesweep.options import File, Keywords
 from reservesweep.settings import commands as settings
 from reservesweep.settings.keywords import showing, validated
 from reservesweep.settings.parsing import S, parse
-from reservesweep.store.reader import reading
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -42,9 +41,7 @@ def assess(data: Any, **keywords: Any) -> DataFrame:
     >>> row.verdict, row.recommended, round(row.reserve)
     ('cannot_tell', 'mack', 28655773)
     """
-    assessed = assess_command.assess(_parsed(settings.AssessSettings, keywords, data=data))
-    told = dict.fromkeys(caveat for each in assessed.findings for caveat in each.caveats)
-    return _answer(Answer(assessed.table, list(told)))
+    return _answer(assess_command.assess(_parsed(settings.AssessSettings, keywords, data=data)))
 
 
 @showing(settings.GridSettings)
@@ -60,9 +57,7 @@ def run(study_file: File | None = None, **keywords: Any) -> DataFrame:
     ['B', 'D', 'B', 'D']
     """
     chosen = _parsed(settings.GridSettings, keywords, study_file=study_file)
-    if chosen.dry_run:
-        return _frame(run_command.dry_run(chosen))
-    return _summary(chosen.db, run_command.run(chosen))
+    return _answer(run_command.run(chosen, "python"))
 
 
 @showing(settings.ResumeSettings)
@@ -78,7 +73,7 @@ def resume(study_file: File | None = None, **keywords: Any) -> DataFrame:
     [20, 20]
     """
     chosen = _parsed(settings.ResumeSettings, keywords, study_file=study_file)
-    return _summary(chosen.db, resume_command.resume(chosen))
+    return _answer(resume_command.resume(chosen, "python"))
 
 
 @showing(settings.FindSettings)
@@ -106,7 +101,7 @@ def fit(data: Any, **keywords: Any) -> DataFrame:
     >>> round(row.reserve), round(row.rmsep), round(row.q75)
     (28655773, 1417267, 29611705)
     """
-    return _frame(fit_command.fit(_parsed(settings.FitSettings, keywords, data=data)))
+    return _answer(fit_command.fit(_parsed(settings.FitSettings, keywords, data=data), "python"))
 
 
 @showing(settings.BacktestSettings)
@@ -122,8 +117,8 @@ def backtest(data: Any, **keywords: Any) -> DataFrame:
     >>> rows.reserve.round().tolist(), rows.outcome.tolist()
     ([225.0], [220.0])
     """
-    tested = backtest_command.backtest(_parsed(settings.BacktestSettings, keywords, data=data))
-    return _answer(Answer(tested.estimates, tested.caveats))
+    chosen = _parsed(settings.BacktestSettings, keywords, data=data)
+    return _answer(backtest_command.backtest(chosen))
 
 
 @showing(settings.StoreSettings)
@@ -135,7 +130,7 @@ def status(**keywords: Any) -> DataFrame:
     >>> reservesweep.status()[["study", "stored", "pending"]].values.tolist()
     [['default', 40, 0]]
     """
-    return _frame(result_commands.status(_store(keywords)))
+    return _answer(result_commands.status(_store(keywords)))
 
 
 @showing(settings.StoreSettings)
@@ -147,7 +142,7 @@ def query(sql: str, **keywords: Any) -> DataFrame:
     >>> reservesweep.query("SELECT count(*) AS n FROM estimates WHERE model = 'D'").n.item()
     20
     """
-    return _frame(result_commands.query(_store(keywords), sql))
+    return _answer(result_commands.query(_store(keywords), sql))
 
 
 @showing(settings.CrossoverSettings)
@@ -190,7 +185,7 @@ def report(output: File | None = None, **keywords: Any) -> Path:
     True
     """
     chosen = _parsed(settings.ReportSettings, {**keywords, "output": output})
-    return report_command.report(chosen, chosen.output, chosen.figures, chosen.figure_format)
+    return report_command.report(chosen)
 
 
 @showing(settings.ExportSettings)
@@ -256,16 +251,10 @@ def _store(keywords: Keywords) -> settings.StoreSettings:
     return _parsed(settings.StoreSettings, keywords)
 
 
-def _summary(database: Path, study: str) -> DataFrame:
-    with reading(database, study) as reader:
-        summary = results.summary(reader)
-        return _answer(Answer(summary, caveats.of_study(reader, results.unstable_rows(summary))))
-
-
 def _answer(answer: Answer) -> DataFrame:
     """The caveats are printed, and kept in the frame's `attrs`."""
     frame = _frame(answer.table)
-    frame.attrs["caveats"] = answer.caveats
+    frame.attrs["caveats"] = list(answer.caveats)
     for caveat in answer.caveats:
         note(f"Caveat: {caveat}")
     return frame

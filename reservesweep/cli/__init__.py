@@ -14,8 +14,8 @@ from reservesweep.cli import (
     studies_commands,
     study_commands,
 )
-from reservesweep.cli.assess_command import assess
 from reservesweep.errors import InputError, ReserveSweepError
+from reservesweep.notes import printable
 from reservesweep.version import __version__
 
 
@@ -58,14 +58,14 @@ class _Commands(click.Group):
 
 
 def _fail(message: str, code: int) -> NoReturn:
-    click.echo(f"Error: {passwords.hidden(' '.join(message.split()))}", err=True)
+    line = passwords.hidden(" ".join(message.split()))
+    click.echo(f"Error: {printable(line)}", err=True)
     sys.exit(code)
 
 
 @click.group(
     cls=_Commands,
     commands=[
-        assess,
         *study_commands.COMMANDS,
         *result_commands.COMMANDS,
         *data_commands.COMMANDS,

@@ -1,8 +1,5 @@
 """Commands that look at the user's own data, and at what there is to choose from."""
 
-from dataclasses import replace
-from functools import partial
-
 import click
 
 from reservesweep.cli.options import command, output_format
@@ -21,14 +18,10 @@ def fit(settings: FitSettings, form: str) -> None:
     Example:
       reservesweep fit ukmotor --models mack,B
     """
-    from reservesweep.cli import printing, reserve_tables
+    from reservesweep.cli import printing
     from reservesweep.commands.fit import fit
 
-    by_origin = settings.by_origin or (form == "table" and not settings.reading.by)
-    table = fit(replace(settings, by_origin=by_origin))
-    every_model = settings.by_origin
-    printing.show(table, form, partial(reserve_tables.print_reserves, every_model=every_model))
-    reserve_tables.tell_thresholds(table, form)
+    printing.present(fit(settings, printing.audience(form)), form)
 
 
 @command(BacktestSettings)
@@ -43,17 +36,12 @@ def backtest(settings: BacktestSettings, form: str) -> None:
     Example:
       reservesweep backtest lines.csv --by line --valuation 2018:2020
     """
-    from reservesweep.cli import backtest_tables, printing
+    from reservesweep.cli import printing
     from reservesweep.commands.backtest import backtest
 
     if not settings.valuation:
         raise click.UsageError("backtest needs --valuation, the date at which to cut the data")
-    tested = backtest(settings)
-    if any(row["datasets"] > 1 for row in tested.pooled[""]):
-        with printing.beside_results(form):
-            backtest_tables.print_pooled(tested.pooled)
-    printing.show(tested.estimates, form, backtest_tables.print_estimates)
-    printing.print_caveats(tested.caveats, form)
+    printing.present(backtest(settings), form)
 
 
 @command(PluginSettings, "list")
@@ -68,7 +56,7 @@ def list_(settings: PluginSettings, form: str) -> None:
     from reservesweep.cli import printing
     from reservesweep.commands.listing import listing
 
-    printing.show(listing(settings), form, printing.print_listing)
+    printing.present(listing(settings), form)
 
 
 COMMANDS = [fit, backtest, list_]

@@ -14,7 +14,7 @@ def report(settings: ReportSettings) -> None:
     """
     from reservesweep.commands.report import report
 
-    report(settings, settings.output, settings.figures, settings.figure_format)
+    report(settings)
 
 
 @command(ExportSettings)
@@ -46,16 +46,9 @@ def paper(settings: PaperSettings, form: str) -> None:
       reservesweep paper -o paper --replicates 1000
     """
     from reservesweep.cli import printing
-    from reservesweep.commands.paper import reproduce, tables
+    from reservesweep.commands.paper import reproduce
 
-    comparisons = reproduce(settings, settings.output)
-    if form != "table":
-        printing.show(tables.records(comparisons), form)
-        return
-    for number, table in enumerate(comparisons):
-        print(f"\n{table.title}" if number else table.title)
-        printing.print_table(table.header, table.lines, together=2)
-        printing.print_text(table.remark)
+    printing.present(reproduce(settings), form)
 
 
 COMMANDS = [report, export, paper]

@@ -12,7 +12,7 @@ import click
 from reservesweep.options import REQUIRED, File, Keywords, Option, Settings, assignments, flag_of
 
 FILE = click.Path(readable=False)
-FORMATS = click.Choice(["table", "csv", "json"])
+FORMATS = click.Choice(["table", "csv", "json", "latex", "markdown"])
 
 output_format = click.option(
     "--format",

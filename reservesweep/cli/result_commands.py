@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from reservesweep.cli.options import FILE, FORMATS, command, output_format
-from reservesweep.errors import InputError, ReserveSweepError
+from reservesweep.errors import InputError
 from reservesweep.settings.commands import (
     CrossoverSettings,
     LeaderboardSettings,
@@ -28,7 +28,7 @@ def status(settings: StoreSettings, form: str) -> None:
     from reservesweep.cli import printing
     from reservesweep.commands import results
 
-    printing.show(results.status(settings), form)
+    printing.present(results.status(settings), form)
 
 
 @command(StoreSettings)
@@ -49,7 +49,7 @@ def query(settings: StoreSettings, sql: str | None, file: str | None, form: str)
 
     text = _query_text(sql, file)
     text.encode()  # Bytes that were not UTF-8 fail here, more clearly than in DuckDB.
-    printing.show(results.query(settings, text), form)
+    printing.present(results.query(settings, text), form)
 
 
 def _query_text(sql: str | None, file: str | None) -> str:
@@ -85,12 +85,10 @@ def crossover(settings: CrossoverSettings, form: str) -> None:
     Example:
       reservesweep crossover --micro D --macro B
     """
-    from reservesweep.cli import printing, study_tables
+    from reservesweep.cli import printing
     from reservesweep.commands import results
 
-    answer = results.crossover(settings)
-    printing.show(answer.table, form, study_tables.print_crossovers)
-    printing.print_caveats(answer.caveats, form)
+    printing.present(results.crossover(settings), form)
 
 
 @command(LeaderboardSettings)
@@ -105,12 +103,10 @@ def leaderboard(settings: LeaderboardSettings, form: str) -> None:
     Example:
       reservesweep leaderboard --by crps
     """
-    from reservesweep.cli import printing, study_tables
+    from reservesweep.cli import printing
     from reservesweep.commands import results
 
-    answer = results.leaderboard(settings)
-    printing.show(answer.table, form, study_tables.print_leaderboard)
-    printing.print_caveats(answer.caveats, form)
+    printing.present(results.leaderboard(settings), form)
 
 
 @command(ReplaySettings)
@@ -126,19 +122,11 @@ def replay(settings: ReplaySettings, form: str | None) -> None:
     Example:
       reservesweep replay --theta 100 --replicate 17 -o payments.csv --check
     """
-    from reservesweep.cli import printing, reserve_tables
-    from reservesweep.commands.replay import Replay
+    from reservesweep.cli import printing
+    from reservesweep.commands.replay import replay
 
-    replayed = Replay.of(settings)
-    if settings.output and settings.output != "-":
-        printing.save_csv(replayed.payments(), settings.output)
-    elif not settings.check:
-        printing.show(replayed.payments(), form or "csv")
-    if settings.check:
-        checks = replayed.check()
-        printing.show(checks, form or "table", reserve_tables.print_checks)
-        if "differs" in checks["verdict"].to_pylist():
-            raise ReserveSweepError("the reference engine does not agree with the stored result")
+    if answer := replay(settings):
+        printing.present(answer, form or ("table" if settings.check else "csv"))
 
 
 COMMANDS = [status, query, crossover, leaderboard, replay]

@@ -7,6 +7,7 @@ import click
 
 from reservesweep.cli.options import FILE, command
 from reservesweep.errors import InputError
+from reservesweep.notes import printable
 from reservesweep.settings.commands import StoreSettings, WholeStoreSettings
 
 
@@ -27,7 +28,7 @@ def delete(settings: WholeStoreSettings, name: str, yes: bool) -> None:
 
 def _asked(what: str) -> bool:
     try:
-        return click.confirm(f"Delete {what}? This cannot be undone.", err=True)
+        return click.confirm(f"Delete {printable(what)}? This cannot be undone.", err=True)
     except click.Abort:
         click.echo(err=True)
         if sys.stdin.isatty():

@@ -1,7 +1,30 @@
 """Commands that compute studies."""
 
 from reservesweep.cli.options import command, output_format
-from reservesweep.settings.commands import FindSettings, GridSettings, ResumeSettings
+from reservesweep.settings.commands import (
+    AssessSettings,
+    FindSettings,
+    GridSettings,
+    ResumeSettings,
+)
+
+
+@command(AssessSettings)
+@output_format
+def assess(settings: AssessSettings, form: str) -> None:
+    """Say whether claim-level reserving is worth it for a claims file, and which model to use.
+
+    The models are fitted, backtested, and tried on simulated twins of the file. It is an ordinary
+    study: `resume` finishes it, and more --replicates extend it.
+
+    \b
+    Example:
+      reservesweep assess claims.csv
+    """
+    from reservesweep.cli import printing
+    from reservesweep.commands.assess import assess
+
+    printing.present(assess(settings), form)
 
 
 @command(GridSettings)
@@ -16,13 +39,10 @@ def run(settings: GridSettings, form: str) -> None:
     Example:
       reservesweep run --theta 10,25,50,100:150:10,250 --models mack,B,D
     """
-    from reservesweep.cli import printing, study_tables
-    from reservesweep.commands import run
+    from reservesweep.cli import printing
+    from reservesweep.commands.run import run
 
-    if settings.dry_run:
-        printing.show(run.dry_run(settings), form)
-    else:
-        study_tables.show_study(settings.db, run.run(settings), form)
+    printing.present(run(settings, printing.audience(form)), form)
 
 
 @command(ResumeSettings)
@@ -37,10 +57,10 @@ def resume(settings: ResumeSettings, form: str) -> None:
     Example:
       reservesweep resume --db results.duckdb
     """
-    from reservesweep.cli import study_tables
+    from reservesweep.cli import printing
     from reservesweep.commands.resume import resume
 
-    study_tables.show_study(settings.db, resume(settings), form)
+    printing.present(resume(settings, printing.audience(form)), form)
 
 
 @command(FindSettings)
@@ -52,10 +72,10 @@ def find(settings: FindSettings, form: str) -> None:
     Example:
       reservesweep find --micro D --macro B --precision 0.1%
     """
-    from reservesweep.cli import study_tables
+    from reservesweep.cli import printing
     from reservesweep.commands.find import find
 
-    study_tables.show_search(settings, find(settings), form)
+    printing.present(find(settings), form)
 
 
-COMMANDS = [run, resume, find]
+COMMANDS = [assess, run, resume, find]

@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import pyarrow as pa
 
 from reservesweep.analysis import backtests, caveats
 from reservesweep.commands import reserve_rows
+from reservesweep.commands.output import reserves
+from reservesweep.commands.output.answer import Answer
 from reservesweep.commands.reserve_rows import TOTAL, Row
 from reservesweep.errors import InputError, unknown
 from reservesweep.reserving.arrays import given
@@ -28,16 +29,8 @@ SCHEMA = pa.schema(
 )
 
 
-@dataclass(frozen=True)
-class Backtest:
-    """Of this request alone, whatever else its study holds. `pooled` is by the tables' titles."""
-
-    estimates: pa.Table
-    pooled: dict[str, list[Row]]
-    caveats: list[str]
-
-
-def backtest(settings: BacktestSettings) -> Backtest:
+def backtest(settings: BacktestSettings) -> Answer:
+    """The answer is of this request alone, whatever else its study holds."""
     split = _split(settings)
     plan = Plan.of(grid := grid_from(settings, settings.valuation))
     with coordinating(settings, grid.study) as session:
@@ -55,7 +48,7 @@ def backtest(settings: BacktestSettings) -> Backtest:
             advance(1)
     for name, valuation, reason in grid.skipped:
         rows += [reserve_rows.failed_row(name, valuation, x.name, reason) for x in grid.models]
-    return Backtest(pa.Table.from_pylist(rows, SCHEMA), pooled, told)
+    return reserves.of_backtest(pa.Table.from_pylist(rows, SCHEMA), pooled, told)
 
 
 def _split(settings: BacktestSettings) -> backtests.Split | None:

@@ -10,8 +10,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from reservesweep.analysis import caveats, results
-from reservesweep.commands.results import Answer
+from reservesweep.analysis import results
+from reservesweep.commands.output import sweeps
+from reservesweep.commands.output.answer import Answer
 from reservesweep.errors import InputError
 from reservesweep.notes import counted, note
 from reservesweep.reserving.parameters import Params
@@ -74,7 +75,7 @@ def find(settings: FindSettings) -> Answer:
     with reading(settings.db, grid.study) as reader:
         found = results.crossovers(reader, [contest.micro], [contest.macro], measure)
         found = _with_verdicts(found, curves, precision, budget)
-        return Answer(found, caveats.of_crossovers(reader, found.to_pylist()))
+        return sweeps.of_search(reader, found)
 
 
 def continue_searches(session: Session) -> None:

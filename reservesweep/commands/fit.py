@@ -6,6 +6,8 @@ from dataclasses import replace
 import pyarrow as pa
 
 from reservesweep.commands import reserve_rows
+from reservesweep.commands.output import reserves
+from reservesweep.commands.output.answer import Answer, Audience
 from reservesweep.errors import InputError
 from reservesweep.notes import note, warn
 from reservesweep.plugins.loading import PluginCatalogue, catalogue_for
@@ -21,7 +23,14 @@ from reservesweep.sweep.progress import progress
 _USUAL = ("mack", "A", "B", "C", "D", "E", "F", "G", "G-cond", "compound", "open-claims")
 
 
-def fit(settings: FitSettings) -> pa.Table:
+def fit(settings: FitSettings, audience: Audience) -> Answer:
+    """People see one dataset's first model by origin, even if they did not ask."""
+    by_origin = settings.by_origin or (audience == "people" and not settings.reading.by)
+    table = _fitted(replace(settings, by_origin=by_origin))
+    return reserves.of_fit(table, every_model=settings.by_origin)
+
+
+def _fitted(settings: FitSettings) -> pa.Table:
     catalogue = catalogue_for(settings.plugin, settings.models or ())
     models = None if settings.models is None else catalogue.models(settings.models)
     portfolios = read_portfolios(settings.data, settings.reading)

@@ -1,17 +1,30 @@
 """`list`: the models, simulators, parameters and datasets that can be named."""
 
+from collections.abc import Iterator
+from itertools import groupby
+
 import pyarrow as pa
 
 from reservesweep import inputs
+from reservesweep.analysis.answers import Row
+from reservesweep.analysis.display.blocks import Block, Gap, Heading, Term
+from reservesweep.commands.output.answer import Answer
 from reservesweep.plugins.loading import catalogue_for
 from reservesweep.reserving import features
 from reservesweep.reserving.parameters import Parameter
 from reservesweep.settings.commands import PluginSettings
 
 _COLUMNS = ("kind", "name", "level", "simulator", "default", "description", "uses", "model")
+_SECTIONS = {
+    "model": "Models",
+    "option": "Models",
+    "simulator": "Simulators",
+    "parameter": "Simulators",
+    "dataset": "Datasets",
+}
 
 
-def listing(settings: PluginSettings) -> pa.Table:
+def listing(settings: PluginSettings) -> Answer:
     """A row for each name. An option follows its model, and a parameter its simulator."""
     catalogue = catalogue_for(settings.plugin)
     rows: list[dict[str, str | None]] = []
@@ -28,7 +41,24 @@ def listing(settings: PluginSettings) -> pa.Table:
         rows += [_setting("parameter", each) | owner for each in simulator.parameters]
     for name, text in inputs.BUILT_IN.items():
         rows.append({"kind": "dataset", "name": name, "description": text})
-    return pa.Table.from_pylist(rows, pa.schema(dict.fromkeys(_COLUMNS, pa.string())))
+    table = pa.Table.from_pylist(rows, pa.schema(dict.fromkeys(_COLUMNS, pa.string())))
+    return Answer(table, describe=_sections)
+
+
+def _sections(table: pa.Table) -> Iterator[Block]:
+    by_section = groupby(table.to_pylist(), lambda row: _SECTIONS[row["kind"]])
+    for number, (title, rows) in enumerate(by_section):
+        if number:
+            yield Gap()
+        yield Heading(title)
+        yield from map(_term, rows)
+
+
+def _term(row: Row) -> Term:
+    if row["model"] or row["simulator"]:
+        return Term(f"{row['name']}={row['default'] or '...'}", row["description"], is_nested=True)
+    level = f"({row['level']}; uses {row['uses']}) " if row["level"] else ""
+    return Term(row["name"], level + row["description"])
 
 
 def _setting(kind: str, parameter: Parameter) -> dict[str, str | None]:

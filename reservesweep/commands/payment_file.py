@@ -1,11 +1,28 @@
 """A portfolio as the table of transactions that the reader takes back. Lags count from 1."""
 
+from pathlib import Path
+
 import numpy as np
 import pyarrow as pa
 
+from reservesweep.analysis import plain
+from reservesweep.errors import InputError
+from reservesweep.notes import counted, note
 from reservesweep.reserving.arrays import given
 from reservesweep.reserving.data import OPEN, Payments
 from reservesweep.reserving.named_arrays import CLAIM_CASE, CLAIM_COVARIATE
+from reservesweep.store.files import output_file
+
+
+def save(table: pa.Table, path: str) -> None:
+    if Path(path).suffix.lower() in (".json", ".parquet", ".xlsx"):
+        raise InputError(f"{path} would hold CSV; give a name that ends in .csv")
+    with (
+        output_file(Path(path)) as scratch,
+        scratch.open("w", encoding="utf-8", newline="") as file,
+    ):
+        plain.write_csv(table.column_names, table.to_batches(10_000), file)
+    note(f"Wrote {counted(table.num_rows, 'row')} to {path}.")
 
 
 def as_table(data: Payments) -> pa.Table:

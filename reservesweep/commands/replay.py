@@ -10,6 +10,8 @@ from typing import Any
 import pyarrow as pa
 
 from reservesweep.commands import payment_file
+from reservesweep.commands.output import reserves
+from reservesweep.commands.output.answer import Answer
 from reservesweep.errors import InputError
 from reservesweep.notes import note
 from reservesweep.reserving.data import Payments
@@ -27,6 +29,16 @@ from reservesweep.sweep.planning.versions import engine_for, load_toolkit
 
 _ONLY_RECOMPUTED = "no independent fit exists here, so the same code only ran again"
 _CHOICES = ("study", "dataset", "simulator", "theta", "seed")
+
+
+def replay(settings: ReplaySettings) -> Answer | None:
+    """The check if one is asked for, and otherwise the payments, unless they go to a file."""
+    replayed = Replay.of(settings)
+    if settings.output and settings.output != "-":
+        payment_file.save(replayed.payments(), settings.output)
+    elif not settings.check:
+        return Answer(replayed.payments())
+    return reserves.of_checks(replayed.check()) if settings.check else None
 
 
 @dataclass(frozen=True)

@@ -1,20 +1,15 @@
 """`report`: the stored results as one web page."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
-from reservesweep.settings.commands import StoreSettings
-from reservesweep.settings.keywords import File
+from reservesweep.settings.commands import ReportSettings
 from reservesweep.settings.value_lists import items_of
 
 
-def report(
-    settings: StoreSettings, output: File, figures: File | None, formats: str | Sequence[str] | None
-) -> Path:
+def report(settings: ReportSettings) -> Path:
     from reservesweep.analysis.report import write_report
 
-    path = Path(output).expanduser()
-    folder = None if figures is None else Path(figures).expanduser()
-    chosen = [name.lower() for name in items_of(formats or [])]
-    write_report(settings.db, settings.study, path, folder, chosen)
-    return path
+    folder = None if settings.figures is None else Path(settings.figures).expanduser()
+    formats = [name.lower() for name in items_of(settings.figure_format or [])]
+    write_report(settings.db, settings.study, settings.output, folder, formats)
+    return settings.output

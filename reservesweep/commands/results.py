@@ -1,10 +1,8 @@
 """`status`, `query`, `crossover` and `leaderboard`: the commands that only read the store."""
 
-from dataclasses import dataclass
-
-import pyarrow as pa
-
 from reservesweep.analysis import caveats, results
+from reservesweep.commands.output import sweeps
+from reservesweep.commands.output.answer import Answer
 from reservesweep.errors import InputError
 from reservesweep.settings.commands import CrossoverSettings, LeaderboardSettings, StoreSettings
 from reservesweep.shell import command_line
@@ -17,22 +15,14 @@ _NO_FUTURE = (
 )
 
 
-@dataclass(frozen=True)
-class Answer:
-    """Rows of a view, and what to know before relying on them."""
-
-    table: pa.Table
-    caveats: list[str]
-
-
-def status(settings: StoreSettings) -> pa.Table:
+def status(settings: StoreSettings) -> Answer:
     with reading(settings.db, settings.study) as reader:
-        return results.status(reader)
+        return Answer(results.status(reader))
 
 
-def query(settings: StoreSettings, sql: str) -> pa.Table:
+def query(settings: StoreSettings, sql: str) -> Answer:
     with reading(settings.db, settings.study, for_user=True) as reader:
-        return reader.user_query(sql)
+        return Answer(reader.user_query(sql))
 
 
 def crossover(settings: CrossoverSettings) -> Answer:
@@ -40,14 +30,16 @@ def crossover(settings: CrossoverSettings) -> Answer:
         found = results.crossovers(reader, settings.micro, settings.macro, settings.measure)
         if settings.measure == "realised" and not (found.num_rows or results.has_outcomes(reader)):
             raise InputError(_NO_FUTURE)
-        return Answer(found, caveats.of_crossovers(reader, found.to_pylist()))
+        told = caveats.of_crossovers(reader, found.to_pylist())
+    return Answer(found, told, describe=sweeps.crossovers)
 
 
 def leaderboard(settings: LeaderboardSettings) -> Answer:
     with reading(settings.db, settings.study) as reader:
         table = results.leaderboard(reader, settings.by)
         if table.num_rows:
-            return Answer(table, caveats.of_study(reader, table.to_pylist()))
+            told = caveats.of_study(reader, table.to_pylist())
+            return Answer(table, told, describe=sweeps.leaderboard)
         if results.has_outcomes(reader):
             sql = "FROM backtests ORDER BY relative_crps"
             raise InputError(

@@ -3,6 +3,8 @@
 from reservesweep.analysis import results
 from reservesweep.commands.assess import continue_assessments
 from reservesweep.commands.find import continue_searches
+from reservesweep.commands.output import sweeps
+from reservesweep.commands.output.answer import Answer, Audience
 from reservesweep.errors import unknown
 from reservesweep.notes import counted, note
 from reservesweep.settings.commands import ResumeSettings
@@ -11,8 +13,7 @@ from reservesweep.store.reader import reading
 from reservesweep.sweep.execution.session import Session, coordinating
 
 
-def resume(settings: ResumeSettings) -> str:
-    """Returns the study's name."""
+def resume(settings: ResumeSettings, audience: Audience) -> Answer:
     with reading(settings.db) as reader:
         studies = reader.studies()
         is_unclear = len(studies) > 1 and settings.study is None
@@ -28,7 +29,7 @@ def resume(settings: ResumeSettings) -> str:
         continue_assessments(session, settings)
     if others := [row["study"] for row in status if row["pending"] and row["study"] != study]:
         note(f"Still unfinished: {', '.join(others)}. Name one with --study.")
-    return study
+    return sweeps.of_study(settings.db, study, audience)
 
 
 def _forget_failures(session: Session) -> None:

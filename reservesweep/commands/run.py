@@ -2,6 +2,8 @@
 
 import pyarrow as pa
 
+from reservesweep.commands.output import sweeps
+from reservesweep.commands.output.answer import Answer, Audience
 from reservesweep.settings.commands import GridSettings
 from reservesweep.store.reader import reading
 from reservesweep.sweep.execution.clusters import check_cluster
@@ -11,7 +13,13 @@ from reservesweep.sweep.planning.pending import count_pending
 from reservesweep.sweep.planning.plan import Plan
 
 
-def run(settings: GridSettings) -> str:
+def run(settings: GridSettings, audience: Audience) -> Answer:
+    if settings.dry_run:
+        return Answer(_size(settings))
+    return sweeps.of_study(settings.db, compute(settings), audience)
+
+
+def compute(settings: GridSettings) -> str:
     """Returns the study's name."""
     plan = Plan.of(grid_from(settings))
     with coordinating(settings, plan.grid.study) as session:
@@ -19,7 +27,7 @@ def run(settings: GridSettings) -> str:
     return plan.grid.study
 
 
-def dry_run(settings: GridSettings) -> pa.Table:
+def _size(settings: GridSettings) -> pa.Table:
     """The size of the grid and how much of it is stored, without writing anything."""
     check_cluster(settings.compute)
     plan, path = Plan.of(grid_from(settings)), settings.db

@@ -7,7 +7,7 @@ The request is stored first and the findings last.
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,8 @@ import pyarrow as pa
 from reservesweep.analysis.assessment.findings import Findings
 from reservesweep.commands.assess import contenders, evidence
 from reservesweep.commands.assess.rounds import AssessmentRequest, Rounds
+from reservesweep.commands.output import assessments
+from reservesweep.commands.output.answer import Answer
 from reservesweep.errors import InputError
 from reservesweep.notes import counted, note, warn
 from reservesweep.plugins.loading import PluginCatalogue, catalogue_for
@@ -34,15 +36,7 @@ from reservesweep.sweep.planning.plan import Plan
 from reservesweep.sweep.planning.portfolios import Portfolios, read_portfolios, warn_of_skipped
 
 
-@dataclass(frozen=True)
-class Assessed:
-    """`table` holds the rows of `assessments`."""
-
-    table: pa.Table
-    findings: list[Findings]
-
-
-def assess(settings: AssessSettings) -> Assessed:
+def assess(settings: AssessSettings) -> Answer:
     from reservesweep.analysis.report import write_assessments
 
     _check_output(settings.output)
@@ -64,7 +58,7 @@ def assess(settings: AssessSettings) -> Assessed:
         ids = [rounds.dataset.digest for rounds in every]
         table = reader.table("FROM assessments WHERE list_contains($ids, dataset_id)", ids=ids)
     write_assessments(settings.db, settings.study_name, findings, settings.output)
-    return Assessed(table, findings)
+    return assessments.of_findings(table, findings)
 
 
 def continue_assessments(session: Session, plugins: PluginSettings) -> None:

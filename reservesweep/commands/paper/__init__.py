@@ -1,16 +1,16 @@
 """`paper`: the studies of Charpentier and Pigeon (2016), section 3, with its tables and figures."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from reservesweep.commands.output.answer import Answer
 from reservesweep.commands.paper import tables
-from reservesweep.commands.paper.design import MIXED_MODELS, MIXED_THETAS, MODELS, STUDY, THETAS
+from reservesweep.commands.paper.design import MIXED_MODELS, MIXED_THETAS, MODELS, THETAS
 from reservesweep.commands.paper.findings import Findings
 from reservesweep.notes import note
-from reservesweep.settings.commands import GridSettings
+from reservesweep.settings.commands import GridSettings, PaperSettings
 from reservesweep.store.files import output_folder
 from reservesweep.store.reader import reading
 from reservesweep.sweep.execution.clusters import check_cluster
@@ -20,9 +20,9 @@ from reservesweep.sweep.planning.identity import row_id
 from reservesweep.sweep.planning.plan import Plan
 
 
-def reproduce(settings: GridSettings, folder: Path) -> list[tables.PaperTable]:
+def reproduce(settings: PaperSettings) -> Answer:
     """Compute what the store lacks, write the tables and figures, and return the tables."""
-    settings = replace(settings, study=settings.study or STUDY)
+    folder = settings.output
     plan = plan_of(settings)
     check_cluster(settings.compute)
     output_folder(folder)
@@ -37,7 +37,7 @@ def reproduce(settings: GridSettings, folder: Path) -> list[tables.PaperTable]:
 
     figures.save(findings, plan.grid, folder)
     note(f"Wrote the tables and four figures to {folder}.")
-    return comparisons
+    return tables.answer(comparisons)
 
 
 def plan_of(settings: GridSettings) -> Plan:

@@ -1,7 +1,5 @@
 """What is run, and what the paper printed."""
 
-STUDY = "paper"
-
 MIXED_MODELS = ["G", "G-cond"]
 MODELS = ["mack", "A", "B", "C", "D", "E", "F", *MIXED_MODELS]
 

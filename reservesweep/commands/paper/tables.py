@@ -9,8 +9,10 @@ import pyarrow as pa
 from reservesweep.analysis import plain
 from reservesweep.analysis.display import markdown
 from reservesweep.analysis.display.blocks import (
+    Block,
     Column,
     Content,
+    Gap,
     Heading,
     Table,
     Text,
@@ -19,6 +21,7 @@ from reservesweep.analysis.display.blocks import (
 )
 from reservesweep.analysis.numbers import amount, with_error
 from reservesweep.analysis.tables import THETA, crossover_estimate, crossover_interval
+from reservesweep.commands.output.answer import Answer
 from reservesweep.commands.paper import design
 from reservesweep.commands.paper.findings import Findings, Row
 from reservesweep.notes import counted
@@ -44,14 +47,6 @@ class PaperTable:
     remark: str
     records: Sequence[Row]
 
-    @property
-    def header(self) -> list[str]:
-        return [column.name for column in self.columns]
-
-    @property
-    def lines(self) -> list[list[str]]:
-        return Table("", self.columns, self.rows).cells()
-
     def blocks(self) -> list[Content]:
         table = Table("", self.columns, self.rows, together=2)
         return [Heading(self.title), table, Text(self.remark)]
@@ -59,6 +54,11 @@ class PaperTable:
 
 def comparisons(findings: Findings) -> list[PaperTable]:
     return [_glms(findings), _crossovers(findings), _mixed(findings), _mixed_by_size(findings)]
+
+
+def answer(tables: Sequence[PaperTable]) -> Answer:
+    blocks: list[Block] = [block for table in tables for block in (Gap(), *table.blocks())]
+    return Answer(records(tables), describe=lambda _: blocks[1:])
 
 
 def records(tables: Sequence[PaperTable]) -> pa.Table:
