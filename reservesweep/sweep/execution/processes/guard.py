@@ -23,6 +23,8 @@ from reservesweep.sweep.execution.processes import children
 _IDLE_SECONDS = 60.0
 _JOB_ENDING_SECONDS = 1.0
 _GLANCE_SECONDS = 0.05
+# On Windows, asking whether a process is stopped takes milliseconds.
+_CHECK_SECONDS = 1.0
 _threads = threading.local()
 
 
@@ -77,6 +79,8 @@ def _wait_for(reply: Future[Any], process: "subprocess.Popen[bytes]", timeout: f
     # In short waits, since on Windows Ctrl-C breaks neither a long one nor a read from a pipe.
     while not wait([reply], _GLANCE_SECONDS).done:
         seconds = stopwatch.read()
+        if seconds < min(_CHECK_SECONDS, timeout - worked):
+            continue
         stopwatch.restart()
         if children.is_stopped(process):
             stopped += seconds
@@ -86,7 +90,7 @@ def _wait_for(reply: Future[Any], process: "subprocess.Popen[bytes]", timeout: f
         if stopped > children.FROZEN_SECONDS:
             dismiss()
             raise ChildDiedError(f"stopped for {children.FROZEN_SECONDS:g} s")
-        if worked > timeout:
+        if worked >= timeout:
             dismiss()
             raise TimeoutError
 
