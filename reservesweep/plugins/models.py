@@ -4,7 +4,7 @@ import copy
 import inspect
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,22 @@ from reservesweep.reserving.models.base import Model, Request
 from reservesweep.reserving.parameters import Parameter, Switch
 from reservesweep.reserving.sample import Sample, given
 
+IGNORES_THE_CELLS = (
+    "only some future cells are asked for, but it never read layout.future, "
+    "so its reserve may cover more than the outcome does"
+)
+
+
+class _WatchedLayout(Layout):
+    """A layout that remembers whether a model has looked at the cells asked for."""
+
+    future_was_read = False
+
+    def __getattribute__(self, name: str) -> Any:
+        if name == "future":
+            object.__setattr__(self, "future_was_read", True)
+        return super().__getattribute__(name)
+
 
 def plugin_model(function: Callable[..., Any], declaration: Declaration, version: str) -> Model:
     needs = declared_features(declaration)
@@ -49,6 +65,10 @@ def plugin_model(function: Callable[..., Any], declaration: Declaration, version
         parts = []
         for index, rng in enumerate(request.streams.generators("plugin")):
             data = _private_copy(sample, index, needs)
+            watched = None
+            if sample.layout.predicts_in_part:
+                watched = _WatchedLayout(*(getattr(data.layout, x.name) for x in fields(Layout)))
+                data = replace(data, layout=watched)
             extra = keywords | ({"rng": rng} if takes_rng else {})
             try:
                 with np.errstate(all="warn", under="ignore"):
@@ -59,6 +79,10 @@ def plugin_model(function: Callable[..., Any], declaration: Declaration, version
             else:
                 if warning:
                     parts[-1].remarks.notes[0] = warning
+                if watched is not None:
+                    parts[-1].remarks.note(
+                        np.array([not watched.future_was_read]), IGNORES_THE_CELLS
+                    )
         return Estimates.concatenate(parts)
 
     uses = features.rung_of(needs)

@@ -78,9 +78,13 @@ class Fitter:
         return max(1, int(min(most, _CELLS_AT_ONCE / cells)))
 
     def fit_draw(self, draw: Draw, streams: Streams, places: Ints) -> Iterator[Fitted]:
+        # No outcome reaches beyond the last lag, so neither may a reserve that meets one.
+        tail = draw.outcome is None
         for model in self.models:
             engine = self.engines[model.name]
-            estimates = fit_sample(draw.sample, model, streams, engine, by_origin=self.by_origin)
+            estimates = fit_sample(
+                draw.sample, model, streams, engine, by_origin=self.by_origin, tail=tail
+            )
             notes = estimates.remarks.notes
             for index, text in draw.notes.items():
                 notes[index] = f"{text}; {notes[index]}" if index in notes else text

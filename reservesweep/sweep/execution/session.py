@@ -30,6 +30,7 @@ from reservesweep.sweep.execution.clusters import Launcher, check_cluster
 from reservesweep.sweep.execution.hints import how_to_resume, this_command
 from reservesweep.sweep.execution.processes import interrupts
 from reservesweep.sweep.execution.worker import failed_row, unpack
+from reservesweep.sweep.planning import corrections
 from reservesweep.sweep.planning.pending import Pending
 from reservesweep.sweep.planning.plan import Plan
 from reservesweep.sweep.planning.versions import load_toolkit
@@ -83,6 +84,12 @@ class Session:
                     return
                 toolkit, catalogue = self.toolkit(reader, pending.ingredients)
                 datasets = reader.encoded_datasets(pending.dataset_ids)
+                superseded = corrections.superseded(reader, self.study, wanted)
+            if superseded:
+                self.writer.add_plan(superseded.additions)
+                self.writer.add_results(superseded.failures)
+                self.complete(superseded.wanted)
+                return
             if not self.has_started:
                 self.record("started")
             if _works_on_claims(pending, catalogue, datasets):

@@ -6,7 +6,7 @@ go under the name `incurred:tail=no`, which gives the same numbers as version 2.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -24,7 +24,6 @@ from reservesweep.store.additions import MODELS, Additions
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader, reading
 from reservesweep.store.rows import ReplicateKeys, Rows
-from reservesweep.store.writer import Writer
 from reservesweep.sweep.planning.identity import row_id
 
 _OLD_VERSION = "1"
@@ -60,32 +59,40 @@ def models_to_store(
     return list(chosen.values())
 
 
-def supersede(writer: Writer, study: str, wanted: pa.Table) -> pa.Table:
-    """The `wanted` plans, with corrected ones beside any that would add wrong rows.
+@dataclass(frozen=True)
+class Superseded:
+    """What takes the place of work that would add wrong rows to a study.
 
-    What those still lack is stored as failed, so that the study can be finished.
+    That work gets `failures` for its rows, so that the study can be finished. The `additions` plan
+    the corrected model beside it, and `wanted` holds the plans of both.
     """
-    with writer.reading() as reader:
-        outdated = _outdated(reader, study)
-    for name in outdated:
-        with writer.reading() as reader:
-            plans = wanted.filter(pc.field("model_id") == row_id(study, name))
-            gaps = reader.table(stored_query("gaps"), wanted=plans)
-            gaps = _where_wrong(reader, gaps)
-            if not gaps.num_rows:
-                continue
-            model_ids = pa.repeat(row_id(study, _WITHOUT_TAIL), plans.num_rows)
-            beside = plans.set_column(plans.column_names.index("model_id"), "model_id", model_ids)
-            new_plans = reader.table(stored_query("new_plans"), wanted=beside)
-            additions = Additions(models=_corrected_model(reader, study), plans=new_plans)
-        writer.add_plan(additions)
-        writer.add_results(_superseded_rows(gaps, row_id(study, name)))
+
+    additions: Additions
+    failures: Rows
+    wanted: pa.Table
+
+
+def superseded(reader: Reader, study: str, wanted: pa.Table) -> Superseded | None:
+    """For the first outdated model that has such work among the `wanted` plans."""
+    for name in _outdated(reader, study):
+        plans = wanted.filter(pc.field("model_id") == row_id(study, name))
+        gaps = _where_wrong(reader, reader.table(stored_query("gaps"), wanted=plans))
+        if not gaps.num_rows:
+            continue
         _warn(study, name)
-        keys = ["scenario_id", "model_id", "seed"]
+        model_ids = pa.repeat(row_id(study, _WITHOUT_TAIL), plans.num_rows)
+        beside = plans.set_column(plans.column_names.index("model_id"), "model_id", model_ids)
+        new_plans = reader.table(stored_query("new_plans"), wanted=beside)
         both = pa.concat_tables([wanted, beside.cast(wanted.schema)])
-        merged = both.group_by(keys).aggregate([("replicates", "max")])
-        wanted = merged.rename_columns({"replicates_max": "replicates"})
-    return wanted
+        largest = both.group_by(["scenario_id", "model_id", "seed"]).aggregate(
+            [("replicates", "max")]
+        )
+        return Superseded(
+            Additions(models=_corrected_model(reader, study), plans=new_plans),
+            _failures(gaps, row_id(study, name)),
+            largest.rename_columns({"replicates_max": "replicates"}),
+        )
+    return None
 
 
 def _outdated(reader: Reader, study: str) -> list[str]:
@@ -131,7 +138,7 @@ def _corrected_model(reader: Reader, study: str) -> pa.Table | None:
     return pa.Table.from_pylist([row], MODELS)
 
 
-def _superseded_rows(gaps: pa.Table, model_id: int) -> Rows:
+def _failures(gaps: pa.Table, model_id: int) -> Rows:
     ranges = zip(gaps["gap_start"].to_pylist(), gaps["gap_stop"].to_pylist(), strict=True)
     replicates = [np.arange(start, stop, dtype=np.int32) for start, stop in ranges]
     lengths = list(map(len, replicates))

@@ -21,6 +21,7 @@ from reservesweep.reserving.ranges import Range
 from reservesweep.reserving.simulators.base import Simulator
 from reservesweep.settings.commands import GridSettings
 from reservesweep.settings.value_lists import THETA, values_of
+from reservesweep.sweep.planning.corrections import models_to_store
 from reservesweep.sweep.planning.design import Design
 from reservesweep.sweep.planning.identity import scenario_hash, with_defaults
 from reservesweep.sweep.planning.portfolios import (
@@ -137,7 +138,9 @@ def grid_from(settings: GridSettings, valuations: Sequence[str] = ()) -> Grid:
     grid = Grid(
         settings.study_name,
         points,
-        models,
+        models_to_store(
+            settings.db, settings.study_name, models, simulator.name, portfolios.datasets
+        ),
         settings.seed,
         settings.engine,
         catalogue,

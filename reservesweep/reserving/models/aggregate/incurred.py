@@ -1,7 +1,7 @@
 """The chain ladder on incurred amounts (paid plus case reserves), less what has been paid.
 
 Each lag pays the share of the outstanding amount that it paid for the older origins. What is still
-unpaid after the last lag is the tail, which `tail=no` leaves out.
+unpaid after the last lag is the tail, which `tail=no` leaves out, as does every score.
 """
 
 from dataclasses import replace
