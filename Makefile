@@ -2,7 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-slow test-docs test-chaos test-postgres test-slurm test-image lint bench docs
+.PHONY: run test test-slow test-docs test-chaos lint bench docs
+.PHONY: test-databases test-postgres test-mariadb test-slurm test-image
 
 run: .venv/.installed
 	$(BIN)/reservesweep run examples/ukmotor.toml --db results.duckdb
@@ -21,7 +22,13 @@ test-docs: .venv/.installed-dev
 test-chaos: .venv/.installed-dev
 	$(BIN)/pytest -m "slow or not slow" tests/faults/test_chaos*.py
 
-# These three need root on Debian, and install its packages.
+# These five need root on Debian, and install its packages.
+test-databases: .venv/.installed-dev
+	scripts/test-postgres.sh scripts/test-mariadb.sh
+
+test-mariadb: .venv/.installed-dev
+	scripts/test-mariadb.sh
+
 test-postgres: .venv/.installed-dev
 	scripts/test-postgres.sh
 

@@ -12,6 +12,14 @@ install_packages() {
     fi
 }
 
+free_port() {
+    python3 -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])'
+}
+
+random_password() {
+    python3 -c 'import secrets; print(secrets.token_hex(12))'
+}
+
 # Run a command on a network of its own that has only loopback. All that it starts ends with it.
 isolated() {
     unshare --net --uts --pid --fork --kill-child --mount-proc \

@@ -16,8 +16,8 @@ stop() {
 }
 trap stop EXIT
 
-port=$(python3 -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])')
-password=$(python3 -c 'import secrets; print(secrets.token_hex(12))')
+port=$(free_port)
+password=$(random_password)
 echo "$password" >"$scratch/password"
 chown -R postgres "$scratch"
 as_postgres initdb --pgdata data --username tester --pwfile password --auth scram-sha-256 \
