@@ -142,6 +142,16 @@ def test_conflicts_are_refused_and_a_success_replaces_a_failure(cli, tmp_path, m
     assert files_in(tmp_path) == before
 
 
+def test_a_dataset_without_a_format_is_not_merged_twice(cli, tmp_path):
+    """Release 1 recorded none, so a part of the row's key is NULL."""
+    source = release_1(tmp_path / "source")
+    release_1(tmp_path)
+    query = "SELECT dataset_id, format_version FROM stored_datasets ORDER BY ALL"
+    before = cli.sql(query)
+    cli("studies merge", source)
+    assert cli.sql(query) == before and None in {row["format_version"] for row in before}
+
+
 def test_format_1_and_its_spool_work_on_both_sides_of_a_merge(cli, tmp_path):
     source, target = release_1(tmp_path / "source"), release_1(tmp_path / "target")
     before = files_in(source.parent)
