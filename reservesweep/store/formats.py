@@ -22,9 +22,14 @@ WHERE database_name = current_database() AND schema_name = 'main' AND NOT intern
 ORDER BY table_name, column_index
 """
 _VIEWS = """
-SELECT schema_name, view_name, sql FROM duckdb_views()
+SELECT schema_name, view_name, sql, comment FROM duckdb_views()
 WHERE database_name = current_database() AND NOT internal AND comment IS DISTINCT FROM $mark
 ORDER BY view_oid
+"""
+_COLUMN_COMMENTS = """
+SELECT column_name, comment FROM duckdb_columns()
+WHERE database_name = current_database() AND schema_name = ? AND table_name = ?
+    AND comment IS NOT NULL
 """
 
 
@@ -54,6 +59,7 @@ def names_taken_by_user(connection: Connection) -> set[str]:
 def migrate(connection: Connection) -> set[str]:
     """Bring the file up to date in one transaction. Returns the views that had to be left out."""
     taken, lacking = names_taken_by_user(connection), _lacking(connection)
+    users_views = _definitions_of_users_views(connection)
     connection.begin()
     for table, (is_there, columns) in lacking.items():
         if not is_there:
@@ -64,18 +70,37 @@ def migrate(connection: Connection) -> set[str]:
     connection.execute(views.definitions(without=left_out))
     connection.execute("UPDATE store_meta SET format_version = ?", [FORMAT_VERSION])
     connection.commit()
-    _rebind_users_views(connection)
+    _rebind(connection, users_views)
     connection.execute("CHECKPOINT")
     return left_out
 
 
-def _rebind_users_views(connection: Connection) -> None:
+def _definitions_of_users_views(connection: Connection) -> list[list[str]]:
+    """For each, the statements that make it again, with the comments on it and on its columns."""
+    definitions = []
+    for schema, name, text, comment in connection.execute(_VIEWS, {"mark": views.MARK}).fetchall():
+        if schema == "main" and name in views.IN_FORMAT_1:
+            continue  # Ours, from before they had a mark.
+        view = f"{sql.identifier(schema)}.{sql.identifier(name)}"
+        comments = {f"VIEW {view}": comment} if comment is not None else {}
+        for column, remark in connection.execute(_COLUMN_COMMENTS, [schema, name]).fetchall():
+            comments[f"COLUMN {view}.{sql.identifier(column)}"] = remark
+        statements = [text.replace("CREATE VIEW", "CREATE OR REPLACE VIEW", 1)]
+        statements += [f"COMMENT ON {x} IS {sql.literal(y)}" for x, y in comments.items()]
+        definitions.append(statements)
+    return definitions
+
+
+def _rebind(connection: Connection, definitions: list[list[str]]) -> None:
     """Older DuckDB clients refuse a view of `SELECT *` once the columns under it have grown."""
-    for _, _, definition in connection.execute(_VIEWS, {"mark": views.MARK}).fetchall():
+    for statements in definitions:
+        connection.begin()
         try:
-            connection.execute(definition.replace("CREATE VIEW", "CREATE OR REPLACE VIEW", 1))
+            connection.execute(";\n".join(statements))
         except (duckdb.ProgrammingError, duckdb.InvalidInputException, duckdb.IOException):
-            continue  # It reads something that is not here now, and stays as it was.
+            connection.rollback()  # It reads something that is not here now, and stays as it was.
+        else:
+            connection.commit()
 
 
 def _lacking(connection: Connection) -> dict[str, tuple[bool, dict[str, str]]]:

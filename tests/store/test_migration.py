@@ -118,13 +118,28 @@ def test_the_first_write_migrates_says_so_and_keeps_the_users_tables_and_views(c
     db = unpack(tmp_path)
     before = contents(db)
     nothing_new = "run --theta 4 --set alpha=2 --seed 2 --replicates 3 --study paper --workers 0"
-    assert "from format 1 to 2" in cli(nothing_new).stderr
+    assert f"from format 1 to {FORMAT_VERSION}" in cli(nothing_new).stderr
     assert "format" not in cli(nothing_new).stderr
     assert contents(db) == before
     (tmp_path / "own.csv").write_text("a\n7\n")
     with duckdb.connect(str(db), read_only=True) as plain:
         assert plain.sql("FROM of_a_file").fetchall() == [(7,)]
         assert plain.sql("FROM mine").fetchall() and plain.sql("FROM leaderboard").fetchall()
+
+
+def test_the_comments_on_users_views_and_their_columns_are_kept(tmp_path):
+    comments = """
+    CREATE SCHEMA "a b"; CREATE VIEW "a b".runs AS FROM mine;
+    COMMENT ON VIEW mine IS 'Ann''s'; COMMENT ON COLUMN mine.theta IS 'size';
+    COMMENT ON VIEW of_a_file IS 'gone'; COMMENT ON VIEW "a b".runs IS 'apart';
+    """
+    with writing(db := unpack(tmp_path, USERS_OWN + comments)):
+        pass
+    with duckdb.connect(str(db), read_only=True) as plain:
+        of_views = plain.sql("SELECT comment FROM duckdb_views() WHERE comment <> 'reservesweep'")
+        of_columns = plain.sql("SELECT column_name FROM duckdb_columns() WHERE comment = 'size'")
+        assert sorted(of_views.fetchall()) == [("Ann's",), ("apart",), ("gone",)]
+        assert of_columns.fetchall() == [("theta",)]
 
 
 def test_a_migrated_file_has_the_tables_and_views_of_a_new_one(tmp_path):
