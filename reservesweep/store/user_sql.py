@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from itertools import pairwise
 
 import duckdb
 import pyarrow as pa
@@ -13,6 +12,7 @@ from reservesweep.store.database import Connection
 
 # The database is open read-only, so CREATE can only make something temporary. MULTI is a PIVOT.
 _HARMLESS = {"SELECT", "CREATE", "SET", "VARIABLE_SET", "MULTI"}
+_COPY_IN_WITH = re.compile(r"\bwith\b.* (?:as|materialized)(?: \()+ copy (?!\)).*\bto\b")
 # Any setting may be changed, but for those of logs, profiles and the folders that DuckDB writes to.
 _FREE_SETTINGS = """
 SELECT list(name) FROM duckdb_settings()
@@ -72,11 +72,11 @@ def _writers_within(query: str) -> Iterator[str]:
             yield from _writers_within(text.strip()[1:-1].replace("''", "'"))
         elif kind != "comment":
             words += re.findall(r"^\w+|[()]", text.lower().lstrip('"'))
-    for index, (word, following) in enumerate(pairwise(words)):
-        if (word, following) == ("(", "copy") and "to" in words[index:]:
-            yield "COPY"
-        elif word in ("enable_logging", "enable_profiling") and following == "(":
-            yield f"{word}()"
+    code = " ".join(words)
+    if _COPY_IN_WITH.search(code):
+        yield "COPY"
+    for function in re.findall(r"\b(enable_logging|enable_profiling) \(", code):
+        yield f"{function}()"
 
 
 def _tokens(query: str) -> Iterator[tuple[str, str]]:

@@ -36,6 +36,8 @@ def folder(cli, small, tmp_path, monkeypatch):
         "EXPLAIN EXPORT DATABASE 'folder'",
         "WITH x AS ( /* é */ COPY summary TO 'mine.csv') SELECT 1",
         "FROM query('WITH x AS (COPY summary TO ''mine.csv'') SELECT 1')",
+        "WITH x AS NOT MATERIALIZED (COPY summary TO 'mine.csv') SELECT 1",
+        "WITH x AS ((COPY summary TO 'mine.csv')) SELECT 1",
         "ATTACH 'new.duckdb'",
     ],
 )
@@ -49,6 +51,9 @@ def test_a_query_writes_no_file(cli, tmp_path, sql):
     "sql",
     [
         "SELECT sum(copy) AS n FROM 'mine.csv' WHERE 'Łódź to' <> '(copy'",
+        "SELECT 1 AS n WHERE 'motor (copy) sent to Ann' <> 'filed as (copy of a letter) to Ann'",
+        "WITH x AS (FROM query('SELECT 1 AS n')) FROM x WHERE 'motor (copy) sent to Ann' <> ''",
+        "SELECT sum(copy) AS n FROM 'mine.csv' WHERE b::VARCHAR SIMILAR TO '2'",
         "SET threads = 1; SET TimeZone = 'UTC'; SET VARIABLE x = 1; SELECT getvariable('x') AS n",
         "CREATE TEMP MACRO one() AS 1; SELECT one() AS n",
         "SELECT count(*) AS n FROM (DESCRIBE summary) WHERE column_name = 'theta'",
