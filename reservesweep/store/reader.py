@@ -15,7 +15,16 @@ import pyarrow as pa
 from reservesweep.errors import InputError, ReserveSweepError, unknown
 from reservesweep.notes import note
 from reservesweep.reserving.dataset import Dataset
-from reservesweep.store import database, datasets, formats, sql, tables, user_sql, views
+from reservesweep.store import (
+    database,
+    datasets,
+    formats,
+    sql,
+    stored_passwords,
+    tables,
+    user_sql,
+    views,
+)
 from reservesweep.store.database import FORMAT_VERSION, Connection, LockedError, lock_file
 from reservesweep.store.files import beside, copy_apart
 from reservesweep.store.queries import stored_query
@@ -34,6 +43,7 @@ class Reader:
         self._connection = connection
         self.store_id, self.format_version = database.identify(connection, name)
         self._sources: dict[str, str] = {}
+        self._stream: pa.RecordBatchReader | None = None
         is_older = self.format_version < FORMAT_VERSION
         if is_older:
             for table, query in formats.padded_tables(connection, self._source).items():
@@ -41,6 +51,11 @@ class Reader:
         spool = Spool(path, self.store_id)
         for table, scan in scans(spool.waiting(database.ledger_of(connection, spool))).items():
             self._shadow(table, f"{self._source(table)} UNION ALL BY NAME {scan}")
+        self._leaks = stored_passwords.find(connection)
+        if self._leaks:
+            command = stored_passwords.hidden_command(self._leaks)
+            events = self._source("run_events")
+            self._shadow("run_events", f"SELECT * REPLACE ({command} AS command) FROM ({events})")
         taken = views.with_dependants(formats.names_taken_by_user(connection))
         for view in views.ALL:
             if (is_older or view in taken) and not (for_user and view in taken):
@@ -56,11 +71,23 @@ class Reader:
 
     def batches(self, query: str, **parameters: Any) -> pa.RecordBatchReader:
         """Stream a result too large to hold. Run no other query until it is read."""
-        return self._execute(query, parameters).to_arrow_reader(50_000)
+        self.close_stream()
+        self._stream = self._execute(query, parameters).to_arrow_reader(50_000)
+        return self._stream
+
+    def close_stream(self) -> None:
+        """An unfinished stream would hold the file open for as long as a traceback holds it."""
+        if self._stream is not None:
+            self._stream.close()
 
     def user_query(self, query: str) -> pa.Table:
         """Run the user's SQL, and return the result of its last statement."""
-        return user_sql.run(self._connection, query)
+        result = user_sql.run(self._connection, query)
+        return stored_passwords.hidden_in_result(result, self._leaks) if self._leaks else result
+
+    def holds_password(self) -> bool:
+        """Whether the bytes of the file or the spool hold one. No view shows it."""
+        return bool(self._leaks) or stored_passwords.is_half_erased(self._connection)
 
     def studies(self) -> list[str]:
         return [row["study"] for row in self.rows(stored_query("studies"))]
@@ -169,6 +196,7 @@ def reading(
             database.limit_memory(connection)
         # The spool is listed only now: while we hold the lock, no waiting file can be absorbed.
         reader = Reader(connection, source, path, for_user=for_user)
+        stack.callback(reader.close_stream)
         if study is not None:
             reader.restrict(study)
         yield reader

@@ -13,9 +13,9 @@ from typing import Any
 import pyarrow as pa
 
 from reservesweep.errors import ReserveSweepError
-from reservesweep.notes import counted, note
+from reservesweep.notes import counted, note, warn
 from reservesweep.stalls import watching
-from reservesweep.store import database, formats
+from reservesweep.store import database, formats, stored_passwords
 from reservesweep.store.additions import Additions
 from reservesweep.store.database import FORMAT_VERSION, LockedError, disk_errors
 from reservesweep.store.files import despite_scanners
@@ -37,8 +37,12 @@ _CHANGE_PATIENCE = 10.0
 class Writer:
     """The coordinator's handle on the store. Get one from `writing`."""
 
-    def __init__(self, path: Path, store_id: str, format_version: int) -> None:
-        self.path, self._format_version = path, format_version
+    def __init__(
+        self, path: Path, store_id: str, format_version: int, holds_password: bool
+    ) -> None:
+        self.path = path
+        self._format_version = format_version
+        self._holds_password = holds_password
         self._spool = Spool(path, store_id)
         self._buffer: list[Rows] = []
         self._buffered_rows = 0
@@ -48,16 +52,23 @@ class Writer:
         self._turn = threading.Lock()
         if damaged := self._spool.discard_damaged():
             note(f"Discarded {counted(damaged, 'damaged spool file')}; that work is pending again.")
+        if holds_password:
+            warn(
+                f"an earlier release stored a database password in {path.name}, with a run's "
+                "command. Change that password: copies, backups, reports and exports may hold it."
+            )
 
     @property
     def holdup(self) -> str:
         return f"still reading or writing {self.path}; its disk may be slow, or gone"
 
-    def migrate_if_free(self) -> None:
-        """If another program holds an older file, it is migrated with the first fold instead."""
+    def update_if_free(self) -> None:
+        """If another program holds the file, the first fold migrates it and `close` cleans it."""
         if self._format_version < FORMAT_VERSION:
             with suppress(LockedError), self._connection(patience=0.0):
                 pass
+        with suppress(ReserveSweepError):
+            self._erase_password(patience=0.0)
 
     def add_plan(self, additions: Additions) -> None:
         for table, rows in additions.by_table().items():
@@ -108,6 +119,8 @@ class Writer:
         self.flush()
         try:
             self._fold_all(_CHANGE_PATIENCE)
+            # The change might delete the only sign of it.
+            self._erase_password(_CHANGE_PATIENCE)
             with self._connection(_CHANGE_PATIENCE) as connection:
                 connection.execute("SET preserve_insertion_order = false")
                 connection.begin()
@@ -126,7 +139,19 @@ class Writer:
                 f"{locked}, so the newest results stay in {self._spool.folder.name}. "
                 "reservesweep reads them there, and the next run or resume folds them in."
             )
+        try:
+            self._erase_password(patience=0.0)
+        except ReserveSweepError as error:
+            warn(f"the password is still in the file ({error}). The next write tries again.")
         self._spool.remove_if_empty()
+
+    def _erase_password(self, patience: float) -> None:
+        if self._holds_password:
+            self._fold_all(patience)
+            with self._connection(patience) as connection:
+                stored_passwords.erase(connection, self.path)
+            self._holds_password = False
+            note(f"Removed the password from {self.path.name}.")
 
     def _append(self, table: str, rows: pa.Table) -> None:
         """Store rows durably, at once."""
@@ -198,11 +223,11 @@ def _opened(path: Path) -> Iterator[Writer]:
     with disk_errors(f"write to {path}"):
         if path.exists():
             with reading(path, as_coordinator=True) as reader:
-                store_id, format_version = reader.store_id, reader.format_version
+                holds_password = reader.holds_password()
+            writer = Writer(path, reader.store_id, reader.format_version, holds_password)
         else:
-            store_id, format_version = database.create(path), FORMAT_VERSION
-        writer = Writer(path, store_id, format_version)
-        writer.migrate_if_free()
+            writer = Writer(path, database.create(path), FORMAT_VERSION, holds_password=False)
+        writer.update_if_free()
         try:
             yield writer
         finally:
