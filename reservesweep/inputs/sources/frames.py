@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any
+from uuid import UUID
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet
 
 from reservesweep.errors import InputError
@@ -15,6 +18,14 @@ from reservesweep.inputs.sources.columns import Column, columns_from_rows, stack
 from reservesweep.inputs.sources.sheet import Rows, Sheet, check_height, to_cell
 
 _ROWS_AT_ONCE = 250_000
+# Until a column is whole, its bytes are held in hexadecimal, after a mark that no text has.
+_BYTES = "\0bytes "
+_BINARY = (
+    pa.types.is_binary,
+    pa.types.is_large_binary,
+    pa.types.is_fixed_size_binary,
+    pa.types.is_binary_view,
+)
 
 
 @dataclass
@@ -53,11 +64,10 @@ def arrow_sheet(
         for arrays in batches:
             height += len(arrays[0])
             check_height(height, place)
-            yield [
-                _column("", x) if isinstance(x, pa.Array) else _from_values("", x) for x in arrays
-            ]
+            yield [_column("", x) if isinstance(x, pa.Array) else _as_sent(x) for x in arrays]
 
-    return Frame(place, top=top, content=stack_batches(list(map(clean, names)), converted()))
+    columns = stack_batches(list(map(clean, names)), converted())
+    return Frame(place, top=top, content=list(map(_with_bytes_spelled, columns)))
 
 
 def parquet_sheet(data: bytes, place: str) -> Frame:
@@ -88,12 +98,22 @@ def dataframe_sheet(frame: Any, place: str) -> Frame:
         named = [(name, index.get_level_values(at)) for at, name in enumerate(index.names)]
     headers = frame.columns.get_level_values(-1)
     named += [(name, frame.iloc[:, at]) for at, name in enumerate(headers)]
-    return Frame(place, top=-1, content=[_from_values(to_cell(x), values) for x, values in named])
+    columns = (_from_values(to_cell(name), values) for name, values in named)
+    return Frame(place, top=-1, content=list(map(_with_bytes_spelled, columns)))
 
 
 def _checked(batch: pa.RecordBatch) -> pa.RecordBatch:
     batch.validate(full=True)
     return batch
+
+
+def _as_sent(values: Sequence[Any]) -> Column:
+    """Arrow would give all decimals of a batch one scale, and so spell an id in two ways."""
+    kinds = set(map(type, values)) - {type(None)}
+    if kinds != {Decimal}:
+        return _from_values("", values)
+    texts = pa.array([None if x is None or x.is_nan() else f"{x:f}" for x in values], pa.string())
+    return Column.of("", texts, texts.is_valid().to_numpy(zero_copy_only=False))
 
 
 def _from_values(name: Cell, values: Any) -> Column:
@@ -102,7 +122,11 @@ def _from_values(name: Cell, values: Any) -> Column:
         pieces = array.chunks if isinstance(array, pa.ChunkedArray) else [array]
         return Column.stacked(name, [_column(name, piece) for piece in pieces])
     except (pa.ArrowException, OverflowError, TypeError):
-        return columns_from_rows([name], ([to_cell(value)] for value in values))[0]
+        cells = (
+            _marked(x) if isinstance(x, bytes | bytearray | memoryview) else to_cell(x)
+            for x in values
+        )
+        return columns_from_rows([name], ([cell] for cell in cells))[0]
 
 
 def _column(name: Cell, values: pa.Array) -> Column:
@@ -112,6 +136,10 @@ def _column(name: Cell, values: pa.Array) -> Column:
     if getattr(kind, "extension_name", "") == "pandas.period":
         periods = kind.to_pandas_dtype().__from_arrow__(values)
         return _column(name, pa.array(periods.astype(str).tolist(), from_pandas=True))
+    if getattr(kind, "extension_name", "") == "arrow.uuid":
+        return _spelled(name, values.storage, lambda value: str(UUID(bytes=value)))
+    if any(is_binary(kind) for is_binary in _BINARY):
+        return _spelled(name, values.cast(pa.large_binary()), _marked)
     if pa.types.is_nested(kind):
         values = pa.nulls(len(values))
     numeric = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
@@ -119,8 +147,37 @@ def _column(name: Cell, values: pa.Array) -> Column:
     return Column.of(name, values.cast("string"), stored)
 
 
+def _spelled(name: Cell, values: pa.Array, spell: Callable[[bytes], str]) -> Column:
+    encoded = values.dictionary_encode()
+    texts = pa.array(map(spell, encoded.dictionary.to_pylist()), pa.string())
+    return Column.of(name, texts.take(encoded.indices))
+
+
+def _marked(value: bytes | bytearray | memoryview) -> str:
+    return _BYTES + value.hex() if len(value) else ""
+
+
+def _with_bytes_spelled(column: Column) -> Column:
+    """As their text, if all hold text and that keeps them apart. Otherwise as b'...'."""
+    if not pc.any(pc.starts_with(column.distinct, _BYTES)).as_py():
+        return column
+    values = [
+        bytes.fromhex(x.removeprefix(_BYTES)) if x.startswith(_BYTES) else x
+        for x in column.distinct.to_pylist()
+    ]
+    try:
+        texts = pc.utf8_trim_whitespace(pa.array(values, pa.binary()).cast(pa.string()))
+        are_text = len({clean(text) for text in texts.to_pylist()} | {""}) == len({*values, ""})
+    except pa.ArrowInvalid:
+        are_text = False
+    return column.rewritten(
+        lambda _: texts if are_text else pa.array(map(str, values), pa.string())
+    )
+
+
 def _cells(column: Column, limit: int | None) -> list[Cell]:
     texts = column.distinct.take(column.codes[:limit]).to_pylist()
     return [
-        to_cell(float(x) if stored else x) for x, stored in zip(texts, column.stored, strict=False)
+        to_cell(Decimal(x) if stored else x)
+        for x, stored in zip(texts, column.stored, strict=False)
     ]

@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from numbers import Real
-from typing import TYPE_CHECKING
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
 
 from reservesweep.errors import InputError
 from reservesweep.inputs.cells.numbers import Cell, clean
@@ -22,6 +22,7 @@ Rows = list[list[Cell]]
 
 HEAD_ROWS = 60
 """How far down the header of a long table may be."""
+_FLOATS_ARE_EXACT_TO = 2**53
 
 
 @dataclass
@@ -96,14 +97,26 @@ def to_cells(values: Iterable[object]) -> list[Cell]:
 
 
 def to_cell(value: object) -> Cell:
-    """A workbook's or a program's value as a cell. Dates become ISO text."""
+    """A workbook's or a program's value as a cell. Dates become ISO text.
+
+    A whole number that a float might round stays as its digits, since it may be an id.
+    """
     if isinstance(value, str):
         return clean(value)
     if value is None:
         return ""
-    if isinstance(value, float | Real | Decimal) and not isinstance(value, bool):
+    if isinstance(value, float):
         return float(value) if value == value else ""
+    if isinstance(value, Real | Decimal) and not isinstance(value, bool):
+        if value != value:
+            return ""
+        return f"{Decimal(str(value)):f}" if _is_long_whole_number(value) else float(value)
     return value.isoformat()[:10] if isinstance(value, date) else clean(str(value))
+
+
+def _is_long_whole_number(value: Any) -> bool:
+    is_exact = isinstance(value, Integral) or (isinstance(value, Decimal) and value.is_finite())
+    return is_exact and abs(int(value)) > _FLOATS_ARE_EXACT_TO and value == int(value)
 
 
 def check_height(rows: int, place: str) -> None:
