@@ -2,15 +2,22 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import sqlalchemy as sa
 
 from reservesweep import passwords
-from reservesweep.databases.engines import completed, engine_for, file_of, parsed, place_of
-from reservesweep.databases.transactions import transaction, without_writes
+from reservesweep.databases.engines import (
+    completed,
+    engine_for,
+    file_of,
+    parsed,
+    passwords_of,
+    place_of,
+)
+from reservesweep.databases.transactions import without_writes
 from reservesweep.errors import InputError, ReserveSweepError
 
 # The drivers have no common class or code for it. These are PostgreSQL's, MySQL's, SQL Server's
@@ -24,10 +31,14 @@ _REFUSED_LOGIN = re.compile(
 
 @dataclass(frozen=True)
 class Database:
-    """`place` names it in messages, and holds no password."""
+    """`place` names it in messages, and holds no password.
+
+    A connection that `is_borrowed` is the caller's own, and must stay open.
+    """
 
     connection: sa.Connection
     place: str
+    is_borrowed: bool
 
 
 @contextmanager
@@ -37,11 +48,9 @@ def reading(source: object) -> Iterator[Database]:
         yield database
 
 
-@contextmanager
-def writing(target: object) -> Iterator[Database]:
-    """One transaction. Within the caller's own, it is a savepoint, and the caller commits."""
-    with _connected(target, read_only=False) as database, transaction(database.connection):
-        yield database
+def writing(target: object) -> AbstractContextManager[Database]:
+    """A URL, an engine or a connection. A new SQLite file that stays empty is removed."""
+    return _connected(target, read_only=False)
 
 
 @contextmanager
@@ -60,7 +69,7 @@ def _connected(given: object, *, read_only: bool) -> Iterator[Database]:
                 stack.callback(_remove_if_empty, file)
             connection = stack.enter_context(_connect(engine, url))
         try:
-            yield Database(connection, place)
+            yield Database(connection, place, is_borrowed=connection is given)
         except sa.exc.SQLAlchemyError as error:
             reason = _reason(error, url)
             if getattr(error, "connection_invalidated", False):
@@ -92,7 +101,8 @@ def _connect(engine: sa.Engine, url: sa.URL) -> sa.Connection:
         return engine.connect()
     # A driver answers an unknown setting with TypeError, and a bad host name with UnicodeError.
     except (sa.exc.SQLAlchemyError, OSError, TypeError, ValueError) as error:
-        place, reason = place_of(url), _reason(error, url)
+        reason = _reason(error, url)
+    place = place_of(url)
     if _REFUSED_LOGIN.search(reason):
         raise InputError(
             f"{place} refused the login ({reason}); check the user and the password, "
@@ -109,6 +119,6 @@ def _reason(error: Exception, url: sa.URL) -> str:
         str(cause.args[1] if is_coded else cause).strip().partition("\n")[0] or type(cause).__name__
     )
     line = re.sub(r"^connection failed: (.* failed: )?|FATAL: +", "", line)
-    for secret in filter(None, (url.password, *url.normalized_query.get("password", ()))):
-        line = re.sub(rf"(?<!\w){re.escape(str(secret))}(?!\w)", passwords.HIDDEN, line)
-    return passwords.hidden(" ".join(line.split()))
+    for secret in passwords_of(url):
+        line = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", passwords.HIDDEN, line)
+    return passwords.hidden_in_urls(" ".join(line.split()))

@@ -9,10 +9,15 @@ from typing import Any
 import sqlalchemy as sa
 
 from reservesweep import passwords
+from reservesweep.databases.transactions import MYSQL
 from reservesweep.errors import InputError
 
 _IN_A_FILE = ("sqlite", "duckdb")
 _EXAMPLE = "postgresql://USER@HOST:PORT/DATABASE or sqlite:///FILE"
+_EXTRAS = {"psycopg": "postgres", "pymysql": "mysql"}
+# In braces, a value may hold ";", and "}" is written twice.
+_ODBC_PASSWORD = re.compile(r"(?:^|;)\s*(?:pwd|password)\s*=(?:\{((?:\}\}|[^}])*)\}|([^;]*))", re.I)
+_ODBC_USER = re.compile(r"(?:^|;)\s*(?:uid|user|user ?id|dsn)\s*=", re.IGNORECASE)
 
 
 def parsed(text: str) -> sa.URL:
@@ -24,6 +29,9 @@ def parsed(text: str) -> sa.URL:
             'in a database URL, write a password\'s "@" as %40 and a space as %20; '
             f"or leave it out, and set {passwords.VARIABLE}"
         )
+    if re.match(r"oracle[\w+]*://[^:/@]*/.*@", text):
+        # SQLAlchemy would take the user for a host, and the password for a database.
+        raise InputError('in a database URL, a ":" stands between the user and the password')
     try:
         return sa.make_url(text)
     except (sa.exc.ArgumentError, ValueError):
@@ -36,14 +44,34 @@ def completed(url: sa.URL) -> sa.URL:
         # SQLAlchemy's own choice of driver differs between its versions.
         driver = "psycopg2" if find_spec("psycopg2") and not find_spec("psycopg") else "psycopg"
         url = url.set(drivername=f"postgresql+{driver}")
+    if url.drivername in MYSQL and not find_spec("MySQLdb"):
+        url = url.set(drivername=f"{url.drivername}+pymysql")
     if url.get_backend_name() in _IN_A_FILE:
         if url.host or url.username or url.database in (None, "", ":memory:"):
             raise InputError(f"name the file after three slashes: {url.drivername}:///claims.db")
         name = str(url.database)
         return url.set(database=str(Path(name).expanduser())) if name.startswith("~/") else url
-    if url.password is None and (password := os.environ.get(passwords.VARIABLE)):
+    password = os.environ.get(passwords.VARIABLE)
+    if not password or url.password is not None or passwords_of(url):
+        return url
+    if not (odbc := "".join(url.normalized_query.get("odbc_connect", ()))):
         return url.set(password=password)
-    return url
+    # Beside a whole connection string, the rest of the URL is ignored.
+    if not _ODBC_USER.search(odbc):
+        return url
+    quoted = password.replace("}", "}}")
+    return url.update_query_dict({"odbc_connect": f"{odbc.rstrip('; ')};PWD={{{quoted}}}"})
+
+
+def passwords_of(url: sa.URL) -> list[str]:
+    """Those in its login, its settings and its ODBC connection string."""
+    found = [url.password or ""]
+    for name, values in url.normalized_query.items():
+        if name.lower() in ("password", "passwd", "pwd"):
+            found += values
+    for odbc in url.normalized_query.get("odbc_connect", ()):
+        found += [x.replace("}}", "}") or plain for x, plain in _ODBC_PASSWORD.findall(odbc)]
+    return [password for password in found if password]
 
 
 def place_of(url: sa.URL) -> str:
@@ -63,7 +91,8 @@ def file_of(url: sa.URL) -> Path | None:
 
 def engine_for(url: sa.URL, *, read_only: bool) -> sa.Engine:
     options: dict[str, Any] = {}
-    backend, file = url.get_backend_name(), file_of(url)
+    backend = url.get_backend_name()
+    file = file_of(url)
     if read_only and backend == "sqlite":
         name = url.database if file is None else file.absolute().as_uri()
         url = url.set(database=name).update_query_dict({"mode": "ro", "uri": "true"})
@@ -86,8 +115,8 @@ def engine_for(url: sa.URL, *, read_only: bool) -> sa.Engine:
 
 def _missing_driver(url: sa.URL, error: ImportError) -> InputError:
     driver = url.get_driver_name()
-    if driver == "psycopg":
-        advice = 'install reservesweep with the extra "postgres"'
+    if driver in _EXTRAS:
+        advice = f'install reservesweep with the extra "{_EXTRAS[driver]}"'
     elif isinstance(error, ModuleNotFoundError):
         advice = f"install it, or name another in the URL: {url.get_backend_name()}+DRIVER://"
     else:

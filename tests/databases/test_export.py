@@ -3,11 +3,13 @@ from pathlib import Path
 
 import pyarrow as pa
 import pytest
+import sqlalchemy as sa
 
 import reservesweep
 from reservesweep.analysis.export import tables
 from reservesweep.store import views
 from reservesweep.store.reader import reading
+from reservesweep.store.writer import writing
 from tests.support import EXAMPLES
 
 STUDY = "Łódź'); DROP TABLE runs; -- 5% :a"
@@ -41,13 +43,17 @@ def failing_last(monkeypatch):
 
 def test_every_view_becomes_a_table_with_the_same_rows(cli, db, database, monkeypatch):
     monkeypatch.setattr(tables, "_ROWS_AT_ONCE", 5)
+    if database.is_mariadb:
+        database.run("ALTER DATABASE CHARACTER SET latin1")
     cli("export --db", db, "-o", database.url)
     assert database.tables() == sorted(views.NAMES)
     for view in views.NAMES:
         with reading(db) as reader, database.engine.connect() as connection:
             expected = reader.table(f"FROM {view}")
             found = connection.execute(tables._table(view, expected.schema).select()).all()
-        rows = [tuple(row.values()) for row in expected.to_pylist()]
+        batches = expected.to_batches()
+        held = tables._finite if database.is_mariadb else pa.RecordBatch.to_pylist
+        rows = [tuple(row.values()) for batch in batches for row in held(batch)]
         assert sorted(found, key=text_in) == [exactly(x) for x in sorted(rows, key=text_in)], view
     assert (STUDY, SEED) in database.run("SELECT study, seed FROM estimates")
 
@@ -65,12 +71,19 @@ def test_a_table_is_replaced_only_when_asked(cli, db, database):
     database.run("CREATE TABLE summary (mine int)", "INSERT INTO summary VALUES (7)")
     assert "already has summary" in cli.refusal(TWO, db, "-o", database.url)
     assert (database.tables(), database.run("SELECT * FROM summary")) == (["summary"], [(7,)])
+    if database.is_mariadb:
+        assert "could not undo dropping" in cli.refusal(TWO, db, "-o", database.url, "--replace")
+        assert database.tables() == ["summary"]
+        database.run("DROP TABLE summary")
     cli(TWO, db, "-o", database.url, "--replace", "--study", "past")
     assert database.run("SELECT DISTINCT study FROM summary") == [("past",)]
 
 
 def test_the_users_view_on_a_replaced_table_shows_the_new_rows(cli, db, database):
     cli(TWO, db, "-o", database.url, "--study", "past")
+    # As an earlier release would have written it.
+    columns = [column["name"] for column in sa.inspect(database.engine).get_columns("summary")]
+    database.run(f'ALTER TABLE summary DROP COLUMN "{columns[-1]}"')
     database.run("CREATE VIEW dashboard AS SELECT DISTINCT study FROM summary")
     cli(TWO, db, "-o", database.url, "--study", STUDY, "--replace")
     assert database.run("SELECT * FROM dashboard") == [(STUDY,)]
@@ -91,6 +104,8 @@ def test_a_table_further_along_the_search_path_is_left_alone(cli, db, postgres):
 
 @pytest.mark.parametrize("mode", [{}, {"isolation_level": "AUTOCOMMIT"}], ids=str)
 def test_a_failure_leaves_the_database_as_it_was(db, database, failing_last, mode):
+    if database.is_mariadb:
+        pytest.skip("MariaDB refuses to drop the table")
     database.run("CREATE TABLE summary (mine int)", "INSERT INTO summary VALUES (7)")
     engine = database.new_engine(**mode)
     with engine.connect() as idle, engine.begin() as busy:
@@ -98,6 +113,55 @@ def test_a_failure_leaves_the_database_as_it_was(db, database, failing_last, mod
             with pytest.raises(reservesweep.ReserveSweepError, match="cannot write to"):
                 reservesweep.export(target, view="runs,summary", replace=True, db=db)
     assert (database.tables(), database.run("SELECT * FROM summary")) == (["summary"], [(7,)])
+
+
+@pytest.mark.parametrize("mode", [{}, {"isolation_level": "AUTOCOMMIT"}], ids=str)
+def test_a_failure_keeps_the_old_rows_and_leaves_no_new_table(db, database, request, mode):
+    reservesweep.export(database.url, view="summary", study="past", db=db)
+    request.getfixturevalue("failing_last")
+    engine = database.new_engine(**mode)
+    with engine.connect() as idle, engine.begin() as busy:
+        for target, new in (engine, "runs,"), (idle, "runs,"), (busy, "runs," if mode else ""):
+            with pytest.raises(reservesweep.ReserveSweepError, match="cannot write to"):
+                reservesweep.export(target, view=f"{new}summary", replace=True, db=db)
+    assert database.tables() == ["summary"]
+    assert database.run("SELECT DISTINCT study FROM summary") == [("past",)]
+
+
+def test_a_kept_exception_does_not_keep_the_store_open(db, sqlite, monkeypatch):
+    def fail(connection, table, batches):
+        batches.read_next_batch()
+        connection.exec_driver_sql("SELECT nothing_such")
+
+    monkeypatch.setattr(tables, "_fill", fail)
+    with pytest.raises(reservesweep.ReserveSweepError) as kept:
+        reservesweep.export(sqlite.url, view="estimates", db=db)
+    with writing(db) as writer, writer.transaction():
+        assert "cannot write to" in str(kept.value)
+
+
+def test_a_table_without_transactions_is_not_emptied(cli, db, mariadb):
+    cli(TWO, db, "-o", mariadb.url)
+    mariadb.run("ALTER TABLE runs ENGINE = MyISAM")
+    assert "ENGINE = InnoDB" in cli.refusal(TWO, db, "-o", mariadb.url, "--replace")
+
+
+@pytest.mark.parametrize("mode", [{}, {"isolation_level": "AUTOCOMMIT"}], ids=str)
+def test_mariadb_never_commits_the_callers_work(db, mariadb, mode):
+    reservesweep.export(mariadb.url, view="summary", study="past", db=db)
+    mariadb.run("CREATE TABLE mine (n int)")
+    with mariadb.new_engine(**mode).connect() as connection:
+        connection.exec_driver_sql("BEGIN")
+        connection.exec_driver_sql("INSERT INTO mine VALUES (7)")
+        with pytest.raises(reservesweep.InputError, match="would commit your open transaction"):
+            reservesweep.export(connection, view="runs", db=db)
+        reservesweep.export(connection, view="summary", study=STUDY, replace=True, db=db)
+        assert connection.exec_driver_sql("SELECT DISTINCT study FROM summary, mine").all() == [
+            (STUDY,)
+        ]
+        connection.rollback()
+    assert mariadb.tables() == ["mine", "summary"] and not mariadb.run("SELECT * FROM mine")
+    assert mariadb.run("SELECT DISTINCT study FROM summary") == [("past",)]
 
 
 def test_a_failure_leaves_no_new_sqlite_file(cli, db, failing_last):
@@ -115,6 +179,8 @@ def test_a_dropped_connection_writes_nothing(cli, db, postgres, monkeypatch):
 
 
 def test_within_the_callers_transaction_the_caller_decides(db, database):
+    if database.is_mariadb:
+        pytest.skip("MariaDB refuses to make a table there")
     with database.engine.connect() as connection:
         connection.begin()
         assert reservesweep.export(connection, view="runs", db=db) == ["runs"]

@@ -1,14 +1,24 @@
 import os
+import random
+import shlex
+import string
+import subprocess
+import sys
 import traceback
+from contextlib import suppress
 from pathlib import Path
+from urllib.parse import quote
 
 import pytest
 import sqlalchemy as sa
+from click.testing import CliRunner
 
 import reservesweep
 from reservesweep import passwords
+from reservesweep.cli import main
 from reservesweep.databases import engines, urls
 from reservesweep.store import views
+from reservesweep.sweep.execution.hints import this_command
 from tests.clusters.test_jobqueue import TABLE
 from tests.support import start
 
@@ -22,6 +32,37 @@ def spy(triangle):
         json.dump([os.getpid(), dict(os.environ), sys.argv], file)
     return 1.0
 """
+
+# Each is filled with a user, a password and an address. SQLAlchemy finds the password in all.
+URLS = (
+    "postgresql://{user}:{password}@{at}/claims",
+    "postgresql+psycopg2://{user}:{password}@{at}",
+    "mysql+pymysql://{user}:{password}@{at}/claims?charset=utf8mb4",
+    "mssql+pyodbc://{user}:{password}@{at}/claims?driver=ODBC+Driver+18",
+    "oracle+oracledb://{user}:{password}@{at}/?service_name=claims",
+    "postgresql://{at}/claims?user=ann&password={escaped}",
+    "mysql+pymysql://ann@{at}/claims?pass%77d={escaped}&charset=utf8mb4",
+    "mssql+pyodbc:///?odbc_connect=UID%3Dann%3BPWD%3D%7B{escaped}",
+)
+MISTAKES = ("scott/{word}@{at}/claims", "ann:{word}@{at}", "oracle://scott/{word}@{at}")
+MARKS = [*string.punctuation, " ", "é", "://", "12/", "?a=", "%40"]
+# The parts of a password are made of these, which no output holds by chance.
+TRACE = "QZxJvKq"
+
+
+def random_login(rng):
+    """A user, and a password that has a trace between each two marks."""
+    user = rng.choice(["ann", "CORP\\ann", "ann@corp", "ann smith", "", "a"])
+    user += "".join(rng.choices([x for x in MARKS if not set(x) & set(":/")], k=rng.randrange(2)))
+    pieces = [rng.choice(MARKS) + TRACE for _ in range(rng.randrange(4))]
+    return user, rng.choice(["", "5432", "5432/", "12 "]) + TRACE + "".join(pieces)
+
+
+def random_url(rng, forms, address):
+    user, password = random_login(rng)
+    escaped = quote(password, safe="")
+    spelled = {"password": rng.choice([password, escaped]), "word": "".join(password.split())}
+    return rng.choice(forms).format(user=user, escaped=escaped, at=address, **spelled)
 
 
 @pytest.fixture
@@ -58,6 +99,76 @@ def test_a_password_is_hidden_whatever_it_holds(form, password, address):
 def test_text_without_a_password_is_left_alone(text, address):
     text = text.format(at=address)
     assert passwords.hidden(text) == text
+
+
+def test_any_password_that_sqlalchemy_finds_is_hidden_wherever_it_stands(address, monkeypatch):
+    rng = random.Random(22)
+    found = 0
+    for _ in range(2000):
+        url = random_url(rng, URLS, address)
+        with suppress(ValueError):
+            found += TRACE in str(engines.passwords_of(sa.make_url(url)))
+        monkeypatch.setattr(sys, "argv", ["reservesweep", f"--data={url}", f"exposure={url}#t"])
+        monkeypatch.setenv("MY_URL", url)
+        texts = [f'no file "{url}"; check it', f"tcp://{address} and {url}", str(Path("/x", url))]
+        shown = [*map(passwords.hidden, texts), this_command()]
+        shown += passwords.environment_without_passwords().values()
+        shown += [passwords.hidden_in_command(shlex.join(["fit", url, "--by", "a@b"]))]
+        shown += [passwords.hidden_in_command(subprocess.list2cmdline(["fit", f"{url} "]))]
+        assert not [text for text in shown if TRACE in text], url
+        assert passwords.hidden_in_command(this_command()) == this_command(), url
+    assert found > 1800
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("trials", [60, pytest.param(600, marks=pytest.mark.slow)])
+def test_no_refusal_repeats_any_part_of_a_password(cli, address, monkeypatch, trials):
+    def refuse(engine):
+        """No random URL may reach a network. This driver repeats all that it was given."""
+        raise OSError(f"cannot reach {engine.url.render_as_string(hide_password=False)}")
+
+    monkeypatch.setattr(sa.Engine, "connect", refuse)
+    rng = random.Random(trials)
+    lines = ["fit --table t", "fit", "fit ukmotor", "fit ukmotor --plugin", "run", "status --db"]
+    lines += ["run --data", "studies merge", ""]
+    for _ in range(trials):
+        url = random_url(rng, URLS + MISTAKES, address)
+        result = CliRunner().invoke(main, [*rng.choice(lines).split(), url], catch_exceptions=False)
+        assert result.exit_code and TRACE not in result.output, (url, result.output)
+
+
+def test_a_path_with_an_at_sign_is_not_taken_for_a_login(tmp_path):
+    (tmp_path / "runs").mkdir()
+    for text in f"no file at {tmp_path}/runs/motor@2024", "--data=typo/motor@2024.csv":
+        assert passwords.hidden(text) == text
+
+
+@pytest.mark.parametrize("trials", [2, pytest.param(10, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("server", ["postgres", "mariadb"])
+def test_a_random_login_to_a_server_leaves_no_trace(cli, request, monkeypatch, server, trials):
+    book = request.getfixturevalue(server).add_payments()
+    place = book.url.rpartition("@")[2]
+    rng = random.Random(f"{server} {trials}")
+    printed = ""
+    for trial in range(trials):
+        user, password = random_login(rng)
+        user = f"CORP\\{user.replace('%', '')}{book.engine.url.database[-6:]}{trial}"
+        book.add_login(user, password)
+        escaped = quote(password, safe="")
+        forms = [f"{user}:{escaped}@{place}", f"{quote(user)}@{place}?password={escaped}"]
+        url = f"{book.engine.url.drivername}://{forms[trial % 2]}"
+        line = (
+            f"backtest --table payments --valuation 2021 --models mack --workers 0 --study {trial}"
+        )
+        monkeypatch.setattr(sys, "argv", ["reservesweep", *line.split(), url])
+        printed += cli(line, url).output
+    printed += cli("export --view runs -o", url).output
+    for line in "report --study 0", "export --view runs -o runs.csv", "export -o copy.duckdb":
+        printed += cli(line).output
+    assert len(commands := book.run("SELECT command FROM runs")) == trials
+    assert all("***" in command for (command,) in commands)
+    assert TRACE not in printed + repr(commands)
+    assert not [x for x in Path().iterdir() if TRACE.encode() in x.read_bytes()]
 
 
 def test_a_hash_in_the_password_does_not_name_a_table(url):
@@ -114,6 +225,8 @@ def test_a_queues_job_gets_no_password_but_keeps_the_proxy(
 def test_a_whole_study_leaves_the_password_nowhere(cli, book, tmp_path, monkeypatch, given_in):
     if book.is_sqlite and given_in != "url":
         pytest.skip("SQLite has no login")
+    if book.is_mariadb and given_in == "PGPASSWORD":
+        pytest.skip("the variable is PostgreSQL's")
     password = book.engine.url.password or "s3cret"
     # SQLite ignores a password among the settings, which must be hidden all the same.
     url = f"{book.url}?password={password}" if book.is_sqlite else book.url

@@ -1,10 +1,12 @@
+import random
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 import sqlalchemy as sa
 
 from reservesweep.databases.connections import reading
-from reservesweep.databases.statements import check_query
+from reservesweep.databases.statements import one_query, query_for
 from reservesweep.errors import InputError
 from tests.inputs.support import only, refusal
 
@@ -23,32 +25,89 @@ MODES = pytest.mark.parametrize("mode", [{}, {"isolation_level": "AUTOCOMMIT"}],
         "SELECT 1 DROP TABLE t",
         "WITH gone AS (DELETE FROM t RETURNING *) SELECT * FROM gone",
         "SELECT * INTO copy FROM t",
-        "SELECT * FROM t /*! INTO OUTFILE 'copy' */",
-        "SELECT E'\\''; DELETE FROM t; --'",
+        "SELECT * FROM t FOR UPDATE",
+        "SELECT 'a",
         "VACUUM INTO 'copy.db'",
         "ATTACH 'new.db' AS new",
         "PRAGMA query_only = 0",
     ],
 )
-def test_anything_but_one_query_is_refused(sql):
+@pytest.mark.parametrize("backend", ["sqlite", "postgresql", "mysql", "mssql", "oracle", "other"])
+def test_anything_but_one_query_is_refused(sql, backend):
     with pytest.raises(InputError, match="never writes"):
-        check_query(sql)
+        one_query(sql, backend)
 
 
-def test_words_that_write_may_stand_in_texts_names_and_comments():
-    check_query("""(select 'it''s; DROP', "update", `into`, [delete], t.merge, last_update, $a$;$a$,
-        truncate(x, 2) /* ; commit */ FROM t); -- insert""")
+@pytest.mark.parametrize(
+    ("backend", "sql"),
+    [
+        ("postgresql", "SELECT E'\\''; DELETE FROM t; --'"),
+        ("postgresql", "SELECT '\\'; DELETE FROM t; --'"),
+        ("mysql", "SELECT * FROM t /*! INTO OUTFILE 'copy' */"),
+        ("mariadb", "SELECT * FROM t /*M!100000INTO @x */"),
+        ("mysql", "SELECT '\\'' INTO OUTFILE 'copy' -- '"),
+        ("mysql", "SELECT 1 # Ann's\nINTO OUTFILE 'copy' # Bob's"),
+        ("mysql", "SELECT 1--1 INTO DUMPFILE 'copy'"),
+        ("mysql", "SELECT 1.0INTO OUTFILE 'copy'"),
+    ],
+)
+def test_each_dialects_quoting_hides_nothing(backend, sql):
+    with pytest.raises(InputError, match="never writes"):
+        one_query(sql, backend)
+
+
+@pytest.mark.parametrize(
+    ("backend", "sql"),
+    [
+        ("sqlite", """select 'it''s; DROP', "update", `into`, [delete] /* ; commit */ FROM t"""),
+        ("postgresql", "(select t.merge, last_update, $a$;$a$, merge FROM t) -- insert"),
+        ("postgresql", "TABLE t"),
+        ("mysql", "SELECT /*!40001 SQL_NO_CACHE */ truncate(x, 2), insert(a, 1, 2, 'O\\'; into')"),
+        ("mysql", "SELECT 1 # Ann's; DELETE"),
+        ("duckdb", "FROM t"),
+        ("other", "SELECT 'into', t.update FROM t SYNTAX THAT NO PARSER KNOWS"),
+    ],
+)
+def test_words_that_write_may_stand_in_texts_names_and_comments(backend, sql):
+    assert one_query(sql, backend) == sql
+
+
+def test_a_column_that_is_named_like_a_statement_needs_quotes_where_that_is_unclear():
     with pytest.raises(InputError, match="cannot hold UPDATE; if that is the name of a column"):
-        check_query("SELECT update FROM t")
+        one_query("SELECT update FROM t", "mssql")
+
+
+@pytest.mark.parametrize("mode", ["", "ANSI_QUOTES", "NO_BACKSLASH_ESCAPES"])
+def test_the_check_sees_into_wherever_mariadb_does(mariadb, mode):
+    rng = random.Random(mode)
+    marks = ["'", '"', "`", "\\", "#", "-- ", "--", "/*", "*/", "\n", "\r", "'a'", "1", " "]
+    seen = 0
+    with mariadb.engine.connect() as connection:
+        connection.exec_driver_sql(f"SET sql_mode = '{mode}'")
+        for _ in range(4000):
+            before, after = ("".join(rng.choices(marks, k=rng.randrange(6))) for _ in "ab")
+            sql = f"SELECT 1 {before} INTO @x {after}"
+            has_rows = True
+            with suppress(sa.exc.DBAPIError):
+                has_rows = connection.exec_driver_sql(sql).returns_rows
+            if not has_rows:
+                seen += 1
+                with pytest.raises(InputError):
+                    query_for(connection, sql)
+    assert seen > 100
 
 
 @MODES
 @pytest.mark.parametrize("statement", ["DELETE FROM payments", "CREATE TABLE more (n int)"])
 def test_the_database_itself_refuses_to_write_however_it_was_opened(book, mode, statement):
+    if book.is_mariadb and statement.startswith("CREATE"):
+        pytest.skip("it ends the transaction first, which no query can do")
     before, engine = book.run(COUNT), book.new_engine(**mode)
     with engine.connect() as idle, engine.begin() as busy:
-        for source in book.url, engine, idle, busy:
-            with pytest.raises(InputError, match=r"read.?only"), reading(source) as database:
+        # MariaDB cannot make a part of the caller's own transaction read-only.
+        is_exempt = book.is_mariadb and not mode
+        for source in [book.url, engine, idle] + ([] if is_exempt else [busy]):
+            with pytest.raises(InputError, match=r"(?i)read.?only"), reading(source) as database:
                 database.connection.exec_driver_sql(statement)
     assert (book.tables(), book.run(COUNT)) == (["payments"], before)
 
@@ -64,7 +123,7 @@ def test_a_function_that_writes_is_stopped_by_postgresql(postgres):
 def test_the_callers_transaction_is_seen_and_is_neither_ended_nor_spoilt(book):
     with book.engine.connect() as connection:
         connection.exec_driver_sql("DELETE FROM payments WHERE region = 'Nord'")
-        connection.exec_driver_sql("CREATE TEMP TABLE mine AS SELECT * FROM payments")
+        connection.exec_driver_sql("CREATE TEMPORARY TABLE mine AS SELECT * FROM payments")
         assert only(connection, table="mine", by="region", valuation="2021").name == "mine/Île"
         assert "cannot read" in refusal(connection, sql="SELECT nothing_such")
         assert connection.exec_driver_sql("DELETE FROM payments").rowcount

@@ -113,20 +113,20 @@ def test_a_tables_name_stays_text(database, name):
 def test_a_columns_name_stays_text(database):
     add_cells(database)
     name = "x); DROP TABLE cells; -- 5%"
-    database.run(f'ALTER TABLE cells RENAME incremental_paid TO "{name}"')
+    database.run(f'ALTER TABLE cells RENAME COLUMN incremental_paid TO "{name}"')
     dataset = only(database.url, table="cells", columns={"amount": name}, cumulative=False)
     assert reserve(dataset.data) == pytest.approx(225)
 
 
 def test_a_table_is_found_in_any_case_and_in_its_schema(database):
     add_cells(database, "Cells")
-    schema = "main" if database.is_sqlite else "public"
+    schema = sa.inspect(database.engine).default_schema_name
     assert only(database.url, table=f"{schema}.CELLS").name == "Cells"
 
 
 def test_rows_come_in_the_order_of_the_primary_key(database):
     database.run(
-        "CREATE TABLE keyed (name text PRIMARY KEY, n int)",
+        "CREATE TABLE keyed (name varchar(9) PRIMARY KEY, n int)",
         "INSERT INTO keyed VALUES ('b', 2), ('c', 3), ('a', 1)",
     )
     _, frame = source.database_sheet(database.url, ReadOptions(table="keyed"))
@@ -169,6 +169,8 @@ def test_a_query_past_the_limit_is_refused_before_the_database_reaches_its_end(
     monkeypatch.setattr(sheet, "MAX_PAYMENTS", 100)
     monkeypatch.setattr(source, "_CELLS_AT_ONCE", 60)
     add_cells(database)
+    if database.is_mariadb:
+        pytest.skip("MariaDB computes the whole of a recursive query first")
     query = (
         "WITH RECURSIVE t (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM t WHERE n < 9000) "
         "SELECT abs(-9223372036854770808 - n) AS big FROM t"
@@ -176,6 +178,19 @@ def test_a_query_past_the_limit_is_refused_before_the_database_reaches_its_end(
     assert "has more than 100 rows" in refusal(database.url, sql=query)
     monkeypatch.setattr(sheet, "MAX_PAYMENTS", 10_000)
     assert "cannot read" in refusal(database.url, sql=query)
+
+
+@pytest.mark.filterwarnings("error")
+def test_mariadb_is_not_left_to_send_the_rest_of_a_query_past_the_limit(mariadb, monkeypatch):
+    """The query has no end in sight, so to drain it would hang the test."""
+    monkeypatch.setattr(sheet, "MAX_PAYMENTS", 100)
+    monkeypatch.setattr(source, "_CELLS_AT_ONCE", 60)
+    mariadb.run("CREATE TABLE mine (n int)")
+    with mariadb.engine.connect() as connection:
+        connection.exec_driver_sql("INSERT INTO mine VALUES (7)")
+        for given in mariadb.url, mariadb.engine, connection:
+            assert "more than 100 rows" in refusal(given, sql=f"SELECT * FROM seq_1_to_{10**15}")
+        assert len(connection.exec_driver_sql("SELECT * FROM mine, seq_1_to_200").all()) == 200
 
 
 @pytest.mark.parametrize(
@@ -213,10 +228,10 @@ def test_a_database_in_memory_is_read_through_its_engine():
     assert reserve(dataset.data) == pytest.approx(225)
 
 
-def test_sqlalchemy_is_not_imported_for_files(file):
+def test_sqlalchemy_and_sqlglot_are_not_imported_for_files(file):
     script = (
         "import sys, reservesweep, reservesweep.cli, reservesweep.analysis.export;"
         "reservesweep.fit(sys.argv[1], valuation=2021, models='mack');"
-        "sys.exit('sqlalchemy' in sys.modules)"
+        "sys.exit('sqlalchemy' in sys.modules or 'sqlglot' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, file], check=True)

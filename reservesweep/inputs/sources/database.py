@@ -1,5 +1,6 @@
 """A table or a query of a SQL database, as a sheet. Rows arrive a batch at a time."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import Any
@@ -7,8 +8,10 @@ from typing import Any
 import sqlalchemy as sa
 
 from reservesweep.databases.connections import Database, reading
-from reservesweep.databases.statements import check_query
+from reservesweep.databases.cursors import streamed
+from reservesweep.databases.transactions import MYSQL
 from reservesweep.errors import InputError, unknown
+from reservesweep.inputs.cells import headers
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.sources import sheet
 from reservesweep.inputs.sources.frames import Frame, arrow_sheet
@@ -16,29 +19,31 @@ from reservesweep.notes import first_few
 
 # Each cell is a Python object of about 100 bytes until its batch is encoded.
 _CELLS_AT_ONCE = 500_000
-_STREAMED = {"stream_results": True}
+_MYSQL_FLOAT = 4  # the protocol's code for the type
+_PAST_SIX_DIGITS = 10**6
 
 
 def database_sheet(source: object, options: ReadOptions) -> tuple[str, Frame]:
     """The dataset's name, which is the table's or else "query", and the rows."""
     if options.table is not None and options.sql is not None:
         raise InputError("choose one of --table and --sql")
-    if options.sql is not None:
-        check_query(options.sql)
     with reading(source) as database:
         connection = database.connection
+        query: sa.Select[Any] | str
         if options.sql is not None:
-            name, place = "query", f"the query on {database.place}"
-            # Sent as it is, so that "%" and ":" are not taken for parameters.
-            as_typed = _STREAMED | {"no_parameters": True}
-            result = connection.exec_driver_sql(options.sql, execution_options=as_typed)
+            from reservesweep.databases.statements import query_for
+
+            name = "query"
+            place = f"the query on {database.place}"
+            query = query_for(connection, options.sql)
         else:
             table = _find_table(database, options.table)
-            name, place = str(table.name), f'table "{table.fullname}" of {database.place}'
-            sheet.check_height(_height(connection, table), place)
-            result = connection.execute(_all_of(connection, table), execution_options=_STREAMED)
-        with result:
-            frame = arrow_sheet(place, list(result.keys()), _batches(result))
+            name = str(table.name)
+            place = f'table "{table.fullname}" of {database.place}'
+            sheet.check_height(connection.execute(_counting(table)).scalar_one(), place)
+            query = _all_of(table, _primary_key(connection, table))
+        with streamed(database, query, most=sheet.MAX_PAYMENTS + 1) as result:
+            frame = arrow_sheet(place, list(result.keys()), _batches(result, options))
     if frame.height == 1:
         raise InputError(f"{place} has no rows")
     return name, frame
@@ -47,18 +52,31 @@ def database_sheet(source: object, options: ReadOptions) -> tuple[str, Frame]:
 def _find_table(database: Database, name: str | None) -> sa.TableClause:
     """A table or view by its name, in any case if that leaves no doubt, or as SCHEMA.NAME."""
     inspector = sa.inspect(database.connection)
-    names, schema = _names(inspector, None), None
+    names = _names(inspector, None)
+    schema = None
     if name is None:
         known = f" (it has {first_few(names, 20)})" if names else ""
         raise InputError(f"say what to read from {database.place} with --table or --sql{known}")
     before, dot, after = name.partition(".")
     if dot and not _match(name, names) and (schema := _match(before, inspector.get_schema_names())):
-        name, names = after, _names(inspector, schema)
-    # Temporary tables, synonyms and those further along the search path are not listed.
-    found = _match(name, names) or (name if name and inspector.has_table(name, schema) else None)
-    if found is None:
+        name = after
+        names = _names(inspector, schema)
+    found = _match(name, names)
+    table = sa.table(found or name, schema=schema)
+    if not (found or (name and _answers(database.connection, table))):
         raise unknown("table", name, names)
-    return sa.table(found, schema=schema)
+    return table
+
+
+def _answers(connection: sa.Connection, table: sa.TableClause) -> bool:
+    """Temporary tables, synonyms and those further along the search path are not listed."""
+    try:
+        connection.execute(_all_of(table).where(sa.false())).close()
+    except sa.exc.DBAPIError as error:
+        if error.connection_invalidated:
+            raise
+        return False
+    return True
 
 
 def _names(inspector: sa.Inspector, schema: str | None) -> list[str]:
@@ -70,23 +88,60 @@ def _match(name: str, names: Sequence[str]) -> str | None:
     return name if name in alike else alike[0] if len(alike) == 1 else None
 
 
-def _height(connection: sa.Connection, table: sa.TableClause) -> int:
+def _counting(table: sa.TableClause) -> sa.Select[Any]:
     """The number of rows, which the database counts no further than the limit."""
     ones: sa.Select[Any] = sa.select(sa.literal_column("1").label("one")).select_from(table)
-    counting = sa.select(sa.func.count()).select_from(ones.limit(sheet.MAX_PAYMENTS + 1).subquery())
-    return int(connection.execute(counting).scalar_one())
+    return sa.select(sa.func.count()).select_from(ones.limit(sheet.MAX_PAYMENTS + 1).subquery())
 
 
-def _all_of(connection: sa.Connection, table: sa.TableClause) -> sa.Select[Any]:
+def _primary_key(connection: sa.Connection, table: sa.TableClause) -> Sequence[str]:
+    inspector = sa.inspect(connection)
+    try:
+        # SQLAlchemy warns of the types that it does not know, which are no concern of ours.
+        with warnings.catch_warnings(action="ignore", category=sa.exc.SAWarning):
+            key = inspector.get_pk_constraint(
+                table.name, table.schema, oracle_resolve_synonyms=True
+            )
+    except sa.exc.NoSuchTableError:
+        return ()
+    return key["constrained_columns"] or ()
+
+
+def _all_of(table: sa.TableClause, key: Sequence[str] = ()) -> sa.Select[Any]:
     """In the order of the primary key, if there is one: a table has no order of its own."""
-    key = sa.inspect(connection).get_pk_constraint(table.name, table.schema)["constrained_columns"]
-    return sa.select(sa.text("*")).select_from(table).order_by(*map(sa.column, key or ()))
+    return sa.select(sa.text("*")).select_from(table).order_by(*map(sa.column, key))
 
 
-def _batches(result: sa.CursorResult[Any]) -> Iterator[list[Sequence[Any]]]:
-    width = len(result.keys())
-    while width and (rows := result.fetchmany(max(1, _CELLS_AT_ONCE // width))):
-        yield [_by_the_clock(values) for values in zip(*rows, strict=True)]
+def _batches(result: sa.CursorResult[Any], options: ReadOptions) -> Iterator[list[Sequence[Any]]]:
+    names = list(result.keys())
+    told = headers.squash(options.columns.get("claim", ""))
+    ids = [
+        at
+        for at, name in enumerate(names)
+        if (headers.squash(name) == told if told else headers.suits("claim", name))
+    ]
+    is_mysql = result.dialect.name in MYSQL
+    rounded = [at for at in ids if is_mysql and result.cursor.description[at][1] == _MYSQL_FLOAT]
+    while names and (rows := result.fetchmany(max(1, _CELLS_AT_ONCE // len(names)))):
+        columns = [_by_the_clock(values) for values in zip(*rows, strict=True)]
+        for at in rounded:
+            _refuse_rounded_ids(names[at], columns[at])
+        for at in ids:
+            columns[at] = _flattened(columns[at])
+        yield columns
+
+
+def _refuse_rounded_ids(name: str, ids: Sequence[float | None]) -> None:
+    if any(abs(x) >= _PAST_SIX_DIGITS for x in filter(None, ids)):
+        raise InputError(
+            f'the server sends only six digits of the FLOAT column "{name}", which would merge '
+            f"claims; read it with --sql, as CAST({name} AS DOUBLE) AS {name}"
+        )
+
+
+def _flattened(ids: Sequence[Any]) -> Sequence[Any]:
+    """An id that is an array, a record or a JSON object, as text. Other such columns are blank."""
+    return [str(x) if isinstance(x, list | tuple | dict) else x for x in ids]
 
 
 def _by_the_clock(values: Sequence[Any]) -> Sequence[Any]:
