@@ -73,7 +73,7 @@ def test_each_view_can_be_chosen_for_one_study(cli, with_futures, view):
 def test_a_workbook_has_a_sheet_for_each_view_and_text_stays_text(cli, db):
     cli("export -o all.xlsx --db", db)
     book = openpyxl.load_workbook("all.xlsx")
-    assert set(book.sheetnames) == set(views.NAMES)
+    assert set(book.sheetnames) == set(views.EXPORTED)
     assert not any(x.data_type == "f" for sheet in book for row in sheet for x in row)
     header, *values = book["estimates"].values
     rows = in_order(dict(zip(header, row, strict=True)) for row in values)

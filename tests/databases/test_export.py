@@ -46,8 +46,8 @@ def test_every_view_becomes_a_table_with_the_same_rows(cli, db, database, monkey
     if database.is_mariadb:
         database.run("ALTER DATABASE CHARACTER SET latin1")
     cli("export --db", db, "-o", database.url)
-    assert database.tables() == sorted(views.NAMES)
-    for view in views.NAMES:
+    assert database.tables() == sorted(views.EXPORTED)
+    for view in views.EXPORTED:
         with reading(db) as reader, database.engine.connect() as connection:
             expected = reader.table(f"FROM {view}")
             found = connection.execute(tables._table(view, expected.schema).select()).all()

@@ -15,7 +15,7 @@ from reservesweep.store.snapshot import write_snapshot
 _ONE_VIEW = {".parquet": write_parquet, ".csv": write_csv}
 _ENDINGS = (*_ONE_VIEW, ".xlsx", ".duckdb")
 _FIRST_SHEETS = ("crossovers", "summary", "comparisons", "progress", "runs", "estimates")
-_SHEETS = tuple(dict.fromkeys([*_FIRST_SHEETS, *views.NAMES]))
+_SHEETS = tuple(dict.fromkeys([*_FIRST_SHEETS, *views.EXPORTED]))
 
 
 def export(database: Path, study: str | None, output: Path, chosen: Sequence[str] = ()) -> None:
@@ -45,7 +45,7 @@ def publish(
     from reservesweep.analysis.export.tables import write_tables
 
     _check_views(chosen)
-    names = list(dict.fromkeys(chosen or views.NAMES))
+    names = list(dict.fromkeys(chosen or views.EXPORTED))
     with reading(database, study) as reader:
         write_tables(reader, names, target, replace)
     return names
