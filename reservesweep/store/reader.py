@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -156,8 +157,11 @@ class Reader:
     def _source(self, table: str) -> str:
         if table in self._sources:
             return self._sources[table]
-        catalog = self.rows("SELECT current_database() AS name")[0]["name"]
-        return f"SELECT * FROM {sql.identifier(catalog)}.main.{sql.identifier(table)}"
+        return f"SELECT * FROM {self._catalog}.main.{sql.identifier(table)}"
+
+    @cached_property
+    def _catalog(self) -> str:
+        return sql.identifier(self.rows("SELECT current_database() AS name")[0]["name"])
 
     def _shadow(self, table: str, query: str) -> None:
         """The stored views find a temporary view before the table of the same name."""
