@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from reservesweep import passwords
 from reservesweep.errors import InputError, ReserveSweepError
 
 UNFINISHED = ".tmp"
@@ -62,6 +63,8 @@ def why_no_file(path: Path) -> str | None:
 
 def output_folder(path: Path) -> Path:
     """A folder that the user named, made if it is new."""
+    if passwords.hidden_in_urls(str(path)) != str(path):
+        raise InputError(f"{path} is a database's URL; name a folder")
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -18,6 +18,7 @@ from reservesweep import passwords
 from reservesweep.cli import main
 from reservesweep.databases import engines, urls
 from reservesweep.store import views
+from reservesweep.store.files import output_folder
 from reservesweep.sweep.execution.hints import this_command
 from tests.clusters.test_jobqueue import TABLE
 from tests.support import start
@@ -84,7 +85,11 @@ def url(address):
 )
 @pytest.mark.parametrize("password", ["s3cret", "p@ss/w:rd#?", "two words", "123", "12/ab", "%40"])
 def test_a_password_is_hidden_whatever_it_holds(form, password, address):
-    assert passwords.hidden(form.format(password, at=address)) == form.format("***", at=address)
+    expected = form.format("***", at=address)
+    if "@" in password and "{at}/claims?" in form:
+        # SQLAlchemy takes all from the port to this "@" for a password too.
+        expected = "postgresql://127.0.0.1:***&sslmode=require"
+    assert passwords.hidden(form.format(password, at=address)) == expected
 
 
 @pytest.mark.parametrize(
@@ -191,6 +196,12 @@ def test_the_environment_gives_the_password_that_a_url_lacks(monkeypatch, url):
 )
 def test_a_url_in_the_wrong_place_is_not_repeated_with_its_password(cli, url, line):
     assert "s3cret" not in cli.refusal(line.format(url, url))
+
+
+def test_no_folder_is_named_after_a_url(cli, url):
+    with pytest.raises(reservesweep.InputError, match="is a database's URL"):
+        output_folder(Path(url))
+    assert not list(Path().iterdir())
 
 
 def test_python_errors_hold_no_password_either(url):
