@@ -15,7 +15,7 @@ from reservesweep.inputs.keys import combine
 from reservesweep.inputs.long.codes import EntryType, entries
 from reservesweep.inputs.long.records import Records
 from reservesweep.inputs.options import ReadOptions
-from reservesweep.inputs.payments.histories import ClaimHistories
+from reservesweep.inputs.payments.histories import FileHistories
 from reservesweep.inputs.triangles.cumulative import looks_cumulative
 from reservesweep.reserving.arrays import Ints
 from reservesweep.reserving.limits import MAX_PERIODS
@@ -59,7 +59,7 @@ def holds_cells(records: Records, options: ReadOptions) -> bool:
     return are_cells
 
 
-def form_of(histories: ClaimHistories, options: ReadOptions) -> tuple[Form, ClaimHistories]:
+def form_of(histories: FileHistories, options: ReadOptions) -> tuple[Form, FileHistories]:
     """The form, and the histories with a claim's coverages apart if each has its own totals."""
     records = histories.records
     if records.headers.get("closed") == records.headers["development"]:
@@ -106,7 +106,7 @@ def _said_cumulative(records: Records, options: ReadOptions) -> bool | None:
     return headers.names_cumulative(records.roles["amount"].name) if said is None else said
 
 
-def _are_totals(histories: ClaimHistories, options: ReadOptions) -> bool:
+def _are_totals(histories: FileHistories, options: ReadOptions) -> bool:
     """Whether each amount is what its claim has been paid so far."""
     records = histories.records
     said = _said_cumulative(histories.records, options)
@@ -141,7 +141,7 @@ def _are_totals(histories: ClaimHistories, options: ReadOptions) -> bool:
     )
 
 
-def _are_snapshots(histories: ClaimHistories) -> bool:
+def _are_snapshots(histories: FileHistories) -> bool:
     """Whether all claims are listed together on a few dates, rather than each when it moves."""
     records = histories.records
     months = histories.months

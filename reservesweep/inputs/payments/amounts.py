@@ -16,7 +16,7 @@ from reservesweep.inputs.long.codes import EntryType, entries, names_payments
 from reservesweep.inputs.notes import money
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.payments.dating import narrow
-from reservesweep.inputs.payments.histories import ClaimHistories
+from reservesweep.inputs.payments.histories import FileHistories
 from reservesweep.notes import counted, first_few
 from reservesweep.reserving.arrays import Bools, Floats, Ints
 
@@ -36,13 +36,13 @@ class Totals:
     time.
     """
 
-    histories: ClaimHistories
+    histories: FileHistories
     row: Ints
     month: Ints
     order: Ints
 
     @classmethod
-    def of(cls, histories: ClaimHistories, vanishes: Bools | None) -> Totals:
+    def of(cls, histories: FileHistories, vanishes: Bools | None) -> Totals:
         """`vanishes` marks, along the histories' order, the last rows before a vanishing."""
         row = narrow(np.arange(len(histories.timed)))
         month = histories.dating.month
@@ -84,7 +84,7 @@ class RowAmounts:
     reserves: Floats | None
 
 
-def split_amounts(histories: ClaimHistories, form: Form, scale: float) -> RowAmounts:
+def split_amounts(histories: FileHistories, form: Form, scale: float) -> RowAmounts:
     records = histories.records
     timed = histories.timed
     blank = np.isnan(records.amount) & timed
@@ -121,7 +121,7 @@ def split_amounts(histories: ClaimHistories, form: Form, scale: float) -> RowAmo
     return RowAmounts(_net(paid, np.where(timed, recovered, np.nan), histories), paid, reserves)
 
 
-def _entries(histories: ClaimHistories) -> np.ndarray:
+def _entries(histories: FileHistories) -> np.ndarray:
     """Beside reserves or plain payments, a type that is not known is refused."""
     records = histories.records
     column = records.roles["type"]
@@ -142,7 +142,7 @@ def _entries(histories: ClaimHistories) -> np.ndarray:
     return entry
 
 
-def _net(paid: Floats, recovered: Floats, histories: ClaimHistories) -> Floats:
+def _net(paid: Floats, recovered: Floats, histories: FileHistories) -> Floats:
     """A recovery counts against the payments, whichever sign the file writes it with."""
     past = histories.past if np.nan_to_num(recovered[histories.past]).any() else histories.timed
     against = recovered * -np.sign(np.nansum(recovered[past]) * (np.nansum(paid[past]) or 1))
@@ -202,7 +202,7 @@ def case_changes(
 
 
 def _are_balances(
-    histories: ClaimHistories, form: Form, role: str | None, values: Floats, paid: Floats
+    histories: FileHistories, form: Form, role: str | None, values: Floats, paid: Floats
 ) -> bool | None:
     """False for changes, and None for values that are today's rather than each row's own."""
     said = headers.names_balance(histories.records.roles[role].name) if role else None
@@ -219,14 +219,14 @@ def _are_balances(
     return role is not None or bool((values == 0).any())
 
 
-def _is_dated(histories: ClaimHistories, form: Form, values: Floats) -> bool:
+def _is_dated(histories: FileHistories, form: Form, values: Floats) -> bool:
     """Among transactions, a value that is the same on all of a claim's rows is today's."""
     if form is Form.SNAPSHOTS or histories.records.table.wide:
         return True
     return histories.varies(values) if histories.claim is not None else bool((values < 0).any())
 
 
-def _covers_paid(histories: ClaimHistories, incurred: Floats, paid: Floats) -> bool:
+def _covers_paid(histories: FileHistories, incurred: Floats, paid: Floats) -> bool:
     """Whether the incurred amounts are mostly at least what had been paid."""
     rows = histories.order[histories.past[histories.order]]
     first = np.diff(histories.coverage[rows], prepend=-1) != 0

@@ -20,13 +20,13 @@ from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.payments.claims import check_for_open_claims
 from reservesweep.inputs.payments.covariates import Covariates
 from reservesweep.inputs.payments.dating import NEVER, narrow
-from reservesweep.inputs.payments.histories import ClaimHistories
+from reservesweep.inputs.payments.histories import FileHistories
 from reservesweep.inputs.payments.movements import (
     Movements,
     closes_from_todays_status,
     find_movements,
 )
-from reservesweep.inputs.payments.panel import FilePanel
+from reservesweep.inputs.payments.panel import InputPanel
 from reservesweep.inputs.payments.snapshots import check_snapshots, snapshot_grain, snapshot_window
 from reservesweep.inputs.payments.window import PaymentDates, Window, find_window
 from reservesweep.inputs.triangles.runoff import MeasureTriangle
@@ -54,9 +54,9 @@ def value_payments(records: Records, options: ReadOptions) -> tuple[str, dict[Ke
     return "wide by claim" if records.table.wide else form.value, valued
 
 
-def _read_panel(records: Records, options: ReadOptions) -> tuple[Form, FilePanel, Bools] | None:
+def _read_panel(records: Records, options: ReadOptions) -> tuple[Form, InputPanel, Bools] | None:
     """The form, the panel, and its movements within --origins. None if no key has payments."""
-    histories = ClaimHistories.of(records, options)
+    histories = FileHistories.of(records, options)
     if histories is None:
         return None
     form, histories = form_of(histories, options)
@@ -85,10 +85,10 @@ def _read_panel(records: Records, options: ReadOptions) -> tuple[Form, FilePanel
     has_states = moves.case is not None or moves.opened is not None
     covariates = Covariates.of(histories, form, moves.row[known], has_states)
     payment = narrow(np.where(known, np.cumsum(known) - 1, -1))
-    return form, FilePanel(records.place, line, window, covariates, moves, events, payment), chosen
+    return form, InputPanel(records.place, line, window, covariates, moves, events, payment), chosen
 
 
-def _check_for_overlap(histories: ClaimHistories) -> None:
+def _check_for_overlap(histories: FileHistories) -> None:
     """Extracts that each hold the whole history would count its payments several times."""
     records = histories.records
     rows = np.flatnonzero(histories.timed)
@@ -110,7 +110,7 @@ def _check_for_overlap(histories: ClaimHistories) -> None:
 
 
 def _window_of_payments(
-    histories: ClaimHistories, moves: Movements, is_paid: Bools, options: ReadOptions
+    histories: FileHistories, moves: Movements, is_paid: Bools, options: ReadOptions
 ) -> Window:
     dating = histories.dating
     rows = moves.row[is_paid]
@@ -124,7 +124,7 @@ def _window_of_payments(
 
 
 def _events(
-    histories: ClaimHistories, moves: Movements, form: Form, window: Window, options: ReadOptions
+    histories: FileHistories, moves: Movements, form: Form, window: Window, options: ReadOptions
 ) -> dict[str, Ints]:
     """The lags in which each movement says that its claim was seen, reported and closed."""
     records = histories.records
@@ -150,7 +150,7 @@ def _events(
 
 
 def _exposures_by_key(
-    records: Records, panel: FilePanel, options: ReadOptions
+    records: Records, panel: InputPanel, options: ReadOptions
 ) -> dict[Key, dict[str, MeasureTriangle]]:
     """From a column that repeats each origin's exposure.
 
@@ -185,7 +185,7 @@ def _exposures_by_key(
 
 
 def _report_columns(
-    histories: ClaimHistories, moves: Movements, events: dict[str, Ints], options: ReadOptions
+    histories: FileHistories, moves: Movements, events: dict[str, Ints], options: ReadOptions
 ) -> None:
     records = histories.records
     used = {"origin", "development", "amount", "claim", "reported", "closed", "type", "recovery"}
@@ -206,7 +206,7 @@ def _report_columns(
 
 
 def _reconcile(
-    histories: ClaimHistories, moves: Movements, chosen: Bools, period: Ints, window: Window
+    histories: FileHistories, moves: Movements, chosen: Bools, period: Ints, window: Window
 ) -> None:
     """Account for all that the file has paid and the datasets have not."""
     left = ~np.isnan(moves.paid)

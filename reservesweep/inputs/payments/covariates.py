@@ -14,7 +14,7 @@ from reservesweep.inputs.long.codes import open_states
 from reservesweep.inputs.long.records import Records
 from reservesweep.inputs.notes import Notes
 from reservesweep.inputs.payments.claims import Register
-from reservesweep.inputs.payments.histories import ClaimHistories
+from reservesweep.inputs.payments.histories import FileHistories
 from reservesweep.inputs.sources.columns import Column
 from reservesweep.inputs.wide.labels import guess_period
 from reservesweep.notes import first_few
@@ -41,7 +41,7 @@ class Covariates:
 
     @classmethod
     def of(
-        cls, histories: ClaimHistories, form: Form, rows: arrays.Ints, has_states: bool
+        cls, histories: FileHistories, form: Form, rows: arrays.Ints, has_states: bool
     ) -> Covariates:
         """`rows` are those of the known payments. Later rows have no say, even in a type."""
         records = histories.records
@@ -79,7 +79,7 @@ def _tells_the_outcome(column: Column) -> bool:
     return is_money or headers.suits("look_ahead", column.name)
 
 
-def _tells_the_future(column: Column, histories: ClaimHistories, form: Form) -> bool:
+def _tells_the_future(column: Column, histories: FileHistories, form: Form) -> bool:
     """Whether a column holds a claim's money or status as they were when the file was made."""
     records = histories.records
     role = next((x for x, names in records.headers.items() if column.name in names), "")

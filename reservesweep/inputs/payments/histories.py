@@ -21,7 +21,7 @@ _MOST_COVERAGE_CANDIDATES = 6
 
 
 @dataclass(frozen=True)
-class ClaimHistories:
+class FileHistories:
     """The arrays are `(rows,)`, but for those that follow `order`.
 
     `timed` rows have a time, and `past` ones have it by the valuation. What the reader infers
@@ -38,7 +38,7 @@ class ClaimHistories:
     past: Bools
 
     @classmethod
-    def of(cls, records: Records, options: ReadOptions) -> ClaimHistories | None:
+    def of(cls, records: Records, options: ReadOptions) -> FileHistories | None:
         """None if every key has been rejected."""
         dating = date_rows(records, options)
         if dating is None:
@@ -122,7 +122,7 @@ class ClaimHistories:
         same = (ordered[1:] == ordered[:-1]) | (np.isnan(ordered[1:]) & np.isnan(ordered[:-1]))
         return bool((follows & ~same).any())
 
-    def by_coverage(self) -> ClaimHistories:
+    def by_coverage(self) -> FileHistories:
         """With the claims split by the columns, if any, under which each one's totals run on."""
         if not self._disorder():
             return self

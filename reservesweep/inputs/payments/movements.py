@@ -13,7 +13,7 @@ from reservesweep.inputs.long.codes import open_states
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.payments.amounts import Totals, case_changes, split_amounts
 from reservesweep.inputs.payments.dating import NEVER
-from reservesweep.inputs.payments.histories import ClaimHistories
+from reservesweep.inputs.payments.histories import FileHistories
 from reservesweep.inputs.payments.snapshots import vanishings
 from reservesweep.notes import first_few
 from reservesweep.reserving.arrays import Bools, Floats, Ints
@@ -42,7 +42,7 @@ class Movements:
         return replace(self, **{k: v[rows] for k, v in vars(self).items() if v is not None})
 
 
-def find_movements(histories: ClaimHistories, form: Form, options: ReadOptions) -> Movements:
+def find_movements(histories: FileHistories, form: Form, options: ReadOptions) -> Movements:
     vanishes = vanishings(histories, options) if form is Form.SNAPSHOTS else None
     totals = Totals.of(histories, vanishes)
     paid, case = _money(totals, form, options)
@@ -81,14 +81,14 @@ def _money(totals: Totals, form: Form, options: ReadOptions) -> tuple[Floats, Fl
     return spent[0], case_changes(totals, form, spent, amounts.reserves, options)
 
 
-def _lists_more_than_payments(histories: ClaimHistories, form: Form) -> bool:
+def _lists_more_than_payments(histories: FileHistories, form: Form) -> bool:
     """Whether rows are there for other reasons too, so that a zero is no payment."""
     values = histories.records.values
     reserves = (values[role] for role in ("case", "incurred") if role in values)
     return form.has_totals or histories.records.table.wide or any(map(histories.varies, reserves))
 
 
-def _dated_states(histories: ClaimHistories, form: Form) -> Floats | None:
+def _dated_states(histories: FileHistories, form: Form) -> Floats | None:
     """1 or 0 for each row that tells whether its claim was open at the row's own time."""
     records = histories.records
     if histories.claim is None:
@@ -108,7 +108,7 @@ def _dated_states(histories: ClaimHistories, form: Form) -> Floats | None:
     return states
 
 
-def closes_from_todays_status(histories: ClaimHistories, options: ReadOptions) -> Ints | None:
+def closes_from_todays_status(histories: FileHistories, options: ReadOptions) -> Ints | None:
     """Each row's lag of closing, if a status without a date says that its claim is closed."""
     records = histories.records
     lags = histories.dating.lags
@@ -132,11 +132,11 @@ def closes_from_todays_status(histories: ClaimHistories, options: ReadOptions) -
     return np.where(_states(histories) == 0, last, NEVER)
 
 
-def _stated(histories: ClaimHistories) -> Floats:
+def _stated(histories: FileHistories) -> Floats:
     return open_states(histories.records.roles["status"])
 
 
-def _states(histories: ClaimHistories) -> Floats:
+def _states(histories: FileHistories) -> Floats:
     """A status that is not known leaves the claim open if it has a case reserve."""
     records = histories.records
     states = _stated(histories)

@@ -32,7 +32,7 @@ _NOISE = 1e-11
 
 
 @dataclass(frozen=True)
-class FilePanel:
+class InputPanel:
     """The claims panel of a file, with what followed the valuation. Arrays are `(movements,)`.
 
     `events` holds the lags in which a movement shows its claim, and says that it was reported and
@@ -47,7 +47,7 @@ class FilePanel:
     events: dict[str, Ints]
     payment: Ints
 
-    def take(self, rows: Ints) -> FilePanel:
+    def take(self, rows: Ints) -> InputPanel:
         if len(rows) == len(self.payment):
             return self
         events = {name: lags[rows] for name, lags in self.events.items()}

@@ -10,7 +10,7 @@ from reservesweep.errors import InputError
 from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.notes import NoDataYetError, money
 from reservesweep.inputs.options import GRAIN_MONTHS, ReadOptions, year_end_at
-from reservesweep.inputs.payments.histories import ClaimHistories
+from reservesweep.inputs.payments.histories import FileHistories
 from reservesweep.inputs.payments.window import Window
 from reservesweep.inputs.timing.timeline import PERIOD_NAMES
 from reservesweep.notes import counted
@@ -25,7 +25,7 @@ _VANISHED = {
 }
 
 
-def check_snapshots(histories: ClaimHistories) -> None:
+def check_snapshots(histories: FileHistories) -> None:
     records = histories.records
     order = histories.order
     before = np.zeros(len(histories.timed), np.int64)
@@ -48,7 +48,7 @@ def check_snapshots(histories: ClaimHistories) -> None:
         )
 
 
-def snapshot_grain(histories: ClaimHistories, options: ReadOptions) -> str | None:
+def snapshot_grain(histories: FileHistories, options: ReadOptions) -> str | None:
     """The grain to use, if the snapshots are further apart than the lags."""
     step = math.gcd(12, *np.diff(histories.months).tolist())
     grain = next((name for name, months in GRAIN_MONTHS.items() if months == step), None)
@@ -62,7 +62,7 @@ def snapshot_grain(histories: ClaimHistories, options: ReadOptions) -> str | Non
     return grain
 
 
-def vanishings(histories: ClaimHistories, options: ReadOptions) -> Bools:
+def vanishings(histories: FileHistories, options: ReadOptions) -> Bools:
     """Along the histories' order: the rows after which a claim's totals fall to zero."""
     records = histories.records
     order = histories.order
@@ -87,7 +87,7 @@ def vanishings(histories: ClaimHistories, options: ReadOptions) -> Bools:
     return moves | (is_missed & (choice == "drop"))
 
 
-def snapshot_window(histories: ClaimHistories, options: ReadOptions) -> Window:
+def snapshot_window(histories: FileHistories, options: ReadOptions) -> Window:
     """Totals are known at the end of just those periods that have a snapshot."""
     line = histories.dating.timeline
     notes = histories.records.notes
@@ -123,7 +123,7 @@ def snapshot_window(histories: ClaimHistories, options: ReadOptions) -> Window:
     return Window(0, valued, covered, taken)
 
 
-def _periods(histories: ClaimHistories) -> Ints:
+def _periods(histories: FileHistories) -> Ints:
     """The calendar periods that end with a snapshot."""
     line = histories.dating.timeline
     months = histories.months
