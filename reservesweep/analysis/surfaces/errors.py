@@ -131,19 +131,23 @@ class ErrorSurfaces:
     def power(self) -> float:
         return _power(self.observations)
 
+    def place_of(self, model: str) -> int:
+        """Among the fitted models."""
+        if model not in self.observations.models:
+            raise unknown("stored model", model, self.observations.models)
+        if model not in self.models:
+            measure = self.observations.measure
+            raise InputError(f"model {model} has too few {measure} errors to fit a surface to")
+        return self.models.index(model)
+
     def contrast(self, model: str, against: str | None = None) -> Floats:
         """`(models,)`: the weights that pick one model's log error, less another's."""
-        weights = np.zeros(len(self.places))
-        for name, sign in (model, 1), (against, -1):
-            if name in self.models:
-                weights[self.models.index(name)] += sign
-            elif name in self.observations.models:
-                measure = self.observations.measure
-                raise InputError(f"model {name} has too few {measure} errors to fit a surface to")
-            elif name is not None:
-                raise unknown("stored model", name, self.observations.models)
         if model == against:
             raise InputError(f"model {model} cannot be compared with itself")
+        weights = np.zeros(len(self.places))
+        weights[self.place_of(model)] = 1
+        if against is not None:
+            weights[self.place_of(against)] = -1
         return weights
 
     def surface(self, model: str, against: str | None = None) -> Surface:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -94,18 +94,21 @@ class Overview:
             raise UnsupportedError("no parameter varies; sweep some with --set or --theta")
         return self._labelled(sensitivity(self.surfaces, model, against))
 
-    def surface(self, at: Mapping[str, object], along: str | None = None) -> Rows:
-        """Each model's error in one world, the lowest first."""
+    def surface(self, at: Mapping[str, object], models: Sequence[str] | None = None) -> Rows:
+        """The error of each of these models, or of all, in one world. The lowest comes first."""
         fitted = self.surfaces
         world = fitted.space.point(at)
+        chosen = {fitted.place_of(model) for model in models or fitted.models}
         is_absent = fitted.is_absent(world)[0]
         log_errors = fitted.space.design(fitted.terms, world)[0] @ fitted.coefficients
         log_errors[is_absent] = np.inf
-        best = fitted.models[log_errors.argmin()]
+        places = [place for place in log_errors.argsort(kind="stable") if place in chosen]
+        best = fitted.models[places[0]]
         rows = []
-        for place in log_errors.argsort(kind="stable").tolist():
+        for place in places:
             model = fitted.models[place]
-            row = {"model": model, "params": world, "along": along}
+            row: dict[str, Any] = {"model": model, "params": world}
+            row |= dict.fromkeys(["relative_error", "low", "high", "tied_with_best"])
             if not is_absent[place]:
                 value, half_width = fitted.surface(model).at(world)
                 ends = np.exp(value + half_width * np.array([0, -1, 1])).tolist()
@@ -141,6 +144,18 @@ class Overview:
         losses = [self._loss_to(row) for row in rivals if row["best_share"] >= _NOTABLE_WINS]
         return [opening, *losses, *self._why()]
 
+    def explanation(self, sensitivities: Rows) -> str:
+        """One model's or one pair's, as a sentence."""
+        first = sensitivities[0]
+        subject = f"{first['model']}'s {MEASURES[self.measure]}"
+        if first["against"]:
+            subject = f"{first['model']} against {first['against']}"
+        if first["total"] is None:
+            return f"No parameter moves {subject} by more than the Monte Carlo error."
+        notable = [row for row in sensitivities if row["total"] >= _NOTABLE_SHARE] or [first]
+        named = [f"{written(row['parameter'])} ({_percent(row['total'])})" for row in notable]
+        return f"What decides {subject}, by share of the variance: {first_few(named)}."
+
     def caveats(self) -> list[str]:
         """On the fit. Those of the data, the simulator and the models come from `caveats`."""
         return [*self._on_the_fit(), *self._on_missing_results()]
@@ -174,17 +189,8 @@ class Overview:
             )
         return f"{sentence}."
 
-    def _why(self) -> Iterator[str]:
-        if not self.has_surfaces:
-            return
-        model, against = self.leading_pair
-        subject = f"{model} against {against}" if against else "it"
-        if self.deciding[0]["total"] is None:
-            yield f"No parameter moves {subject} by more than the Monte Carlo error."
-            return
-        notable = [x for x in self.deciding if x["total"] >= _NOTABLE_SHARE] or self.deciding[:1]
-        named = [f"{written(row['parameter'])} ({_percent(row['total'])})" for row in notable]
-        yield f"What decides {subject}, by share of the variance: {first_few(named)}."
+    def _why(self) -> list[str]:
+        return [self.explanation(self.deciding)] if self.has_surfaces else []
 
     def _on_the_fit(self) -> Iterator[str]:
         fitted = self.fitted

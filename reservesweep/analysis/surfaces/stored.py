@@ -79,7 +79,8 @@ def _standard_rows(overview: Overview) -> dict[str, Rows]:
     space = overview.fitted.space
     for axis in space.axes:
         for value in axis.spread(_POINTS_ALONG):
-            rows["surface"] += overview.surface({axis.name: value}, axis.name)
+            there = overview.surface({axis.name: value})
+            rows["surface"] += [row | {"along": axis.name} for row in there]
     if rival:
         numeric = [
             x["parameter"] for x in overview.deciding if space.axis(x["parameter"]).is_numeric

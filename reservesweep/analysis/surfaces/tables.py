@@ -6,22 +6,28 @@ from collections.abc import Callable, Sequence
 from reservesweep.analysis.answers import Row
 from reservesweep.analysis.display.blocks import Column, Table, numbers, words
 from reservesweep.analysis.numbers import MISSING, percent
-from reservesweep.analysis.surfaces.overview import MEASURES
+from reservesweep.analysis.surfaces.overview import MEASURES, Overview
 from reservesweep.analysis.tables import MODEL, count
 
-OVERALL_KEY = (
-    "Error is the √MSEP over the mean outcome, and regret is a model's error over the lowest in "
-    "the same world; both are geometric means over the worlds. 95% intervals stand in brackets."
-)
 SENSITIVITY_KEY = (
     "Alone is the share of the variance over the worlds that a parameter explains by itself. "
     "Total adds its interactions, so totals can sum to more than 100%. 95% intervals stand in "
     "brackets."
 )
-SURFACE_KEY = (
-    "Error is the √MSEP over the mean outcome, with its 95% interval. = marks the best there, and "
-    "the models that cannot be told from it."
-)
+
+
+def overall_key(overview: Overview) -> str:
+    return (
+        f"{_error_defined(overview)}, and regret is a model's error over the lowest in the same "
+        "world; both are geometric means over the worlds. 95% intervals stand in brackets."
+    )
+
+
+def surface_key(overview: Overview) -> str:
+    return (
+        f"{_error_defined(overview)}. = marks the best there, and the models that cannot be told "
+        "from it."
+    )
 
 
 def overall(caption: str, rows: Sequence[Row], sql: str | None = None) -> Table:
@@ -31,9 +37,10 @@ def overall(caption: str, rows: Sequence[Row], sql: str | None = None) -> Table:
         _with_interval("error", "relative_error", _in_percent(1), "%"),
         _with_interval("regret", "regret", "{:,.2f}".format),
         _with_interval("best in", "best_share", _in_percent(0), "%"),
-        numbers("worst regret", "{:,.1f}".format, "worst_regret"),
-        numbers("coverage", percent, "coverage95"),
+        numbers("worst", "{:,.1f}".format, "worst_regret"),
     ]
+    if any(row["coverage95"] is not None for row in rows):
+        columns.append(numbers("coverage", percent, "coverage95"))
     if len({row["worlds"] for row in rows}) > 1:
         columns.append(count("worlds"))
     if any(row["failed"] for row in rows):
@@ -74,6 +81,11 @@ def surface(caption: str, rows: Sequence[Row], sql: str | None = None) -> Table:
         Column("95% interval", interval),
     ]
     return Table(caption, columns, rows, keys=2, sql=sql)
+
+
+def _error_defined(overview: Overview) -> str:
+    error = {"realised": "real √MSEP", "claimed": "claimed √MSEP", "crps": "CRPS"}[overview.measure]
+    return f"Error is the {error} over the mean {'outcome' if overview.family.has_future else 'reserve'}"
 
 
 def _with_interval(name: str, field: str, write: Callable[[float], str], unit: str = "") -> Column:

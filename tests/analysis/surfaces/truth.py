@@ -15,6 +15,23 @@ from tests.analysis.surfaces.known_worlds import (
 )
 
 
+_SMOOTH_CROSSINGS = [
+    {"shock": 0.3, "drift": 0},
+    {"shock": 0.6, "drift": 0.4},
+    {"shock": 0.4, "drift": -0.3},
+]
+CROSSING_WORLDS = {
+    "smooth": _SMOOTH_CROSSINGS,
+    "heavy": _SMOOTH_CROSSINGS,
+    "cliff": [
+        {"shock": 0.3, "drift": -0.9},
+        {"shock": 0.5, "drift": -0.85},
+        {"shock": 0.1, "drift": 1},
+    ],
+}
+"""In each, the errors cross well within the range of `noise`."""
+
+
 def sampled(worlds, ranges=RANGES):
     return columns_of(Design.of({name: Range(*ends) for name, ends in ranges.items()}, worlds))
 

@@ -1,0 +1,127 @@
+"""The answers over all of a study's worlds: `leaderboard --overall`, `sensitivity` and `surface`."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+
+import pyarrow as pa
+
+from reservesweep.analysis import caveats, results
+from reservesweep.analysis.display.blocks import Block
+from reservesweep.analysis.surfaces import stored
+from reservesweep.analysis.surfaces.observations import Family, Loss, families
+from reservesweep.analysis.surfaces.overview import Overview, Rows
+from reservesweep.commands.output import worlds as output
+from reservesweep.commands.output.answer import Answer
+from reservesweep.errors import InputError
+from reservesweep.notes import note
+from reservesweep.settings.commands import (
+    LeaderboardSettings,
+    SensitivitySettings,
+    SurfaceSettings,
+)
+from reservesweep.store.additions import Additions
+from reservesweep.store.reader import Reader, reading
+from reservesweep.sweep.execution.session import Session
+
+Answered = list[tuple[Overview, Rows]]
+
+
+def overall(settings: LeaderboardSettings) -> Answer:
+    measure: Loss | None = "crps" if settings.by == "crps" else settings.measure
+    with reading(settings.db, settings.study) as reader:
+        answered = ask(reader, families(reader), measure, lambda overview: overview.overall)
+        table = _as_table(reader, "overall_by_measure", answered).drop_columns("is_leading")
+        return _answer(reader, table, answered, output.overall)
+
+
+def sensitivity(settings: SensitivitySettings) -> Answer:
+    def question(overview: Overview) -> Rows:
+        if settings.models is None:
+            return overview.deciding
+        models = _stored_names(overview, settings.models)
+        if len(models) > 2:
+            raise InputError(f"--models takes one model, or two to compare, not {len(models)}")
+        return overview.sensitivity(*models)
+
+    with reading(settings.db, settings.study) as reader:
+        answered = ask(reader, families(reader), settings.measure, question)
+        table = _as_table(reader, "sensitivity", answered)
+        return _answer(reader, table, answered, output.sensitivity)
+
+
+def surface(settings: SurfaceSettings) -> Answer:
+    def question(overview: Overview) -> Rows:
+        models = None if settings.models is None else _stored_names(overview, settings.models)
+        return overview.surface(settings.at, models)
+
+    with reading(settings.db, settings.study) as reader:
+        answered = ask(reader, families(reader), settings.measure, question)
+        table = _as_table(reader, "surface", answered).drop_columns("along")
+        return _answer(reader, table, answered, partial(output.surface, given=settings.at))
+
+
+def fit_and_store(session: Session) -> list[Overview]:
+    """Fill the views of a study of many parameters, so that any SQL client finds their rows.
+
+    Returns the overviews by each family's leading measure.
+    """
+    with session.writer.reading(session.study) as reader:
+        every = families(reader)
+        if all(family.is_over_size_alone for family in every):
+            return []
+        fitted = list(stored.overviews(reader, every))
+        is_fresh = session.study in stored.fresh_studies(reader)
+        answers = None if is_fresh else stored.to_store(reader, fitted)
+    session.writer.add_plan(Additions(answers=answers))
+    return [each for each in fitted if each.measure == each.family.leading_measure]
+
+
+def ask(
+    reader: Reader,
+    chosen: Sequence[Family],
+    measure: Loss | None,
+    question: Callable[[Overview], Rows],
+) -> Answered:
+    """Of every family that can answer. If none can, the first one's reason is the error."""
+    if not chosen:
+        raise InputError("no sweep has results here; backtests and assessments have no worlds")
+    answered = []
+    refusals = []
+    for family in chosen:
+        try:
+            overview = Overview.of(reader, family, measure)
+            answered.append((overview, question(overview)))
+        except InputError as error:
+            refusals.append(f"{output.title(family)}: {error}" if len(chosen) > 1 else str(error))
+    if not answered:
+        raise InputError(refusals[0])
+    for refusal in refusals:
+        note(f"Leaving out {refusal}.")
+    return answered
+
+
+def caveats_of(reader: Reader, answered: Answered) -> list[str]:
+    told = []
+    for overview, _ in answered:
+        where = f"In {output.title(overview.family)}: " * (len(answered) > 1)
+        told += [where + caveat for caveat in overview.caveats()]
+        told += caveats.of_worlds(reader, overview.family.study)
+    return list(dict.fromkeys(told))
+
+
+def _stored_names(overview: Overview, names: Sequence[str]) -> list[str]:
+    return [results.as_stored(name, overview.fitted.observations.models) for name in names]
+
+
+def _as_table(reader: Reader, view: str, answered: Answered) -> pa.Table:
+    return stored.as_table(reader, view, [row for _, rows in answered for row in rows])
+
+
+def _answer(
+    reader: Reader,
+    table: pa.Table,
+    answered: Answered,
+    describe: Callable[[Overview, Rows], Iterable[Block]],
+) -> Answer:
+    blocks = list(output.one_by_one(answered, describe))
+    return Answer(table, caveats_of(reader, answered), describe=lambda _: blocks)
