@@ -25,7 +25,9 @@ if TYPE_CHECKING:
         report,
         resume,
         run,
+        sensitivity,
         status,
+        surface,
     )
     from reservesweep.plugins.declare import model, simulator
     from reservesweep.plugins.draws import Draws
@@ -52,8 +54,10 @@ __all__ = [
     "report",
     "resume",
     "run",
+    "sensitivity",
     "simulator",
     "status",
+    "surface",
 ]
 
 _HOMES = {

@@ -18,6 +18,7 @@ from reservesweep.commands import results as result_commands
 from reservesweep.commands import resume as resume_command
 from reservesweep.commands import run as run_command
 from reservesweep.commands import studies as studies_commands
+from reservesweep.commands import worlds as world_commands
 from reservesweep.commands.output.answer import Answer
 from reservesweep.notes import note
 from reservesweep.options import File, Keywords
@@ -163,14 +164,43 @@ def crossover(**keywords: Any) -> DataFrame:
 def leaderboard(**keywords: Any) -> DataFrame:
     """The stored models ranked in each scenario, `by` their real error or their CRPS.
 
-    `tied_with_best` marks those that paired tests cannot tell from the best.
+    `tied_with_best` marks those that paired tests cannot tell from the best. With `overall`,
+    the rows are those of that view: one for each model, over all worlds.
 
     >>> import reservesweep
     >>> _ = reservesweep.run(simulator="compound", theta=50, replicates=50, workers=0)
     >>> reservesweep.leaderboard()[["model", "rank", "tied_with_best"]].values.tolist()
     [['B', 1, True], ['D', 1, True]]
     """
-    return _answer(result_commands.leaderboard(_parsed(settings.LeaderboardSettings, keywords)))
+    chosen = _parsed(settings.LeaderboardSettings, keywords)
+    return _answer(result_commands.leaderboard(chosen, "python"))
+
+
+@showing(settings.SensitivitySettings)
+def sensitivity(**keywords: Any) -> DataFrame:
+    """Which parameters move one model's error, or the ratio of two models' errors.
+
+    `share` is the part of the variance over the worlds that a parameter explains alone, and `total`
+    adds its interactions.
+
+    >>> import reservesweep
+    >>> _ = reservesweep.run(theta="20..200:log", set={"rho": "0..0.5"}, sample=32, workers=0)
+    >>> reservesweep.sensitivity(models="D,B").parameter.tolist()
+    ['theta', 'rho']
+    """
+    return _answer(world_commands.sensitivity(_parsed(settings.SensitivitySettings, keywords)))
+
+
+@showing(settings.SurfaceSettings)
+def surface(**keywords: Any) -> DataFrame:
+    """Each model's error in the world `at`, from surfaces fitted to all the study's worlds.
+
+    >>> import reservesweep
+    >>> _ = reservesweep.run(theta="20..2000:log", sample=32, workers=0)
+    >>> reservesweep.surface(at={"theta": 500}).model.tolist()
+    ['D', 'B']
+    """
+    return _answer(world_commands.surface(_parsed(settings.SurfaceSettings, keywords)))
 
 
 @showing(settings.ReportSettings)

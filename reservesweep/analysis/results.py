@@ -68,7 +68,7 @@ def crossovers(
     """
     stored = reader.rows(stored_query("model_levels"))
     levels = {row["model"]: row["level"] for row in stored}
-    micro, macro = ([_as_stored(name, levels) for name in side] for side in (micro, macro))
+    micro, macro = ([as_stored(name, levels) for name in side] for side in (micro, macro))
     named = [name for name in (*micro, *macro) if name != ALL]
     for name in named:
         if name not in levels:
@@ -105,7 +105,7 @@ def count_pairs(reader: Reader) -> int:
     )
 
 
-def _as_stored(name: str, stored: Container[str]) -> str:
+def as_stored(name: str, stored: Container[str]) -> str:
     """Options may be typed in any order and spelling, but are stored in one."""
     if name not in stored:
         with suppress(InputError):

@@ -12,7 +12,9 @@ from reservesweep.settings.commands import (
     CrossoverSettings,
     LeaderboardSettings,
     ReplaySettings,
+    SensitivitySettings,
     StoreSettings,
+    SurfaceSettings,
 )
 
 
@@ -97,16 +99,48 @@ def leaderboard(settings: LeaderboardSettings, form: str) -> None:
     """Rank the models by their real error, or by their CRPS.
 
     It takes a simulator with a true future. Models that paired tests cannot tell from the best are
-    marked as tied.
+    marked as tied. With --overall there is one row for each model, over all worlds, and the
+    claimed error can be ranked too.
 
     \b
     Example:
       reservesweep leaderboard --by crps
+      reservesweep leaderboard --overall
     """
     from reservesweep.cli import printing
     from reservesweep.commands import results
 
-    printing.present(results.leaderboard(settings), form)
+    printing.present(results.leaderboard(settings, printing.audience(form)), form)
+
+
+@command(SensitivitySettings)
+@output_format
+def sensitivity(settings: SensitivitySettings, form: str) -> None:
+    """Show which parameters move a model's error, or one model against another.
+
+    \b
+    Example:
+      reservesweep sensitivity --models mack,ppcf
+    """
+    from reservesweep.cli import printing
+    from reservesweep.commands import worlds
+
+    printing.present(worlds.sensitivity(settings), form)
+
+
+@command(SurfaceSettings)
+@output_format
+def surface(settings: SurfaceSettings, form: str) -> None:
+    """Estimate each model's error in any world within the study.
+
+    \b
+    Example:
+      reservesweep surface --at shock=0.05 --at theta=300
+    """
+    from reservesweep.cli import printing
+    from reservesweep.commands import worlds
+
+    printing.present(worlds.surface(settings), form)
 
 
 @command(ReplaySettings)
@@ -129,4 +163,4 @@ def replay(settings: ReplaySettings, form: str | None) -> None:
         printing.present(answer, form or ("table" if settings.check else "csv"))
 
 
-COMMANDS = [status, query, crossover, leaderboard, replay]
+COMMANDS = [status, query, crossover, leaderboard, sensitivity, surface, replay]

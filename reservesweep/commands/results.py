@@ -1,14 +1,24 @@
 """`status`, `query`, `crossover` and `leaderboard`: the commands that only read the store."""
 
+import re
+from contextlib import suppress
+from dataclasses import replace
+
 from reservesweep.analysis import caveats, results
+from reservesweep.analysis.display.blocks import Hint
+from reservesweep.analysis.surfaces import stored
+from reservesweep.analysis.surfaces.observations import families
+from reservesweep.commands import worlds
 from reservesweep.commands.output import sweeps
-from reservesweep.commands.output.answer import Answer
+from reservesweep.commands.output.answer import Answer, Audience
 from reservesweep.errors import InputError
 from reservesweep.settings.commands import CrossoverSettings, LeaderboardSettings, StoreSettings
 from reservesweep.shell import command_line
+from reservesweep.store import views
 from reservesweep.store.reader import reading
 from reservesweep.sweep.execution.hints import db_flag
 
+_MOST_WORLDS_IN_FULL = 8
 _NO_FUTURE = (
     "no stored replicate has a true future to measure real errors against; "
     "run a study with, say, --simulator compound"
@@ -22,6 +32,8 @@ def status(settings: StoreSettings) -> Answer:
 
 def query(settings: StoreSettings, sql: str) -> Answer:
     with reading(settings.db, settings.study, for_user=True) as reader:
+        if set(re.findall(r"\w+", sql.lower())) & set(views.FITTED):
+            stored.refresh(reader)
         return Answer(reader.user_query(sql))
 
 
@@ -34,7 +46,15 @@ def crossover(settings: CrossoverSettings) -> Answer:
     return Answer(found, told, describe=sweeps.crossovers)
 
 
-def leaderboard(settings: LeaderboardSettings) -> Answer:
+def leaderboard(settings: LeaderboardSettings, audience: Audience) -> Answer:
+    """People get the overall ranking in place of more worlds than they would read."""
+    if settings.overall:
+        return worlds.overall(settings)
+    if audience == "people" and _has_many_worlds(settings):
+        with suppress(InputError):
+            command = command_line("query", "FROM leaderboard", *db_flag(settings.db))
+            hint = Hint("This is `leaderboard --overall`. For each world's own ranking:", command)
+            return replace(worlds.overall(settings), after=[hint])
     with reading(settings.db, settings.study) as reader:
         table = results.leaderboard(reader, settings.by)
         if table.num_rows:
@@ -47,3 +67,9 @@ def leaderboard(settings: LeaderboardSettings) -> Answer:
                 f"models with: {command_line('query', sql, *db_flag(settings.db))}"
             )
     raise InputError(_NO_FUTURE)
+
+
+def _has_many_worlds(settings: StoreSettings) -> bool:
+    with reading(settings.db, settings.study) as reader:
+        swept = [x for x in families(reader) if x.has_future and not x.is_over_size_alone]
+    return any(family.worlds > _MOST_WORLDS_IN_FULL for family in swept)

@@ -1,6 +1,7 @@
 """`resume`: finish a study from the database alone."""
 
 from reservesweep.analysis import results
+from reservesweep.commands import worlds
 from reservesweep.commands.assess import continue_assessments
 from reservesweep.commands.find import continue_searches
 from reservesweep.commands.output import sweeps
@@ -27,9 +28,10 @@ def resume(settings: ResumeSettings, audience: Audience) -> Answer:
         session.complete()
         continue_searches(session)
         continue_assessments(session, settings)
+        fitted = worlds.fit_and_store(session)
     if others := [row["study"] for row in status if row["pending"] and row["study"] != study]:
         note(f"Still unfinished: {', '.join(others)}. Name one with --study.")
-    return sweeps.of_study(settings.db, study, audience)
+    return sweeps.of_study(settings.db, study, audience, fitted)
 
 
 def _forget_failures(session: Session) -> None:

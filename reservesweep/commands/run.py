@@ -2,6 +2,8 @@
 
 import pyarrow as pa
 
+from reservesweep.analysis.surfaces.overview import Overview
+from reservesweep.commands import worlds
 from reservesweep.commands.output import sweeps
 from reservesweep.commands.output.answer import Answer, Audience
 from reservesweep.settings.commands import GridSettings
@@ -16,15 +18,16 @@ from reservesweep.sweep.planning.plan import Plan
 def run(settings: GridSettings, audience: Audience) -> Answer:
     if settings.dry_run:
         return Answer(_size(settings))
-    return sweeps.of_study(settings.db, compute(settings), audience)
+    fitted = compute(settings)
+    return sweeps.of_study(settings.db, settings.study_name, audience, fitted)
 
 
-def compute(settings: GridSettings) -> str:
-    """Returns the study's name."""
+def compute(settings: GridSettings) -> list[Overview]:
+    """Returns the surfaces of a study of many parameters."""
     plan = Plan.of(grid_from(settings))
     with coordinating(settings, plan.grid.study) as session:
         session.extend(plan)
-    return plan.grid.study
+        return worlds.fit_and_store(session)
 
 
 def _size(settings: GridSettings) -> pa.Table:

@@ -1,4 +1,4 @@
-"""The answers over all of a study's worlds: `leaderboard --overall`, `sensitivity` and `surface`."""
+"""The answers over all worlds: `leaderboard --overall`, `sensitivity` and `surface`."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -105,7 +105,7 @@ def caveats_of(reader: Reader, answered: Answered) -> list[str]:
     for overview, _ in answered:
         where = f"In {output.title(overview.family)}: " * (len(answered) > 1)
         told += [where + caveat for caveat in overview.caveats()]
-        told += caveats.of_worlds(reader, overview.family.study)
+        told += caveats.of_study(reader, [], overview.family.study)
     return list(dict.fromkeys(told))
 
 

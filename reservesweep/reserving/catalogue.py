@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from importlib.util import find_spec
 from itertools import pairwise
 from pkgutil import resolve_name
+from typing import Any
 
 from reservesweep.errors import InputError, unknown
 from reservesweep.reserving import models, simulators
@@ -35,7 +37,7 @@ class Catalogue:
     def family(self, name: str) -> Model:
         """The model of that name, before any option is applied."""
         if name in models.BUILT_IN:
-            return resolve_name(f"{models.__name__}.{models.BUILT_IN[name]}")
+            return _built_in(models.__name__, models.BUILT_IN[name])
         if name in self.extra_models:
             return self.extra_models[name]
         raise unknown("model", name, self.model_names)
@@ -63,7 +65,7 @@ class Catalogue:
 
     def simulator(self, name: str) -> Simulator:
         if name in simulators.BUILT_IN:
-            return resolve_name(f"{simulators.__name__}.{simulators.BUILT_IN[name]}")
+            return _built_in(simulators.__name__, simulators.BUILT_IN[name])
         if name in self.extra_simulators:
             return self.extra_simulators[name]
         raise unknown("simulator", name, self.simulator_names)
@@ -83,3 +85,9 @@ class Catalogue:
             f'unknown model "{name}"; a comma parts two models, and {advice}: '
             f"did you mean {before}{'+' if colon else ':'}{name}?"
         )
+
+
+@cache
+def _built_in(package: str, place: str) -> Any:
+    """A worker asks once for each world."""
+    return resolve_name(f"{package}.{place}")

@@ -8,8 +8,7 @@ WITH computed AS (
 SELECT
     study, simulator, count(*) AS worlds,
     bool_or(has_future) AS has_future, count(ranges) > 0 AS is_sampled,
-    NOT is_sampled AND count(DISTINCT curve_id) <= greatest(count(DISTINCT dataset_id), 1)
-        AS is_over_size_alone
+    greatest(count(DISTINCT dataset_id), 1) AS datasets, count(DISTINCT curve_id) AS curves
 FROM study_scenarios
 JOIN computed USING (scenario_id)
 ANTI JOIN study_assessments USING (study)

@@ -34,8 +34,14 @@ class Family:
     worlds: int
     has_future: bool
     is_sampled: bool
-    is_over_size_alone: bool = False
-    """Its worlds differ only in their listed sizes and their datasets."""
+    datasets: int = 1
+    curves: int = 1
+    """Worlds that differ only in their size are on one curve."""
+
+    @property
+    def is_over_size_alone(self) -> bool:
+        """Whether it only lists sizes, for one dataset or several."""
+        return not self.is_sampled and self.curves <= self.datasets
 
     @property
     def leading_measure(self) -> Loss:

@@ -85,7 +85,8 @@ def surface(caption: str, rows: Sequence[Row], sql: str | None = None) -> Table:
 
 def _error_defined(overview: Overview) -> str:
     error = {"realised": "real √MSEP", "claimed": "claimed √MSEP", "crps": "CRPS"}[overview.measure]
-    return f"Error is the {error} over the mean {'outcome' if overview.family.has_future else 'reserve'}"
+    scale = "outcome" if overview.family.has_future else "reserve"
+    return f"Error is the {error} over the mean {scale}"
 
 
 def _with_interval(name: str, field: str, write: Callable[[float], str], unit: str = "") -> Column:

@@ -1,7 +1,7 @@
 """What `run`, `resume`, `find`, `crossover` and `leaderboard` show."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
@@ -23,7 +23,9 @@ from reservesweep.analysis.display.blocks import (
     Text,
     words,
 )
-from reservesweep.commands.output import assessments
+from reservesweep.analysis.surfaces.observations import Family, families
+from reservesweep.analysis.surfaces.overview import Overview
+from reservesweep.commands.output import assessments, worlds
 from reservesweep.commands.output.answer import Answer, Audience, Rows
 from reservesweep.notes import counted
 from reservesweep.shell import command_line
@@ -33,19 +35,32 @@ from reservesweep.sweep.execution.hints import db_flag
 _MOST_CURVES_IN_FULL = 4
 _MOST_SIZES_IN_FULL = 40
 _MOST_ROWS_IN_FULL = 10_000
+_FEWEST_SIZES = 3
+_MOST_CROSSOVERS = 40
 _MOST_SENTENCES = 8
 _MOST_FAILURES = 5
 
 
-def of_study(db: Path, study: str, audience: Audience) -> Answer:
-    """What `run` and `resume` close with: the study's rows of `summary`."""
+def of_study(db: Path, study: str, audience: Audience, fitted: Sequence[Overview]) -> Answer:
+    """What `run` and `resume` close with: the study's rows of `summary`.
+
+    `fitted` are the surfaces of a study of many parameters.
+    """
     with reading(db, study) as reader:
         if audience == "people" and (assessed := results.assessments(reader)):
             page = Note(f"For the page: {command_line('report', *db_flag(db), '--study', study)}")
             return replace(assessments.of_findings(pa.table({}), assessed[study]), after=[page])
-        summary = results.summary(reader)
-        told = caveats.of_study(reader, results.unstable_rows(summary))
-        after = [] if audience == "python" else list(_closing(reader, summary))
+        swept = [family for family in families(reader) if not family.is_over_size_alone]
+        is_wide = any(x.is_sampled or x.curves > _MOST_CURVES_IN_FULL for x in swept)
+        # People do not see the summary of many worlds, and it is dear.
+        summary = pa.table({}) if is_wide and audience == "people" else results.summary(reader)
+        told = [caveat for overview in fitted for caveat in overview.caveats()]
+        told += caveats.of_study(reader, [] if is_wide else results.unstable_rows(summary))
+        after: list[Block] = []
+        if audience != "python":
+            after += _closing_worlds(reader, swept) if is_wide else _closing(reader, summary)
+            after += worlds.closing(reader, swept, fitted, db)
+            after += _unfinished(reader)
     return Answer(summary, told, describe=partial(_summary, db=db), after=after)
 
 
@@ -93,10 +108,24 @@ def _closing(reader: Reader, summary: pa.Table) -> Iterator[Block]:
     elif has_contest and (ranked := results.leaderboard(reader, "error").to_pylist()):
         largest = {answers.curve_key(row): row["theta"] for row in ranked}
         shown = dict(list(largest.items())[:_MOST_CURVES_IN_FULL])
+        if len(shown) < len(largest):
+            yield Text(f"These are the first {len(shown)} of {counted(len(largest), 'curve')}.")
         yield from _rankings([x for x in ranked if shown.get(answers.curve_key(x)) == x["theta"]])
         yield Hint("See also `leaderboard`, and `crossover --micro M1 --macro M2`.")
     elif has_sizes:
         yield from _closing_crossovers(results.crossovers(reader).to_pylist())
+
+
+def _closing_worlds(reader: Reader, swept: Sequence[Family]) -> Iterator[Block]:
+    """Of many worlds. A grid whose curves are long enough, and few enough, has their crossovers."""
+    yield from _failures(results.failures(reader).to_pylist())
+    curves = sum(family.curves for family in swept)
+    has_sizes = all(x.worlds >= _FEWEST_SIZES * x.curves and not x.is_sampled for x in swept)
+    if has_sizes and 0 < curves * results.count_pairs(reader) <= _MOST_CROSSOVERS:
+        yield from _closing_crossovers(_telling(results.every_crossover(reader).to_pylist()))
+
+
+def _unfinished(reader: Reader) -> Iterator[Block]:
     if pending := results.count_pending(reader):
         yield Note(f"An earlier plan still lacks {counted(pending, 'estimate')}; see `resume`.")
 

@@ -1,13 +1,18 @@
 """What the answers over all worlds show."""
 
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from pathlib import Path
 
-from reservesweep.analysis.display.blocks import Block, Gap, Heading, Text
+from reservesweep.analysis.display.blocks import Block, Gap, Heading, Hint, Text
 from reservesweep.analysis.surfaces import tables
+from reservesweep.analysis.surfaces.errors import UnsupportedError
 from reservesweep.analysis.surfaces.observations import Family
 from reservesweep.analysis.surfaces.overview import MEASURES, Overview, Rows
 from reservesweep.analysis.surfaces.space import in_words, written
 from reservesweep.notes import counted
+from reservesweep.shell import command_line
+from reservesweep.store.reader import Reader
+from reservesweep.sweep.execution.hints import db_flag
 
 
 def title(family: Family) -> str:
@@ -24,6 +29,27 @@ def one_by_one(
         if len(answered) > 1:
             yield Heading(title(overview.family))
         yield from describe(overview, rows)
+
+
+def closing(
+    reader: Reader, swept: Sequence[Family], fitted: Sequence[Overview], db: Path
+) -> Iterator[Block]:
+    """What a run over many parameters ends with."""
+    by_family = {overview.family: overview for overview in fitted}
+    for family in swept:
+        yield Gap()
+        if len(swept) > 1:
+            yield Heading(title(family))
+        try:
+            # One that is missing is fitted again, for the reason.
+            overview = by_family.get(family) or Overview.of(reader, family)
+        except UnsupportedError as reason:
+            yield Text(f"There is no answer over all worlds: {reason}.")
+        else:
+            yield from overall(overview, overview.overall)
+    if fitted:
+        report = command_line("report", *db_flag(db), "--study", fitted[0].family.study)
+        yield Hint("See `sensitivity`, `surface` and `crossover --along`. For the map:", report)
 
 
 def overall(overview: Overview, rows: Rows) -> Iterator[Block]:

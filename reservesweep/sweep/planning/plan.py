@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -102,11 +103,17 @@ class Plan:
             key = {"study": grid.study, "subject_id": row_id(grid.study, subject)}
             return key | {"source": source, "caveat": caveat}
 
-        for curve in grid.curves:
-            simulator, world = curve.simulator, (curve.dataset, curve.params)
+        said = [curve.simulator.caveats(curve.dataset, curve.params) for curve in grid.curves]
+        times_said = Counter(caveat for caveats in said for caveat in caveats)
+        is_sample = bool(grid.ranges.keys() - {"theta"})
+        for curve, caveats in zip(grid.curves, said, strict=True):
             for caveat in grid.warnings.get(curve.dataset_id or "", ()):
                 yield row(curve.hash, "data", caveat)
-            for caveat in filter(None, [simulator.warning(*world), *simulator.caveats(*world)]):
+            # What a simulator says of one sampled world alone concerns a value that was swept.
+            shared = [x for x in caveats if not is_sample or times_said[x] > 1]
+            for caveat in filter(
+                None, [curve.simulator.warning(curve.dataset, curve.params), *shared]
+            ):
                 yield row(curve.hash, "simulator", caveat)
         yield from (row(model.name, "model", model.caveat) for model in grid.models if model.caveat)
 

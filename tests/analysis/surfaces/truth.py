@@ -14,7 +14,6 @@ from tests.analysis.surfaces.known_worlds import (
     standard_errors,
 )
 
-
 _SMOOTH_CROSSINGS = [
     {"shock": 0.3, "drift": 0},
     {"shock": 0.6, "drift": 0.4},
