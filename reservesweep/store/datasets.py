@@ -11,7 +11,8 @@ from reservesweep.reserving.dataset import NAMED, Dataset, Future
 
 
 def encode(dataset: Dataset) -> bytes:
-    layout, arrays = dataset.data.layout, dataset.parts
+    layout = dataset.data.layout
+    arrays = dataset.parts
     header = {
         "name": dataset.name,
         "key": dataset.key,

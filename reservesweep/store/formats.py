@@ -58,7 +58,8 @@ def names_taken_by_user(connection: Connection) -> set[str]:
 
 def migrate(connection: Connection) -> set[str]:
     """Bring the file up to date in one transaction. Returns the views that had to be left out."""
-    taken, lacking = names_taken_by_user(connection), _lacking(connection)
+    taken = names_taken_by_user(connection)
+    lacking = _lacking(connection)
     users_views = _definitions_of_users_views(connection)
     connection.begin()
     for table, (is_there, columns) in lacking.items():
@@ -105,7 +106,8 @@ def _rebind(connection: Connection, definitions: list[list[str]]) -> None:
 
 def _lacking(connection: Connection) -> dict[str, tuple[bool, dict[str, str]]]:
     """For each table that is not current: whether it exists, and the columns that it lacks."""
-    present, lacking = _columns(connection), {}
+    present = _columns(connection)
+    lacking = {}
     for table, (_, columns) in _schema().items():
         if missing := {x: kind for x, kind in columns.items() if x not in present.get(table, {})}:
             lacking[table] = table in present, missing

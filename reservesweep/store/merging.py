@@ -43,7 +43,8 @@ def merge(connection: Connection, snapshot: Path) -> Added:
         return int(connection.execute(statement).fetchall()[0][0])
 
     connection.execute(_attaching(snapshot))
-    mended, inserted = count(stored_query("merge_mended_failures")), {}
+    mended = count(stored_query("merge_mended_failures"))
+    inserted = {}
     for table in (tables.DATASETS, *tables.OF_STUDIES):
         rows = f"FROM {_OTHER}.{table.name}"
         rows = stored_query(_ADAPTED[table.name]) if table.name in _ADAPTED else rows

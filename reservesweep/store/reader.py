@@ -208,7 +208,8 @@ def reading(
 
 def _copy(path: Path, folder: Path) -> Path:
     """Copy a database that is held read-write, with its log and spool, at a moment of rest."""
-    copy, parts = folder / path.name, [path, beside(path, ".wal")]
+    copy = folder / path.name
+    parts = [path, beside(path, ".wal")]
 
     def state() -> list[tuple[int, int]]:
         return [(p.stat().st_mtime_ns, p.stat().st_size) for p in parts if p.exists()]

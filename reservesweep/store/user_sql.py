@@ -81,7 +81,8 @@ def _writers_within(query: str) -> Iterator[str]:
 
 def _tokens(query: str) -> Iterator[tuple[str, str]]:
     """Each token's text, with the space after it, and its kind."""
-    encoded, starts = query.encode(), duckdb.tokenize(query)
+    encoded = query.encode()
+    starts = duckdb.tokenize(query)
     for index, (start, kind) in enumerate(starts):
         end = starts[index + 1][0] if index + 1 < len(starts) else None
         yield encoded[start:end].decode(), kind.name

@@ -90,12 +90,16 @@ class Writer:
         if self._folding is None and now - self._folded_at >= _FOLD_SECONDS:
             self._folding = self._folder.submit(self._fold_if_free)
         elif self._folding is not None and self._folding.done():
-            folding, self._folding, self._folded_at = self._folding, None, now
+            folding = self._folding
+            self._folding = None
+            self._folded_at = now
             folding.result()
 
     def flush(self) -> None:
         # Emptied first: rows lost to an error are computed again, but a double would stay.
-        parts, self._buffer, self._buffered_rows = self._buffer, [], 0
+        parts = self._buffer
+        self._buffer = []
+        self._buffered_rows = 0
         self._spooled_at = time.monotonic()
         if parts:
             self._append("replicate_results", Rows.concatenate(parts).to_arrow())

@@ -20,7 +20,8 @@ _SHEETS = tuple(dict.fromkeys([*_FIRST_SHEETS, *views.EXPORTED]))
 
 def export(database: Path, study: str | None, output: Path, chosen: Sequence[str] = ()) -> None:
     """Write `output` whole or not at all, in the format that its ending names."""
-    ending, chosen = output.suffix.lower(), list(dict.fromkeys(chosen))
+    ending = output.suffix.lower()
+    chosen = list(dict.fromkeys(chosen))
     _check(output, ending, chosen)
     with output_file(output) as scratch, reading(database, study) as reader:
         if ending in _ONE_VIEW:

@@ -19,7 +19,8 @@ def write_parquet(batches: pa.RecordBatchReader, path: Path) -> int:
 
 
 def write_csv(batches: pa.RecordBatchReader, path: Path) -> int:
-    rows, schema = 0, batches.schema
+    rows = 0
+    schema = batches.schema
     with path.open("wb") as file, pyarrow.csv.CSVWriter(file, schema) as writer:
         for batch in batches:
             columns = list(map(_inert, schema, batch.columns))

@@ -53,7 +53,8 @@ def _refuse_too_many_rows(reader: Reader, view: str) -> None:
 
 
 def _write_sheet(sheet: Any, batches: pa.RecordBatchReader, header_format: Any) -> None:
-    names, row = batches.schema.names, 0
+    names = batches.schema.names
+    row = 0
     for column, field in enumerate(batches.schema):
         width = 19 if pa.types.is_timestamp(field.type) else max(12, len(field.name) + 4)
         sheet.set_column(column, column, width)

@@ -112,7 +112,8 @@ class Column:
     def numbers(self, mark: str) -> tuple[Floats, Bools]:
         """The values, NaN where there is none, and which cells are not numbers at all."""
         values = np.empty(len(self))
-        stored, written = self.where(self.stored), self.where(~self.stored)
+        stored = self.where(self.stored)
+        written = self.where(~self.stored)
         values[self.stored] = stored.distinct.cast(pa.float64()).to_numpy()[stored.codes]
         values[~self.stored] = _parse_numbers(written.distinct, mark)[written.codes]
         unreadable = np.abs(values) >= LARGEST
@@ -120,7 +121,8 @@ class Column:
         return values, unreadable
 
     def dashes(self, among: Bools) -> Bools:
-        part, found = self.where(among), np.zeros(len(self), bool)
+        part = self.where(among)
+        found = np.zeros(len(self), bool)
         found[among] = np.array([is_dash(text) for text in part.levels], dtype=bool)[part.codes]
         return found
 
@@ -200,7 +202,8 @@ def _of_cells(cells: Sequence[Cell]) -> Column:
 
 def _parse_numbers(texts: pa.Array, mark: str) -> Floats:
     """NaN for no value, and infinity for what is not a number. Arrow reads the usual spellings."""
-    values, other = np.empty(len(texts)), OTHER_MARK[mark]
+    values = np.empty(len(texts))
+    other = OTHER_MARK[mark]
     simple = rf"\d+([{mark}]\d+)?([eE][+-]?\d\d?)?"
     grouped = rf"[1-9]\d{{0,2}}([{other}]\d{{3}})+([{mark}]\d+)?"
     usual = _matching(texts, f"^-?({simple}|{grouped})$")

@@ -32,7 +32,9 @@ class Delimited(Sheet):
     def of(cls, data: bytes, place: str) -> Delimited:
         top = 0
         if declared := re.match(rb'"?sep=([ -~\t])"?\n', data, re.IGNORECASE):
-            separator, data, top = declared[1].decode(), data[declared.end() :], 1
+            separator = declared[1].decode()
+            data = data[declared.end() :]
+            top = 1
         else:
             separator = _separator(data[:100_000].decode(errors="ignore"))
         if separator == SPACES and (split := re.search(rb"(?<!\S)\d{1,3} 0\d\d\b", data)):

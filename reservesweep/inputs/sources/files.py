@@ -99,7 +99,8 @@ def _read(stream: BinaryIO, place: str) -> bytes:
     start = stream.tell() if stream.seekable() else None
     chunk = stream.read(_CHUNK)
     is_text = not chunk.startswith((*_WORKBOOK, _PARQUET, *_COMPRESSED))
-    kept, lines = [], 0
+    kept = []
+    lines = 0
     while chunk:
         if is_text:
             lines += chunk.count(b"\n") or chunk.count(b"\r")

@@ -52,7 +52,8 @@ class Sheet(ABC):
         """All that stands below row `header`, named by that row."""
 
     def address(self, row: int, column: int) -> str:
-        letters, rest = "", self.left + column + 1
+        letters = ""
+        rest = self.left + column + 1
         while rest:
             rest, letter = divmod(rest - 1, 26)
             letters = chr(ord("A") + letter) + letters
@@ -66,7 +67,8 @@ class Sheet(ABC):
             raise InputError(f'--range takes two corners, such as B6:M17, not "{cells}"')
         top, bottom = sorted(int(match[group]) - 1 - self.top for group in (2, 4))
         left, right = sorted(column_number(match[group]) - self.left for group in (1, 3))
-        top, left = max(top, 0), max(left, 0)
+        top = max(top, 0)
+        left = max(left, 0)
         rows = [row[left : max(right + 1, 0)] for row in self.rows(max(bottom + 1, 0))[top:]]
         place = f"{self.place}, range {match[0]}"
         return Grid(place, self.name, self.usual_mark, self.top + top, self.left + left, rows)
