@@ -39,10 +39,20 @@ _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "autoload_known_extensions": False,
     "temp_directory": str(Path(tempfile.gettempdir()) / f"reservesweep-{uuid.uuid4().hex}"),
 }
-_LOCK_SIGNS = ["Could not set lock", "used by another process", "File is already open in"]
+# DuckDB has neither a type nor a code for these failures, so they are known by their words.
+_WORDS = {
+    "interrupted": ["Query interrupted"],
+    "open here": ["already attached"],
+    "locked": ["Could not set lock", "used by another process", "File is already open in"],
+    "no locks": [
+        "locks are not supported",
+        *map(os.strerror, (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)),
+    ],
+    "unreadable": ["Permission denied", "version number", "orrupt"],
+}
 if sys.platform == "win32":
-    _LOCK_SIGNS.append(ctypes.FormatError(32).rstrip("."))  # A sharing violation, in any language.
-_NO_LOCK_SIGNS = tuple(map(os.strerror, (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)))
+    # A sharing violation, in any language.
+    _WORDS["locked"].append(ctypes.FormatError(32).rstrip("."))
 _IN_THIS_PROCESS = "another connection in this process"
 _RETRY_SECONDS = 0.02
 # Once for each connection of our own.
@@ -79,7 +89,7 @@ def connect(path: Path, *, write: bool = False, patience: float = 0.0) -> Iterat
         yield connection
     except RuntimeError as error:
         # DuckDB catches Ctrl-C itself.
-        if str(error) == "Query interrupted":
+        if _is(error, "interrupted"):
             raise KeyboardInterrupt from None
         raise
     finally:
@@ -97,14 +107,18 @@ def _open(path: Path, write: bool) -> Connection:
     try:
         return duckdb.connect(str(path), read_only=not write, config=_CONFIG)
     except duckdb.Error as error:
-        if isinstance(error, duckdb.ConnectionException) or "already attached" in str(error):
+        if isinstance(error, duckdb.ConnectionException) or _is(error, "open here"):
             raise LockedError(path, _IN_THIS_PROCESS) from None
-        if any(sign in str(error) for sign in _LOCK_SIGNS):
-            if any(sign in str(error) for sign in (*_NO_LOCK_SIGNS, "locks are not supported")):
+        if _is(error, "locked"):
+            if _is(error, "no locks"):
                 raise InputError(NO_LOCKS) from None
             pid = re.search(r"PID (\d+)", str(error))
             raise LockedError(path, f"process {pid[1]}" if pid else "another process") from None
         raise _cannot_open(path, error, write) from None
+
+
+def _is(error: Exception, failure: str) -> bool:
+    return any(words in str(error) for words in _WORDS[failure])
 
 
 def _is_open_here(path: Path) -> bool:
@@ -220,7 +234,7 @@ def first_line(error: Exception) -> str:
 def _cannot_open(path: Path, error: Exception, write: bool) -> ReserveSweepError:
     if write:
         return ReserveSweepError(f"cannot write to {path}: {first_line(error)}")
-    if any(sign in str(error) for sign in ("Permission denied", "version number", "orrupt")):
+    if _is(error, "unreadable"):
         return InputError(f"cannot open {path}: {first_line(error)}")
     return _not_ours(path)
 

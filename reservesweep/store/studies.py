@@ -39,8 +39,8 @@ def rename(connection: Connection, old: str, new: str, ids: pa.Table) -> None:
         changes = [f"(SELECT new_id FROM new_ids WHERE old_id = {x}) AS {x}" for x in table.ids]
         names = {"study": old}
         if table.parent is None:
-            changes = [*changes, "$new AS study"]
-            names = names | {"new": new}
+            changes.append("$new AS study")
+            names["new"] = new
         connection.execute(
             f"INSERT INTO {table.name} SELECT * REPLACE ({', '.join(changes)}) "
             f"FROM {table.name} WHERE {table.rows_where(_THE_STUDY)}",
