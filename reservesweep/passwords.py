@@ -17,8 +17,13 @@ HIDDEN = "***"
 WEB_SCHEME = re.compile(r"(?:https?|ftps?|socks\w*)://", re.IGNORECASE)
 
 _DRIVERS_VARIABLES = ("PGPASSWORD", "MYSQL_PWD")
-# A URL that was taken for a path has lost a slash. One letter would be a Windows drive.
-_USER = re.compile(r"(?=(\w\w:(?://|/|\\)[^:/]*:|oracle[\w+]*://?[^:/@]+/))")
+# A lookahead, since a password may itself hold what starts a URL.
+_USER = re.compile(
+    r"""(?=( \w\w: (?://|/|\\) [^:/]* :   # a URL that was taken for a path has lost a slash
+           | oracle[\w+]*://? [^:/@]+ /   # Oracle's own way to write a login
+    ))""",
+    re.VERBOSE,
+)
 _PORT = re.compile(r"\d{1,5}[/\s,:)]")
 _HOST = re.compile(r"@[\w.\[\]-]+(?:[:/?#]|$)")
 _SETTING = re.compile(r"(?P<in_url>[?&]?)(?<![\w%])(?P<name>[\w%]+)=")
@@ -87,7 +92,7 @@ def _in_settings(text: str) -> Iterator[tuple[int, int]]:
 
 def _hidden_in_login(word: str) -> str:
     """Oracle's `scott/tiger@` and `ann:secret@` get taken for paths, but name no real folder."""
-    if HIDDEN in word or "://" in word:
+    if word.endswith(f":{HIDDEN}@") or "://" in word:
         return word
     path = _BEFORE_PATH.sub("", word)
     for separator in _AFTER_NAME.finditer(path):
