@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from reservesweep import passwords
 from reservesweep.reserving.arrays import Bools, Column, Floats, Ints, starts_of
 from reservesweep.reserving.estimates import Estimates
 from reservesweep.reserving.scoring import Forecasts
@@ -134,6 +136,7 @@ def _scores(estimates: Estimates, outcome: Floats | None) -> dict[str, Floats | 
     return scores
 
 
+@lru_cache(maxsize=64)
 def _storable(message: str) -> str:
-    """A plugin's exception may say anything, at any length."""
-    return message[:_LONGEST_MESSAGE].encode(errors="replace").decode()
+    """A plugin's exception may say anything, at any length, a database's URL included."""
+    return passwords.hidden_in_urls(message)[:_LONGEST_MESSAGE].encode(errors="replace").decode()

@@ -29,7 +29,7 @@ def moody(data, rng, theta, mood=0):
 @reservesweep.model(needs=["payments"])
 def touchy(data, rng):
     if data.amount[0] == 4000:
-        raise ValueError("not this world")
+        raise ValueError("not this world: postgresql://ann:Secret@127.0.0.1/claims")
     if data.amount[0] == 6000 and os.environ.get("CRASH") == "model":
         os._exit(3)
     return data.amount.sum() * rng.random() + rng.spawn(1)[0].random()
@@ -69,6 +69,7 @@ def test_failures_and_warnings_of_plugins_stay_in_their_world(run_in_batches):
         (1, "touchy"),
         (4, "touchy"),
     }
+    assert not any("Secret" in message for _, _, message in failed)
     assert 0 < estimates(together, "message LIKE '%not today%' AND model = 'mack'").num_rows < 4
     assert {mood for mood, _, _ in messages(together, "message LIKE '%take care%'")} == {2}
 
