@@ -114,7 +114,7 @@ LIFECYCLE_WORLDS = [
         ("compound", "genins", [{"theta": 6}, {"theta": 0.1}, {"theta": 3, "shape": 9}], [4]),
         ("lifecycle", None, LIFECYCLE_WORLDS, [1, 4, 4]),
         ("resample", "payments.csv", [{"theta": 0.2}, {"theta": 0.01}, {"theta": 0.5}], [4]),
-        ("twin", "payments.csv", [{"theta": 0.2}, {"theta": 0.01}, {"theta": 0.5}], None),
+        ("twin", "payments.csv", [{"theta": 0.2}, {"theta": 0.01}, {"theta": 0.5}], [4]),
     ],
 )
 @pytest.mark.parametrize(
@@ -138,7 +138,7 @@ def test_no_bit_depends_on_the_worlds_that_are_fitted_together(
     assert together == apart
     assert sum(not row["failed"] for row in together) > len(together) / 2
     joint = [size for name, size in fits if name == "mack"][len(worlds) :]
-    assert sizes is None or sorted(joint) == sizes
+    assert sorted(joint) == sizes
 
 
 def test_no_more_is_fitted_at_once_than_fits_in_memory(fits, monkeypatch):

@@ -8,7 +8,7 @@ import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain
+from itertools import chain, groupby
 
 import numpy as np
 
@@ -100,10 +100,12 @@ def fit_together(requests: Iterable[tuple[Fitter, int, range]]) -> Iterator[Fitt
     alone, and those that are alike in structure are then fitted as one sample.
     """
     waiting = _WaitingDraws()
-    for chunk in _chunks(requests):
-        yield from waiting.make_room(chunk.load)
-        yield from waiting.draw(chunk)
-    yield from waiting.make_room(math.inf)
+    # One dataset at a time: two never share a layout, and a waiting draw keeps its own in memory.
+    for _, chunks in groupby(_chunks(requests), lambda chunk: id(chunk.fitter.dataset)):
+        for chunk in chunks:
+            yield from waiting.make_room(chunk.load)
+            yield from waiting.draw(chunk)
+        yield from waiting.make_room(math.inf)
 
 
 @dataclass(frozen=True)
