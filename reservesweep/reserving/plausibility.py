@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Bools, Floats, row_sums
+from reservesweep.reserving.arrays import Bools, Floats, leading_sum, row_sums
 from reservesweep.reserving.models.cells import fit_cells
 from reservesweep.reserving.sample import Sample
 
@@ -21,7 +21,7 @@ def is_far_from_chain_ladder(sample: Sample, reserve: Floats) -> Bools:
 
 def _plausible_range(sample: Sample) -> tuple[Floats, Floats]:
     fit = sample.shared(fit_cells)
-    ladder = row_sums(fit.projection.reserves)
+    ladder = leading_sum(fit.projection.reserves.T)
     ladder[list(fit.remarks.failures)] = np.nan
     margin = _IMMATERIAL * row_sums(np.abs(sample.totals))
     return np.minimum(ladder / 2, 2 * ladder) - margin, np.maximum(ladder / 2, 2 * ladder) + margin

@@ -6,8 +6,6 @@ Its MSEP is that of Charpentier and Pigeon (2016), Proposition 3.1. Arrays here 
 on their *last* axis, so that every NumPy loop is long and contiguous however small the triangle.
 """
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np
@@ -24,7 +22,7 @@ from reservesweep.reserving.arrays import (
 )
 from reservesweep.reserving.data import Layout
 from reservesweep.reserving.estimates import Remarks
-from reservesweep.reserving.models.projection import Projection, Variances, future_sums
+from reservesweep.reserving.models.projection import Projection, Variances
 from reservesweep.reserving.sample import Sample
 
 _WARM_UP_SWEEPS = 20
@@ -47,9 +45,8 @@ class CellFit:
         table = np.zeros((*layout.shape, len(totals)))
         table[layout.observed] = self.totals
         refuse_unseen(layout, layout.observed, self.remarks, len(totals))
-        self._solver = (_MissingCells if layout.has_holes else _ClosedForm)(
-            layout, table, self.remarks
-        )
+        solver = _MissingCells if layout.has_holes else _ClosedForm
+        self._solver = solver(layout, table, self.remarks)
         self.origin_effects: Floats = self._solver.origin_effects
         self.lag_effects: Floats = self._solver.lag_effects
         self.means = self.origin_effects[layout.cell_origin] * self.lag_effects[layout.cell_lag]
@@ -83,7 +80,7 @@ class CellFit:
         layout = self.layout
         influence_of = self._solver.influence
         cell_variances = self.variances
-        means = self.origin_effects.T[:, :, np.newaxis] * self.lag_effects.T[:, np.newaxis]
+        means = self.origin_effects[:, np.newaxis] * self.lag_effects
 
         def estimation_var(origins: Bools) -> Floats:
             """u'X'diag|μ|Xu for u = H⁻¹v, where v is the gradient of these origins' reserve."""
@@ -91,8 +88,9 @@ class CellFit:
             influence = origin_terms[layout.cell_origin] + lag_terms[layout.cell_lag]
             return leading_sum(cell_variances * np.square(influence))
 
-        process_var = future_sums(layout, np.abs(means))
-        return Projection(layout, means, Variances(process_var, estimation_var))
+        gross = _sums_ahead(np.abs(self.lag_effects), layout.future)
+        variances = Variances((np.abs(self.origin_effects) * gross).T, estimation_var)
+        return Projection(layout, means.transpose(2, 0, 1), variances)
 
     def _name_negative_means(self, replicate: int) -> str:
         layout = self.layout
@@ -114,6 +112,11 @@ def refuse_unseen(layout: Layout, seen: Bools, remarks: Remarks, replicates: int
     for kind, axis, labels in ("origin", 1, layout.origins), ("lag", 0, layout.lags):
         for index in np.flatnonzero(layout.future.any(axis=axis) & ~seen.any(axis=axis)):
             remarks.fail(everywhere, f"{kind} {labels[index]} has no known amount to go by")
+
+
+def _sums_ahead(by_lag: Floats, future: Bools) -> Floats:
+    """`(origins, replicates)`: the sums of the values by lag over each origin's `future` cells."""
+    return np.stack([leading_sum(by_lag[lags]) for lags in future])
 
 
 def _negative(effects: Floats) -> list[int]:
@@ -152,9 +155,7 @@ class _ClosedForm:
 
         This is X·H⁻¹v, found by differentiating the development factors instead of solving.
         """
-        expected = self.origin_effects * np.stack(
-            [leading_sum(self.lag_effects[x]) for x in future]
-        )
+        expected = self.origin_effects * _sums_ahead(self.lag_effects, future)
         developed = self._developed[self._last]
         at_horizon = self.origin_effects * developed + expected
         exposed = np.stack([leading_sum(at_horizon[rows]) for rows in future.T])

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Bools, Floats, Ints, ratio, row_sums
+from reservesweep.reserving.arrays import Bools, Floats, Ints, leading_sum, ratio
 from reservesweep.reserving.data import Layout
 from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Estimates, Prediction, Remarks
 from reservesweep.reserving.models.base import Request
@@ -155,15 +155,18 @@ class ReserveDraws:
 
 def future_sums(layout: Layout, table: Floats) -> Floats:
     """`(replicates, origins)`: a table's sums over the cells asked for."""
-    # A stack of matrices is multiplied one at a time, and much faster than it is summed.
-    return np.ascontiguousarray(np.where(layout.future, table, 0.0)) @ np.ones(layout.shape[1])
+    # Lag by lag, so that the rounding depends neither on the batch nor on the order in memory.
+    sums = np.zeros((layout.shape[0], len(table)))
+    for lag, origins in enumerate(layout.future.T):
+        sums[origins] += table[:, :, lag].T[origins]
+    return sums.T
 
 
 def _total(reserves: Floats, variances: Variances | None) -> Prediction:
     if variances is None:
-        return Prediction.without_msep(row_sums(reserves))
+        return Prediction.without_msep(leading_sum(reserves.T))
     estimation = variances.estimation(np.ones(reserves.shape[1], dtype=bool))
-    return Prediction.of(row_sums(reserves), row_sums(variances.process), estimation)
+    return Prediction.of(leading_sum(reserves.T), leading_sum(variances.process.T), estimation)
 
 
 def _by_origin(reserves: Floats, variances: Variances | None) -> Prediction:

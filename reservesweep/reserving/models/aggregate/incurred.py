@@ -41,14 +41,12 @@ def incurred(sample: Sample, request: Request, *, tail: bool) -> Estimates:
     payout = _Payout(layout, paid, ultimate)
     late = outstanding * payout.unpaid(tables.ahead(layout))[..., -1]
     share = 1 - payout.unpaid(layout.future)[..., -1]
-    projection = Projection(
-        layout,
-        payout.payments(outstanding),
-        _variances(development, ultimate, share) + payout.variances(outstanding),
-        Tail(late, _variances(development, ultimate, np.ones_like(share))) if tail else None,
-    )
+    variances = _variances(development, ultimate, share) + payout.variances(outstanding)
+    projection = Projection(layout, payout.payments(outstanding), variances)
     left = row_sums(late)
     if tail and request.tail:
+        whole = _variances(development, ultimate, np.ones_like(share))
+        projection = replace(projection, tail=Tail(late, whole))
         remarks.note(
             left > _WORTH_A_NOTE * np.abs(row_sums(outstanding)),
             lambda r: f"{left[r]:,.0f} of it is paid after the last lag; tail=no leaves that out",
