@@ -56,7 +56,8 @@ def reach(crossovers: Sequence[Row]) -> str | None:
     found = [row for row in crossovers if row["status"] == "found"]
     if not found:
         return None
-    low, high = min(x["theta_from"] for x in found), max(x["theta_to"] for x in found)
+    low = min(x["theta_from"] for x in found)
+    high = max(x["theta_to"] for x in found)
     is_alike = all((x["theta_from"], x["theta_to"]) == (low, high) for x in found)
     left_out = max(row["unstable_sizes"] for row in found)
     return (

@@ -29,7 +29,8 @@ def write_csv(names: list[str], batches: Iterable[pa.RecordBatch], file: TextIO)
 
 def write_json(names: list[str], batches: Iterable[pa.RecordBatch], file: TextIO) -> None:
     """One array of row objects."""
-    separator, keys = "\n", distinct(names)
+    separator = "\n"
+    keys = distinct(names)
     file.write("[")
     for batch in batches:
         for row in tuples(batch):

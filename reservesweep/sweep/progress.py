@@ -22,7 +22,9 @@ Advance = Callable[[int], None]
 
 class _Meter:
     def __init__(self, total: int, what: str) -> None:
-        self.total, self.done, self._what = total, 0, what
+        self.total = total
+        self.done = 0
+        self._what = what
         self._first: tuple[float, int] | None = None
 
     def advance(self, count: int) -> None:
@@ -44,7 +46,8 @@ class _Meter:
 @contextmanager
 def progress(total: int, what: str) -> Iterator[Advance]:
     """Yields a function to call with the number of `what` that have been finished since."""
-    meter, ended = _Meter(total, what), threading.Event()
+    meter = _Meter(total, what)
+    ended = threading.Event()
     show = _show_bar if notes_are_on() and sys.stderr.isatty() else _show_lines
     thread = threading.Thread(target=show, args=(meter, ended), daemon=True)
     thread.start()

@@ -9,7 +9,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from reservesweep.analysis.assessment.findings import Gain
 from reservesweep.analysis.figures.style import INK, MUTED, Row, add_legend, new_axes, plain_ticks
 
-_AGGREGATE, _CLAIM_LEVEL = "#8fa9bf", "#0068a3"
+_AGGREGATE = "#8fa9bf"
+_CLAIM_LEVEL = "#0068a3"
 _LEVEL: Row = {"color": MUTED, "linestyle": ":", "linewidth": 1.2}
 
 
@@ -37,10 +38,12 @@ def ladder(steps: Mapping[str, tuple[float, str] | None]) -> Axes:
 
 def gain_by_size(by_size: Sequence[tuple[float, Gain]], claims: int, least: float) -> Axes:
     axes = new_axes("Claims in the portfolio", "Gain from individual claims")
-    x, gains = [theta * claims for theta, _ in by_size], [gain for _, gain in by_size]
+    x = [theta * claims for theta, _ in by_size]
+    gains = [gain for _, gain in by_size]
     line: Row = {"color": _CLAIM_LEVEL, "marker": "o"}
     axes.plot(x, [gain.value for gain in gains], **line)
-    low, high = [gain.low for gain in gains], [gain.high for gain in gains]
+    low = [gain.low for gain in gains]
+    high = [gain.high for gain in gains]
     axes.fill_between(x, low, high, color=_CLAIM_LEVEL, alpha=0.15, linewidth=0)
     axes.axhline(0, color=MUTED, linewidth=0.8)
     axes.axhline(least, **_LEVEL)

@@ -25,7 +25,8 @@ _MOST_DATES = 9
 
 def reserves_against_outcomes(rows: Sequence[Row], palette: Palette) -> Axes:
     """Both must be positive."""
-    axes, models = new_axes("Paid later", "Reserve"), by_model(rows)
+    axes = new_axes("Paid later", "Reserve")
+    models = by_model(rows)
     ends = [column(rows, "outcome").min() / 1.5, column(rows, "outcome").max() * 1.5]
     axes.plot(ends, ends, **_IDEAL)
     # Hollow, since models often agree on the reserve.
@@ -41,14 +42,16 @@ def reserves_against_outcomes(rows: Sequence[Row], palette: Palette) -> Axes:
 
 def by_date(rows: Sequence[Row], models: Sequence[str], palette: Palette, title: str) -> Axes:
     """One history, whose rows rise by date. The models stand side by side at each."""
-    axes, own = new_axes("Valuation", "Still to be paid", title), by_model(rows)
+    axes = new_axes("Valuation", "Still to be paid", title)
+    own = by_model(rows)
     outcomes = {row["valuation"]: row["outcome"] for row in rows}
     places = {date: place for place, date in enumerate(outcomes)}
     shown = [model for model in models if model in own]
     for number, model in enumerate(shown):
         shift = 0.7 * ((number + 0.5) / len(shown) - 0.5)
         x = [places[row["valuation"]] + shift for row in own[model]]
-        low, high = column(own[model], "lower95"), column(own[model], "upper95")
+        low = column(own[model], "lower95")
+        high = column(own[model], "upper95")
         axes.vlines(x, low, high, color=palette.colour[model], linewidth=1.3)
         axes.plot(x, column(own[model], "reserve"), **palette.line(model), linestyle="none")
     centres = np.arange(len(places))

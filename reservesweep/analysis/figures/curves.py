@@ -28,7 +28,8 @@ def claimed_errors(
     rows: Sequence[Row], crossovers: Sequence[Row], palette: Palette, title: str = ""
 ) -> Axes:
     """Each model's own √MSEP, with its 95% Monte Carlo band."""
-    axes, models = new_axes(PAYMENTS, "Claimed √MSEP", title, WIDE), by_model(rows)
+    axes = new_axes(PAYMENTS, "Claimed √MSEP", title, WIDE)
+    models = by_model(rows)
     for model, own in models.items():
         draw_curve(axes, own, "rmsep", palette.line(model))
     finish_on_log_scales(axes)
@@ -40,7 +41,8 @@ def claimed_errors(
 def claimed_and_realised(
     rows: Sequence[Row], crossovers: Sequence[Row], palette: Palette, title: str = ""
 ) -> Axes:
-    axes, models = new_axes(PAYMENTS, "√MSEP", title), by_model(rows)
+    axes = new_axes(PAYMENTS, "√MSEP", title)
+    models = by_model(rows)
     dashed: Row = {"linestyle": "--", "linewidth": 1.2, "markerfacecolor": "white"}
     for model, own in models.items():
         draw_curve(axes, own, "realised_rmsep", palette.line(model))
@@ -54,7 +56,8 @@ def claimed_and_realised(
 
 
 def coverage(rows: Sequence[Row], palette: Palette, title: str = "") -> Axes:
-    axes, models = new_axes(PAYMENTS, "Outcomes inside the 95% interval", title), by_model(rows)
+    axes = new_axes(PAYMENTS, "Outcomes inside the 95% interval", title)
+    models = by_model(rows)
     promised: Row = {"color": MUTED, "linestyle": ":", "linewidth": 1.2}
     axes.axhline(0.95, **promised)
     for model, own in models.items():
@@ -69,7 +72,8 @@ def coverage(rows: Sequence[Row], palette: Palette, title: str = "") -> Axes:
 
 def draw_curve(axes: Axes, rows: Sequence[Row], name: str, style: dict[str, Any]) -> None:
     """A column of `summary` within 1.96 of its Monte Carlo errors."""
-    x, y = column(rows, "payments"), column(rows, name)
+    x = column(rows, "payments")
+    y = column(rows, name)
     half_width = 1.96 * column(rows, f"{name}_mcse")
     axes.plot(x, y, markevery=1 + len(rows) // _MOST_MARKERS, **style)
     if len(rows) == 1:
@@ -90,7 +94,8 @@ def mark_crossovers(
     """Ring each crossover on its macro model's line, and label the first."""
     drawn = [x for x in crossovers if x["payments"] and models.keys() >= {x["micro"], x["macro"]}]
     for crossover in drawn:
-        line, x = models[crossover["macro"]], crossover["payments"]
+        line = models[crossover["macro"]]
+        x = crossover["payments"]
         logs = np.log([column(line, "payments"), column(line, name)])
         y = float(np.exp(np.interp(np.log(x), *logs)))
         axes.plot(x, y, "o", markersize=11, color=INK, fillstyle="none", mew=1.2, zorder=3)
@@ -99,7 +104,8 @@ def mark_crossovers(
 
 
 def _label(axes: Axes, crossover: Row) -> None:
-    x, (left, right) = crossover["payments"], axes.get_xlim()
+    x = crossover["payments"]
+    left, right = axes.get_xlim()
     axes.axvspan(crossover["payments_low"], crossover["payments_high"], color=INK, alpha=0.08, lw=0)
     axes.set_xlim(left, right)
     axes.axvline(x, color=MUTED, linewidth=0.8, zorder=1)

@@ -25,7 +25,8 @@ def reserve_boxes(rows: Sequence[Row], palette: Palette, title: str = "") -> Axe
     """A box for each row of quantiles. The row without a model is the true future."""
     axes = new_axes("Reserve", "", title, (WIDE[0], 1.7 + 0.34 * len(rows)))
     for place, row in enumerate(rows):
-        colour, level = palette.colour.get(row["model"], MUTED), [place, place]
+        colour = palette.colour.get(row["model"], MUTED)
+        level = [place, place]
         if row["rmsep"] is not None:
             claimed = [row["mean"] + sign * 1.96 * row["rmsep"] for sign in (-1, 1)]
             axes.plot(claimed, level, color=colour, **_CLAIMED)

@@ -33,7 +33,8 @@ _OBSERVED: Row = {
 
 def covariate_bands(rows: Sequence[Row], crossovers: Sequence[Row], palette: Palette) -> Axes:
     """B, D, E and F. A band is the root of mean ± 2 s.d. of the replicates' MSEPs."""
-    axes, models = new_axes(PAYMENTS, "Claimed √MSEP", size=WIDE), by_model(rows)
+    axes = new_axes(PAYMENTS, "Claimed √MSEP", size=WIDE)
+    models = by_model(rows)
     styles = {
         "B": palette.line("B"),
         # D would otherwise vanish under E.

@@ -30,7 +30,8 @@ def moving_crossover(name: str, lines: Mapping[str, Sequence[Row]], palette: Pal
     entries = []
     for (label, rows), marker, dashes in zip(lines.items(), cycle(MARKERS), cycle(_DASHES)):
         rows = sorted(rows, key=lambda row: places[row["value"]])
-        x, colour = [places[row["value"]] for row in rows], palette.colour[rows[0]["micro"]]
+        x = [places[row["value"]] for row in rows]
+        colour = palette.colour[rows[0]["micro"]]
         style: Row = {
             "color": colour,
             "marker": marker,

@@ -15,8 +15,10 @@ from reservesweep.reserving.arrays import Floats
 
 Row = dict[str, Any]
 
-INK, MUTED = "#1f2328", "#6e7781"
-NARROW, WIDE = (4.9, 3.7), (5.7, 3.8)
+INK = "#1f2328"
+MUTED = "#6e7781"
+NARROW = (4.9, 3.7)
+WIDE = (5.7, 3.8)
 
 STYLE: dict[Any, Any] = {
     "font.family": "sans-serif",

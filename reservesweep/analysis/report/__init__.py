@@ -62,7 +62,8 @@ def _write(
     page: Page, output: Path, figures: Path | None = None, formats: Sequence[str] = ()
 ) -> None:
     with output_file(output) as scratch:
-        folder, svgs = figures and output_folder(figures), {}
+        folder = figures and output_folder(figures)
+        svgs = {}
         for name, chart in page.charts().items():
             drawing = Drawing(name, chart.draw)
             svgs[chart] = drawing.inline_svg()
@@ -88,7 +89,9 @@ def _check(output: Path, figures: Path | None, formats: Sequence[str]) -> None:
 def _assessment_page(
     reader: Reader, study: str, findings: Sequence[Findings], database: str
 ) -> Page:
-    source, shown, sections = Source(reader, study), findings[:_MOST_STUDIES], []
+    source = Source(reader, study)
+    shown = findings[:_MOST_STUDIES]
+    sections = []
     for each in shown:
         subject = each.dataset if len(findings) > 1 else ""
         sections += [replace(part, subject=subject) for part in assessment.sections(each)]

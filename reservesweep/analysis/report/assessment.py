@@ -180,7 +180,8 @@ def _miss(row: dict[str, float] | None) -> str:
 
 
 def _telling(findings: Findings, ranked: Sequence[str]) -> list[str]:
-    gain, advice = findings.gain, findings.advice
+    gain = findings.gain
+    advice = findings.advice
     named = [
         advice and advice.model,
         gain and gain.best_claims,

@@ -25,7 +25,8 @@ _HARDLY = 1e-4
 
 
 def sections(source: Source, study: Study, curve: ShownCurve) -> Iterator[Section]:
-    step, scope = math.ceil(curve.sizes / _MOST_SIZES), curve.scope
+    step = math.ceil(curve.sizes / _MOST_SIZES)
+    scope = curve.scope
     if step > 1:
         scope += f"\nQUALIFY (dense_rank() OVER (ORDER BY theta DESC) - 1) % {step} = 0"
     sql, rows = source.run("summary", scope=scope)
@@ -154,7 +155,8 @@ def _drawable(study: Study, rows: Sequence[Row], name: str) -> tuple[list[Row], 
     models = by_model(row for row in rows if row[name] and row["payments"] and not row["unstable"])
     leading = [x for x in (study.contest[:2] if study.contest else ()) if x in models]
     usual = [row[name] for model in leading or models for row in models[model]]
-    low, high = min(usual, default=0) / _OFF_THE_SCALE, max(usual, default=0) * _OFF_THE_SCALE
+    low = min(usual, default=0) / _OFF_THE_SCALE
+    high = max(usual, default=0) * _OFF_THE_SCALE
     near = [x for x, own in models.items() if any(low <= row[name] <= high for row in own)]
     shown = list(dict.fromkeys([*leading, *near]))[:_MOST_LINES]
     others = ", ".join(model for model in models if model not in shown)

@@ -34,7 +34,8 @@ def _answer(source: Source, study: Study) -> Verdict:
         first, *others = [*_leaders(source, study), _why_no_answer(source, study)]
         return Verdict(study.name, first, [*others, *tested])
 
-    (claimed, realised), reality = by_measure.values(), _reality(source, study, contest)
+    claimed, realised = by_measure.values()
+    reality = _reality(source, study, contest)
     if contest.measure == "realised":
         caveat = f"The answer compares real errors, against a true future. {_sentence(claimed)}"
     elif realised:
@@ -56,7 +57,8 @@ def _answer(source: Source, study: Study) -> Verdict:
 
 def notices(source: Source) -> list[str]:
     """What a reader must not miss about the results as a whole."""
-    rows, found = source.models.rows, []
+    rows = source.models.rows
+    found = []
     planned, stored, failed = (
         sum(x[name] for x in rows) for name in ("planned", "stored", "failed")
     )
@@ -85,7 +87,9 @@ def _finding_and_interval(rows: list[Row]) -> tuple[str, str]:
     found = sorted((x for x in rows if x["status"] == "found"), key=lambda x: x["payments"])
     if len(rows) == 1 or (len(outcomes) == 1 and not found):
         return answers.finding_and_interval(rows[0])
-    micro, macro, error = rows[0]["micro"], rows[0]["macro"], answers.ERRORS[rows[0]["measure"]]
+    micro = rows[0]["micro"]
+    macro = rows[0]["macro"]
+    error = answers.ERRORS[rows[0]["measure"]]
     if not found:
         return f"No curve has one clear crossover of {micro} and {macro} in {error}.", ""
     where = "each" if len(found) == len(rows) else f"{len(found):,}"
@@ -128,7 +132,8 @@ def _reality(source: Source, study: Study, contest: Contest) -> list[str]:
     curve = study.curves[0]
     scope = AND.join([curve.scope, "mean_reserve IS NOT NULL", "NOT unstable"])
     largest = {row["model"]: row for row in source.run("summary", scope=scope).rows}
-    micro, macro = largest.get(contest.micro), largest.get(contest.macro)
+    micro = largest.get(contest.micro)
+    macro = largest.get(contest.macro)
     if not micro or not macro or micro["theta"] != macro["theta"]:
         return []
     where = (

@@ -27,9 +27,11 @@ _REFITTED = 20
 
 def save(findings: Findings, grid: Grid, folder: Path) -> None:
     palette = Palette({model.name: model.level for model in grid.models})
-    triangle, crossovers = findings.triangle, findings.crossovers
+    triangle = findings.triangle
+    crossovers = findings.crossovers
     fit = CellFit(triangle.layout, triangle.totals[np.newaxis])
-    chain_ladder, means = np.outer(fit.origin_effects, fit.lag_effects), mixed_means(grid)
+    chain_ladder = np.outer(fit.origin_effects, fit.lag_effects)
+    means = mixed_means(grid)
     figures = {
         "figure1-crossover": partial(
             curves.claimed_errors, findings.curves("B", "D"), [crossovers["D"]]
@@ -47,7 +49,8 @@ def save(findings: Findings, grid: Grid, folder: Path) -> None:
 def mixed_means(grid: Grid) -> dict[str, Floats]:
     """Each prediction's `(replicates, origins, lags)` means on the first stored replicates."""
     point = grid.points[0]
-    curve, replicates = point.curve, range(min(point.replicates, _REFITTED))
+    curve = point.curve
+    replicates = range(min(point.replicates, _REFITTED))
     params = curve.at(MIXED_THETA)
     streams = streams_of(curve.dataset, curve.simulator, params, grid.seeds[0], replicates)
     draw = curve.simulator.draw(curve.dataset, params, streams, frozenset({PAYMENTS, CLAIMS}))

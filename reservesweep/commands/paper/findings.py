@@ -40,7 +40,8 @@ class Findings:
         found = results.crossovers(reader, list(CROSSOVER_WORDS), ["B"]).to_pylist()
         crossovers = {row["micro"]: row for row in found if row["curve_id"] == curve}
 
-        dataset, grid = given(plan.grid.points[0].curve.dataset), plan.grid
+        dataset = given(plan.grid.points[0].curve.dataset)
+        grid = plan.grid
         macro = [model for model in grid.models if model.level == "macro"]
         fits = reserve_rows.fitted_rows(dataset, macro, grid.engine, grid.seeds[0])
         on_triangle = {row["model"]: row | {"mean_reserve": row["reserve"]} for row in fits}
