@@ -1,4 +1,4 @@
-"""The SQL that this package runs, one file each."""
+"""The SQL that this package runs, one file each. The page has its own, in `report/queries.sql`."""
 
 from reservesweep.store import sql
 

@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 
 from reservesweep.analysis import answers, results
 from reservesweep.analysis.figures.style import Palette, Row
-from reservesweep.analysis.queries import query_named
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader
-from reservesweep.store.sql import literal
+from reservesweep.store.sql import literal, load
 
 AND = "\n    AND "
 
@@ -101,8 +100,8 @@ class Source:
             self.reader.remember("crossovers")
 
     def run(self, name: str, **parts: object) -> Result:
-        """One of the `report_` queries, with these pieces of SQL put in."""
-        sql = Template(query_named(f"report_{name}")).substitute(parts).strip()
+        """One of those in `queries.sql`, with these pieces of SQL put in."""
+        sql = Template(_queries()[name]).substitute(parts).strip()
         return Result(sql, self.reader.rows(sql))
 
     def study(self, name: str) -> Study:
@@ -143,6 +142,11 @@ class Source:
             if (levels.get((study, micro)), levels.get((study, macro))) != ("micro", "macro"):
                 rows = results.crossovers(self.reader, [micro], [macro]).to_pylist()
                 yield from (row for row in rows if row["study"] == study)
+
+
+def _queries() -> dict[str, str]:
+    _, *sections = load("reservesweep.analysis.report", "queries").split("\n-- name: ")
+    return dict(section.split("\n", 1) for section in sections)
 
 
 def _curves(rows: list[Row]) -> list[ShownCurve]:

@@ -1,2 +1,0 @@
-FROM backtests
-WHERE $scope

@@ -1,3 +1,0 @@
-FROM leaderboard
-WHERE $scope
-ORDER BY theta, "rank" NULLS LAST, model

@@ -1,3 +1,0 @@
-SELECT study, model, level, uses, model_version, engine, plugin, planned, "stored", failed, pending
-FROM progress
-WHERE $scope

@@ -1,4 +1,0 @@
-SELECT study, started_at, ended_at, ending, command, versions
-FROM runs
-WHERE $scope
-ORDER BY started_at DESC
