@@ -2,12 +2,13 @@
 
 import json
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from reservesweep.analysis.numbers import amount, rounded
 
-Row = Mapping[str, Any]
+Row = dict[str, Any]
+"""A row of a view, by its columns' names."""
 
 ERRORS = {"claimed": "claimed MSEP", "realised": "real error"}
 

@@ -51,7 +51,7 @@ def backtest(settings: BacktestSettings) -> Answer:
     return reserves.of_backtest(pa.Table.from_pylist(rows, SCHEMA), pooled, told)
 
 
-def _split(settings: BacktestSettings) -> backtests.Split | None:
+def _split(settings: BacktestSettings) -> backtests.Grouping | None:
     if (name := settings.split_by) is None:
         return None
     keys = [key.casefold() for key in settings.reading.by]

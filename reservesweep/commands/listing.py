@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from reservesweep import inputs
 from reservesweep.analysis.answers import Row
-from reservesweep.analysis.display.blocks import Block, Gap, Heading, Term
+from reservesweep.analysis.display.blocks import Block, Definition, Gap, Heading
 from reservesweep.commands.output.answer import Answer
 from reservesweep.plugins.loading import catalogue_for
 from reservesweep.reserving import features
@@ -51,14 +51,16 @@ def _sections(table: pa.Table) -> Iterator[Block]:
         if number:
             yield Gap()
         yield Heading(title)
-        yield from map(_term, rows)
+        yield from map(_definition, rows)
 
 
-def _term(row: Row) -> Term:
+def _definition(row: Row) -> Definition:
     if row["model"] or row["simulator"]:
-        return Term(f"{row['name']}={row['default'] or '...'}", row["description"], is_nested=True)
+        return Definition(
+            f"{row['name']}={row['default'] or '...'}", row["description"], is_nested=True
+        )
     level = f"({row['level']}; uses {row['uses']}) " if row["level"] else ""
-    return Term(row["name"], level + row["description"])
+    return Definition(row["name"], level + row["description"])
 
 
 def _setting(kind: str, parameter: Parameter) -> dict[str, str | None]:

@@ -7,10 +7,10 @@ import string
 from reservesweep.analysis.display import latex, markdown, terminal
 from reservesweep.analysis.display.blocks import (
     Column,
+    Definition,
     Heading,
     Items,
     Table,
-    Term,
     Text,
     Verbatim,
     numbers,
@@ -36,7 +36,7 @@ def random_names(count):
 def everywhere(name):
     column = Column(name, str, "words", keeps_case=True)
     table = Table(name, [column, column], [name])
-    return [Heading(name), table, Text(name), Items([name]), Text("end"), Term(name, name)]
+    return [Heading(name), table, Text(name), Items([name]), Text("end"), Definition(name, name)]
 
 
 def test_a_table_in_each_format():

@@ -24,7 +24,7 @@ STRESSES = {
     "case_drift": "case reserves set 5% lower each year",
     "tail": "rare claims larger than any in the file",
 }
-LIKENESS = {
+PROFILE_PARTS = {
     "paid_share": "the share paid by each lag",
     "closure_rate": "the rates of closure",
     "claim_size": "the sizes of claims",
@@ -162,7 +162,7 @@ def _doubts(findings: Findings) -> Iterator[str]:
         yield from _turning_stress(gain, twins)
     yield from _backtests(findings)
     if twins and twins.misfits:
-        parts = " and ".join(LIKENESS[name] for name in twins.misfits)
+        parts = " and ".join(PROFILE_PARTS[name] for name in twins.misfits)
         yield f"The twins differ from the file in {parts}."
     if findings.lacks:
         effect = "which could change the answer" if gain else "so no model that uses them took part"

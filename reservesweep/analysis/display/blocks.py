@@ -102,7 +102,7 @@ class Items:
 
 
 @dataclass(frozen=True)
-class Term:
+class Definition:
     """A name and its meaning. One that `is_nested` belongs to the last that is not."""
 
     name: str
@@ -138,7 +138,7 @@ class Note:
     is_warning: bool = False
 
 
-Content = Table | Heading | Text | Items | Term | Verbatim
+Content = Table | Heading | Text | Items | Definition | Verbatim
 """What a document holds."""
 Block = Content | Gap | Hint | Note
 

@@ -12,10 +12,10 @@ from typing import assert_never
 
 from reservesweep.analysis.display.blocks import (
     Content,
+    Definition,
     Heading,
     Items,
     Table,
-    Term,
     Text,
     Verbatim,
 )
@@ -149,7 +149,7 @@ def _block(block: Content) -> str:
         case Items(texts):
             items = (rf"\item {escaped(text)}" for text in texts)
             return "\n".join([r"\begin{itemize}\raggedright", *items, r"\end{itemize}"])
-        case Term(name, meaning, is_nested):
+        case Definition(name, meaning, is_nested):
             indent = rf"\leftskip={2 * is_nested}em\hangindent=1em"
             return _paragraph(rf"{indent}\textbf{{{escaped(name)}}}\quad {escaped(meaning)}")
         case Verbatim(lines):

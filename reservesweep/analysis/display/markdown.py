@@ -6,10 +6,10 @@ from typing import assert_never
 
 from reservesweep.analysis.display.blocks import (
     Content,
+    Definition,
     Heading,
     Items,
     Table,
-    Term,
     Text,
     Verbatim,
 )
@@ -43,7 +43,7 @@ def _block(block: Content) -> str:
             return _paragraph(text)
         case Items(texts):
             return "\n".join(f"- {_paragraph(text)}" for text in texts)
-        case Term(name, meaning, is_nested):
+        case Definition(name, meaning, is_nested):
             return f"{'  ' * is_nested}- **{escaped(name)}** {escaped(meaning)}"
         case Verbatim(lines):
             return "\n".join(f"    {printable(line)}" for line in lines)

@@ -7,12 +7,12 @@ from rich.cells import cell_len
 
 from reservesweep.analysis.display.blocks import (
     Content,
+    Definition,
     Gap,
     Heading,
     Hint,
     Items,
     Table,
-    Term,
     Text,
     Verbatim,
 )
@@ -20,7 +20,7 @@ from reservesweep.notes import printable
 
 _GAP = "  "
 _INDENTS = {"none": ("", ""), "all": (_GAP, _GAP), "hanging": ("", _GAP)}
-_TERM_WIDTH = 22
+_NAME_WIDTH = 22
 
 
 def render(block: Content | Gap | Hint, width: int) -> str:
@@ -34,10 +34,10 @@ def render(block: Content | Gap | Hint, width: int) -> str:
             return _wrapped(text, width, *_INDENTS[indent])
         case Items(texts):
             return "\n".join(_wrapped(text, width, _GAP, 2 * _GAP) for text in texts)
-        case Term(name, meaning, is_nested):
+        case Definition(name, meaning, is_nested):
             label = printable(_GAP * is_nested + name)
             return _wrapped(
-                meaning, width, f"{_GAP}{label:<{_TERM_WIDTH}} ", " " * (_TERM_WIDTH + 3)
+                meaning, width, f"{_GAP}{label:<{_NAME_WIDTH}} ", " " * (_NAME_WIDTH + 3)
             )
         case Verbatim(lines):
             return "\n".join(map(printable, lines))

@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from reservesweep.analysis.answers import Row
 from reservesweep.analysis.assessment.findings import Gain
-from reservesweep.analysis.figures.style import INK, MUTED, Row, add_legend, new_axes, plain_ticks
+from reservesweep.analysis.figures.style import INK, MUTED, add_legend, new_axes, plain_ticks
 
 _AGGREGATE = "#8fa9bf"
 _CLAIM_LEVEL = "#0068a3"

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
+from reservesweep.analysis.answers import Row
 from reservesweep.analysis.figures.curves import finish_on_log_scales
 from reservesweep.analysis.figures.style import (
     MUTED,
     Palette,
-    Row,
     add_legend,
     by_model,
     column,

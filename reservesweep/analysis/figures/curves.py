@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from reservesweep.analysis.answers import payments_interval
+from reservesweep.analysis.answers import Row, payments_interval
 from reservesweep.analysis.figures.style import (
     INK,
     MUTED,
     WIDE,
     Palette,
-    Row,
     add_legend,
     by_model,
     column,

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
+from reservesweep.analysis.answers import Row
 from reservesweep.analysis.figures.style import (
     MUTED,
     WIDE,
     Palette,
-    Row,
     add_legend,
     new_axes,
     plain_ticks,

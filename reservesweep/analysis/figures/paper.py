@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from reservesweep.analysis.answers import Row
 from reservesweep.analysis.figures.curves import PAYMENTS, finish_on_log_scales, mark_crossovers
 from reservesweep.analysis.figures.style import (
     INK,
     WIDE,
     Palette,
-    Row,
     add_legend,
     by_model,
     column,

@@ -5,11 +5,11 @@ from itertools import cycle
 
 from matplotlib.axes import Axes
 
+from reservesweep.analysis.answers import Row
 from reservesweep.analysis.figures.style import (
     MARKERS,
     WIDE,
     Palette,
-    Row,
     add_legend,
     column,
     new_axes,

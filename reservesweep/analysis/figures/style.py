@@ -11,9 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator, NullLocator
 
+from reservesweep.analysis.answers import Row
 from reservesweep.reserving.arrays import Floats
-
-Row = dict[str, Any]
 
 INK = "#1f2328"
 MUTED = "#6e7781"

@@ -4,8 +4,8 @@ import json
 import math
 from collections.abc import Iterator, Sequence
 
+from reservesweep.analysis.answers import Row
 from reservesweep.analysis.display.blocks import Column, Table, Text, prose, words
-from reservesweep.analysis.figures.style import Row
 from reservesweep.analysis.numbers import MISSING, amount
 from reservesweep.analysis.report.page import PageBlock, Section
 from reservesweep.analysis.report.source import Source, Study

@@ -5,13 +5,14 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from operator import itemgetter
 
+from reservesweep.analysis.answers import Row
 from reservesweep.analysis.assessment import judging, words
 from reservesweep.analysis.assessment.findings import AS_IT_IS, Findings, Gain, OnTwins
-from reservesweep.analysis.assessment.words import LAYERS, LIKENESS, STRESSES, signed
+from reservesweep.analysis.assessment.words import LAYERS, PROFILE_PARTS, STRESSES, signed
 from reservesweep.analysis.display.blocks import Column, Table, Text, numbers
 from reservesweep.analysis.figures import assessment as figures
 from reservesweep.analysis.figures import backtests as backtest_figures
-from reservesweep.analysis.figures.style import Palette, Row
+from reservesweep.analysis.figures.style import Palette
 from reservesweep.analysis.numbers import MISSING, in_short, percent
 from reservesweep.analysis.report.page import Chart, Charts, PageBlock, Section, Verdict
 from reservesweep.analysis.tables import two_decimals
@@ -217,7 +218,7 @@ def _range(fit: Row) -> str:
 
 
 def _likeness(twins: OnTwins) -> Iterator[PageBlock]:
-    misfits = " and ".join(LIKENESS[name] for name in twins.misfits)
+    misfits = " and ".join(PROFILE_PARTS[name] for name in twins.misfits)
     yield Text(
         "A twin knows only the drifts that it is given. The bands span the middle 95% of "
         f"{counted(twins.n_twins, 'twin')}' portfolios. "
@@ -236,5 +237,7 @@ def _likeness(twins: OnTwins) -> Iterator[PageBlock]:
         )
         if any(value is not None and math.isfinite(value) for value in part["file"]):
             draw = partial(figures.beside_its_twins, part, list(x), _AXES[name])
-            charts.append(Chart(name.replace("_", "-"), f"{LIKENESS[name].capitalize()}.", draw))
+            charts.append(
+                Chart(name.replace("_", "-"), f"{PROFILE_PARTS[name].capitalize()}.", draw)
+            )
     yield Charts(charts)

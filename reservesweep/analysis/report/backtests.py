@@ -6,9 +6,9 @@ from functools import partial
 from itertools import groupby
 
 from reservesweep.analysis import backtests, tables
+from reservesweep.analysis.answers import Row
 from reservesweep.analysis.display.blocks import Column, Table, Text, numbers, words
 from reservesweep.analysis.figures import backtests as figures
-from reservesweep.analysis.figures.style import Row
 from reservesweep.analysis.numbers import MISSING, amount
 from reservesweep.analysis.report.page import Chart, Charts, PageBlock, Section
 from reservesweep.analysis.report.source import Source, Study
@@ -76,7 +76,7 @@ def _is_rolling(study: Study) -> bool:
     return len({row["valuation"] for row in study.backtest.rows}) > 1
 
 
-def _pooled(source: Source, study: Study, split: backtests.Split) -> list[Row]:
+def _pooled(source: Source, study: Study, split: backtests.Grouping) -> list[Row]:
     return [row for row in backtests.pooled(source.reader, split) if row["study"] == study.name]
 
 

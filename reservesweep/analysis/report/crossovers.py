@@ -6,9 +6,9 @@ from functools import partial
 from typing import Any
 
 from reservesweep.analysis import answers, tables
+from reservesweep.analysis.answers import Row
 from reservesweep.analysis.display.blocks import Column, Table, Text, words
 from reservesweep.analysis.figures.parameters import moving_crossover
-from reservesweep.analysis.figures.style import Row
 from reservesweep.analysis.numbers import MISSING
 from reservesweep.analysis.report.page import Chart, Charts, PageBlock, Section
 from reservesweep.analysis.report.source import ShownCurve, Source, Study

@@ -6,13 +6,14 @@ from dataclasses import replace
 from functools import partial
 
 from reservesweep.analysis import tables
+from reservesweep.analysis.answers import Row
 from reservesweep.analysis.display.blocks import Column, Table, Text
 from reservesweep.analysis.figures import curves as figures
 from reservesweep.analysis.figures.distributions import reserve_boxes
-from reservesweep.analysis.figures.style import Row, by_model
+from reservesweep.analysis.figures.style import by_model
 from reservesweep.analysis.numbers import rounded
 from reservesweep.analysis.report.page import Chart, Charts, PageBlock, Section
-from reservesweep.analysis.report.source import AND, Result, ShownCurve, Source, Study
+from reservesweep.analysis.report.source import AND, QueryResult, ShownCurve, Source, Study
 
 _MOST_SIZES = 40
 _MOST_SIZES_RANKED = 12
@@ -30,7 +31,7 @@ def sections(source: Source, study: Study, curve: ShownCurve) -> Iterator[Sectio
     if step > 1:
         scope += f"\nQUALIFY (dense_rank() OVER (ORDER BY theta DESC) - 1) % {step} = 0"
     sql, rows = source.run("summary", scope=scope)
-    summary = Result(sql, study.in_order(rows))
+    summary = QueryResult(sql, study.in_order(rows))
     parts = {
         "Leaderboard": list(_leaderboard(source, curve)),
         "Claimed error": list(_claimed(source, study, curve, summary)),
@@ -60,7 +61,7 @@ def _leaderboard(source: Source, curve: ShownCurve) -> Iterator[PageBlock]:
 
 
 def _claimed(
-    source: Source, study: Study, curve: ShownCurve, summary: Result
+    source: Source, study: Study, curve: ShownCurve, summary: QueryResult
 ) -> Iterator[PageBlock]:
     if not any(row["rmsep"] is not None for row in summary.rows):
         return
@@ -78,7 +79,7 @@ def _claimed(
 
 
 def _honesty(
-    source: Source, study: Study, curve: ShownCurve, summary: Result
+    source: Source, study: Study, curve: ShownCurve, summary: QueryResult
 ) -> Iterator[PageBlock]:
     tested = [row for row in summary.rows if row["bias"] is not None]
     if not tested:
@@ -104,7 +105,7 @@ def _honesty(
 
 
 def _reserves(
-    source: Source, study: Study, curve: ShownCurve, summary: Result
+    source: Source, study: Study, curve: ShownCurve, summary: QueryResult
 ) -> Iterator[PageBlock]:
     fitted = [row for row in summary.rows if row["mean_reserve"] is not None]
     if not fitted:
@@ -167,7 +168,7 @@ def _drawable(study: Study, rows: Sequence[Row], name: str) -> tuple[list[Row], 
     return kept, left_out
 
 
-def _by_size(caption: str, study: Study, summary: Result, cell: Callable[[Row], str]) -> Table:
+def _by_size(caption: str, study: Study, summary: QueryResult, cell: Callable[[Row], str]) -> Table:
     models = [model for model in study.models if model in by_model(summary.rows)]
     caption += _median_mark(summary.rows)
     table = tables.by_size(caption, summary.rows, models, cell, is_wide=True)

@@ -8,7 +8,8 @@ from string import Template
 from typing import Any, NamedTuple
 
 from reservesweep.analysis import answers, results
-from reservesweep.analysis.figures.style import Palette, Row
+from reservesweep.analysis.answers import Row
+from reservesweep.analysis.figures.style import Palette
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader
 from reservesweep.store.sql import literal, load
@@ -16,12 +17,12 @@ from reservesweep.store.sql import literal, load
 AND = "\n    AND "
 
 
-class Result(NamedTuple):
+class QueryResult(NamedTuple):
     sql: str
     rows: list[Row]
 
 
-class Contest(NamedTuple):
+class MainPair(NamedTuple):
     """The comparison that a study's report leads with."""
 
     micro: str
@@ -53,11 +54,11 @@ class Study:
     name: str
     scope: str
     models: list[str]
-    contest: Contest | None
+    contest: MainPair | None
     curves: list[ShownCurve]
-    listed: Result
+    listed: QueryResult
     searched: list[Row]
-    backtest: Result
+    backtest: QueryResult
 
     def crossovers(self, curve: ShownCurve | None = None) -> list[Row]:
         """In the order of the curves, and on each curve the contest first."""
@@ -99,10 +100,10 @@ class Source:
         with self.reader.with_levels(levels) if levels else nullcontext():
             self.reader.remember("crossovers")
 
-    def run(self, name: str, **parts: object) -> Result:
+    def run(self, name: str, **parts: object) -> QueryResult:
         """One of those in `queries.sql`, with these pieces of SQL put in."""
         sql = Template(_queries()[name]).substitute(parts).strip()
-        return Result(sql, self.reader.rows(sql))
+        return QueryResult(sql, self.reader.rows(sql))
 
     def study(self, name: str) -> Study:
         scope = f"study = {literal(name)}"
@@ -123,16 +124,16 @@ class Source:
     def models_of(self, study: str) -> list[Row]:
         return [row for row in self.models.rows if row["study"] == study]
 
-    def _contest(self, study: str, models: list[Row]) -> Contest | None:
+    def _contest(self, study: str, models: list[Row]) -> MainPair | None:
         """What was searched for, or else D against B, or else the first of each level."""
         for search in self._searches:
             if search["study"] == study:
-                return Contest(search["micro"], search["macro"], search["measure"])
+                return MainPair(search["micro"], search["macro"], search["measure"])
         ranked = sorted(
             models, key=lambda x: (x["failed"] == x["stored"], x["model"] not in ("B", "D"))
         )
         first = {row["level"]: row["model"] for row in reversed(ranked)}
-        return Contest(first["micro"], first["macro"], "claimed") if len(first) == 2 else None
+        return MainPair(first["micro"], first["macro"], "claimed") if len(first) == 2 else None
 
     def _unlisted_crossovers(self) -> Iterable[Row]:
         levels = {(row["study"], row["model"]): row["level"] for row in self.models.rows}

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from reservesweep.analysis import answers, caveats
-from reservesweep.analysis.figures.style import Row
+from reservesweep.analysis.answers import Row
 from reservesweep.analysis.numbers import amount, percent
 from reservesweep.analysis.report import appendix, backtests
 from reservesweep.analysis.report.page import Verdict
-from reservesweep.analysis.report.source import AND, Contest, Source, Study
+from reservesweep.analysis.report.source import AND, MainPair, Source, Study
 from reservesweep.notes import counted
 
 _SAME_RESERVE = 1e-3
@@ -119,7 +119,7 @@ def _leaders(source: Source, study: Study) -> list[str]:
     ]
 
 
-def _introductions(source: Source, study: Study, contest: Contest) -> str:
+def _introductions(source: Source, study: Study, contest: MainPair) -> str:
     rows = {row["model"]: row for row in source.models_of(study.name)}
     return " ".join(
         f"Model {name} ({rows[name]['level']}): {appendix.describe(rows[name])}."
@@ -127,7 +127,7 @@ def _introductions(source: Source, study: Study, contest: Contest) -> str:
     )
 
 
-def _reality(source: Source, study: Study, contest: Contest) -> list[str]:
+def _reality(source: Source, study: Study, contest: MainPair) -> list[str]:
     """How the two models really do, at the largest size of the first curve."""
     curve = study.curves[0]
     scope = AND.join([curve.scope, "mean_reserve IS NOT NULL", "NOT unstable"])

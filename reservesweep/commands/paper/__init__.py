@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from reservesweep.commands.output.answer import Answer
 from reservesweep.commands.paper import tables
 from reservesweep.commands.paper.design import MIXED_MODELS, MIXED_THETAS, MODELS, THETAS
-from reservesweep.commands.paper.findings import Findings
+from reservesweep.commands.paper.findings import PaperResults
 from reservesweep.notes import note
 from reservesweep.settings.commands import GridSettings, PaperSettings
 from reservesweep.store.files import output_folder
@@ -29,7 +29,7 @@ def reproduce(settings: PaperSettings) -> Answer:
     with coordinating(settings, plan.grid.study) as session:
         session.extend(plan)
     with reading(settings.db, plan.grid.study) as reader:
-        findings = Findings.of(reader, plan)
+        findings = PaperResults.of(reader, plan)
     comparisons = tables.comparisons(findings)
     tables.save(comparisons, folder)
 

@@ -10,7 +10,7 @@ from reservesweep.analysis.figures import curves, paper
 from reservesweep.analysis.figures.saving import Drawing
 from reservesweep.analysis.figures.style import Palette
 from reservesweep.commands.paper.design import MIXED_THETA
-from reservesweep.commands.paper.findings import Findings
+from reservesweep.commands.paper.findings import PaperResults
 from reservesweep.errors import ReserveSweepError
 from reservesweep.reserving.arrays import Floats
 from reservesweep.reserving.data import Payments
@@ -25,7 +25,7 @@ _FORMATS = ("pdf", "png")
 _REFITTED = 20
 
 
-def save(findings: Findings, grid: Grid, folder: Path) -> None:
+def save(findings: PaperResults, grid: Grid, folder: Path) -> None:
     palette = Palette({model.name: model.level for model in grid.models})
     triangle = findings.triangle
     crossovers = findings.crossovers

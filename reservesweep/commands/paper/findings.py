@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 from reservesweep.analysis import results
+from reservesweep.analysis.answers import Row
 from reservesweep.analysis.queries import query_named
 from reservesweep.commands import reserve_rows
 from reservesweep.commands.paper.design import CROSSOVER_WORDS
@@ -14,11 +14,9 @@ from reservesweep.reserving.sample import given
 from reservesweep.store.reader import Reader
 from reservesweep.sweep.planning.plan import Plan
 
-Row = dict[str, Any]
-
 
 @dataclass(frozen=True)
-class Findings:
+class PaperResults:
     """`summary` is by model and θ, and `crossovers`, all with B, by the other model.
 
     `on_triangle` holds the macro models as the paper fits them: to the triangle itself, whereas
@@ -31,7 +29,7 @@ class Findings:
     crossovers: dict[str, Row]
 
     @classmethod
-    def of(cls, reader: Reader, plan: Plan) -> Findings:
+    def of(cls, reader: Reader, plan: Plan) -> PaperResults:
         query = "FROM summary WHERE scenario IN (SELECT scenario FROM planned) ORDER BY theta"
         summary = {(x["model"], x["theta"]): x for x in reader.rows(query, planned=plan.scenarios)}
         for row in reader.rows(query_named("paper_reserves"), planned=plan.scenarios):

@@ -7,6 +7,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from reservesweep.analysis import plain
+from reservesweep.analysis.answers import Row
 from reservesweep.analysis.display import markdown
 from reservesweep.analysis.display.blocks import (
     Block,
@@ -23,7 +24,7 @@ from reservesweep.analysis.numbers import amount, with_error
 from reservesweep.analysis.tables import THETA, crossover_estimate, crossover_interval
 from reservesweep.commands.output.answer import Answer
 from reservesweep.commands.paper import design
-from reservesweep.commands.paper.findings import Findings, Row
+from reservesweep.commands.paper.findings import PaperResults
 from reservesweep.notes import counted
 from reservesweep.store.files import output_file
 
@@ -52,7 +53,7 @@ class PaperTable:
         return [Heading(self.title), table, Text(self.remark)]
 
 
-def comparisons(findings: Findings) -> list[PaperTable]:
+def comparisons(findings: PaperResults) -> list[PaperTable]:
     return [_glms(findings), _crossovers(findings), _mixed(findings), _mixed_by_size(findings)]
 
 
@@ -80,7 +81,7 @@ def save(tables: Sequence[PaperTable], folder: Path) -> None:
             plain.write_csv(SCHEMA.names, records([table]).to_batches(), file)
 
 
-def _glms(findings: Findings) -> PaperTable:
+def _glms(findings: PaperResults) -> PaperTable:
     rows = []
     for model, (reserve, rmsep) in design.PUBLISHED_GLMS.items():
         ours = findings.on_triangle.get(model) or findings.summary[model, design.GLM_TABLE_THETA]
@@ -98,7 +99,7 @@ def _glms(findings: Findings) -> PaperTable:
     )
 
 
-def _mixed(findings: Findings) -> PaperTable:
+def _mixed(findings: PaperResults) -> PaperTable:
     rows = []
     for model, (reserve, spread) in design.PUBLISHED_MIXED.items():
         ours = findings.summary[model, design.MIXED_THETA]
@@ -113,7 +114,7 @@ def _mixed(findings: Findings) -> PaperTable:
     )
 
 
-def _mixed_by_size(findings: Findings) -> PaperTable:
+def _mixed_by_size(findings: PaperResults) -> PaperTable:
     rows = [_compared(ours, "sd_reserve") for ours in findings.curves(*design.MIXED_MODELS)]
     total, failed, rejected = (
         sum(row[name] for row in findings.curves("G"))
@@ -130,7 +131,7 @@ def _mixed_by_size(findings: Findings) -> PaperTable:
     )
 
 
-def _crossovers(findings: Findings) -> PaperTable:
+def _crossovers(findings: PaperResults) -> PaperTable:
     rows = [findings.crossovers[model] for model in design.CROSSOVER_WORDS]
     return PaperTable(
         "crossovers",
