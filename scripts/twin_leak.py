@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from reservesweep.reserving.arrays import Floats
 from reservesweep.reserving.data import Payments
 from reservesweep.reserving.dataset import Dataset
-from reservesweep.reserving.models.claim_level.panel import Panel
+from reservesweep.reserving.named_arrays import CLAIM_CASE, CLAIM_OPEN, report_lags
 from reservesweep.reserving.parameters import Value
 from reservesweep.reserving.simulators.lifecycle import LIFECYCLE, histories
 from reservesweep.reserving.simulators.lifecycle import world as lifecycle
@@ -29,20 +29,31 @@ _CLAIMS_A_YEAR = 360
 _SHAPE_WEIGHT = 100
 
 
+def paid_by_lag(data: Payments) -> Floats:
+    """`(claims, lags)`"""
+    paid = np.zeros((len(data.claims), len(data.layout.lags)))
+    np.add.at(paid, (data.claim, data.lag), data.amount)
+    return paid
+
+
 def neighbour_error(data: Payments, future: Floats) -> float:
     """The absolute error of a claim-by-claim forecast, over that of giving all claims the mean.
 
     Each open claim goes on as the one older claim did whose whole history is most like its own.
     """
-    panel, errors = Panel.of(data), np.zeros(2)
-    paid, ages = panel.paid.copy(), data.layout.ages[panel.origin]
-    case = 0 * paid if panel.case is None else panel.case
+    errors = np.zeros(2)
+    known = paid_by_lag(data)
+    paid = known.copy()
+    ages = data.layout.ages[data.claims.origin]
+    case = data.arrays.get(CLAIM_CASE, 0 * paid)
+    is_open = data.array(CLAIM_OPEN)
+    reported = report_lags(data)
     for age in range(paid.shape[1] - 1, 0, -1):
-        claims = np.flatnonzero(panel.is_open[:, age - 1])
-        history = np.hstack([panel.paid[claims, :age], case[claims, :age]])
+        claims = np.flatnonzero(is_open[:, age - 1])
+        history = np.hstack([known[claims, :age], case[claims, :age]])
         size = 1 + history[:, :age].sum(axis=1) + history[:, -1]
         shape = _SHAPE_WEIGHT * history / size[:, np.newaxis]
-        points = np.column_stack([shape, np.log(size), panel.reported[claims]])
+        points = np.column_stack([shape, np.log(size), reported[claims]])
         if (old := ages[claims] > age).any():
             new, near = (
                 claims[~old],
@@ -65,7 +76,7 @@ def in_the_world(world: Mapping[str, Value], theta: float, seed: int) -> tuple[P
         next(streams.generators("histories")), lifecycle.World.of(params)
     )
     known = lives.lag_of(lives.reported, params["years"]) < data.layout.ages[lives.origin]
-    return data, np.bincount(lives.claim, lives.amount)[known] - Panel.of(data).paid.sum(axis=1)
+    return data, np.bincount(lives.claim, lives.amount)[known] - paid_by_lag(data).sum(axis=1)
 
 
 def on_the_twin(file: Payments, theta: float, seed: int) -> tuple[float, float]:

@@ -38,6 +38,8 @@ Ints1 = Annotated[Ints, np.int64, 1]
 Ints2 = Annotated[Ints, np.int64, 2]
 Bools1 = Annotated[Bools, np.bool_, 1]
 Bools2 = Annotated[Bools, np.bool_, 2]
+# An unsigned index is quicker, since it cannot count from the end.
+Indices1 = Annotated[NDArray[np.uint32], np.uint32, 1]
 Shorts1 = Annotated[NDArray[np.uint16], np.uint16, 1]
 Bytes2 = Annotated[NDArray[np.uint8], np.uint8, 2]
 

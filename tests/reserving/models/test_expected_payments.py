@@ -15,10 +15,9 @@ from reservesweep.reserving.sample import Sample
 from reservesweep.reserving.streams import Streams
 from tests.reserving.portfolios import CATALOGUE, LAYOUTS, portfolio
 
-NOT_YET = {"claim-regression", "claim-states", "claim-boosting", "open-claims"}
 SIMULATING = ("bootstrap", "csr", "paid-incurred", "blend")
 OPTIONS = {"glm": ":region+strong", "bf": ":ratio=0.7"} | dict.fromkeys(SIMULATING, ":draws=2000")
-NAMES = [name for name in BUILT_IN if name not in NOT_YET]
+NAMES = list(BUILT_IN)
 PAYMENT_FEATURES = features.derivable(features.features_of(portfolio(1)))
 
 

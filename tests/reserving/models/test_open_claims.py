@@ -7,7 +7,7 @@ from scipy import stats
 from reservesweep.errors import InputError
 from reservesweep.reserving.catalogue import Catalogue
 from reservesweep.reserving.data import OPEN, Claims, Layout, Payments
-from reservesweep.reserving.models.open_claims.bootstrap import draw_weights
+from reservesweep.reserving.models.open_claims.run_off import draw_weights
 from reservesweep.reserving.sample import Sample
 from tests.reserving.true_future import assert_mean, draw, fit, numbers, staircase, untidy_portfolio
 
@@ -215,5 +215,5 @@ def test_a_million_payments_on_forty_lags_are_fitted_in_a_few_copies_worth_of_me
 def test_how_many_claims_are_taken_at_once_changes_no_bit(monkeypatch):
     sample, model = draw("lifecycle", None, 1, theta=700).sample, "open-claims:bootstrap=9"
     together = numbers(fit(model, sample))
-    monkeypatch.setattr("reservesweep.reserving.models.open_claims.rates._TERMS_AT_ONCE", 0)
+    monkeypatch.setattr("reservesweep.reserving.models.open_claims.run_off._CLAIMS_AT_ONCE", 37)
     np.testing.assert_array_equal(numbers(fit(model, sample)), together)

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from reservesweep.reserving.arrays import Floats, given, ratio
-from reservesweep.reserving.models.claim_level.chain import Chain
-from reservesweep.reserving.models.claim_level.covariates import Factor
-from reservesweep.reserving.models.claim_level.fit import Method
-from reservesweep.reserving.models.claim_level.hindsight import hindsight, positive
-from reservesweep.reserving.models.claim_level.model import claim_model
+from reservesweep.reserving.compiled import Ints1, kernel
+from reservesweep.reserving.data import Payments
+from reservesweep.reserving.models.claim_level.chain import outstanding, run_off_costs
+from reservesweep.reserving.models.claim_level.model import ChainFit, Method, claim_model
 from reservesweep.reserving.models.claim_level.regression import regression_terms
+from reservesweep.reserving.panel import ClaimsPanel
+from reservesweep.reserving.sample import Sample
 
 _SMALLEST_LEAF = 50
 # Few, small and damped trees, since a claim's cost is mostly noise. Under the Poisson loss, whose
@@ -33,55 +34,81 @@ _TREES = {
 }
 
 
-def correction(chain: Chain, factors: dict[str, Factor]) -> Floats:
+def correction(fit: ChainFit, sample: Sample, index: int) -> Floats:
     """`(origins, lags)`: what the trees add to the open claims' payments, at the chain's pace."""
-    panel, flows = chain.panel, np.abs(chain.projection.on_open)
-    change = (corrected_outstanding(chain, factors) - chain.outstanding)[panel.is_latest]
-    by_origin = np.bincount(panel.row_origin[panel.is_latest], change, len(flows))
+    panel = fit.panel
+    data = sample.replicate(index)
+    assert isinstance(data, Payments)
+    by_origin = np.bincount(
+        panel.origin, tree_changes(fit, data) * panel.is_latest, len(panel.ages)
+    )
+    flows = np.abs(fit.chain.on_open)
     return by_origin[:, np.newaxis] * ratio(flows, flows.sum(axis=1, keepdims=True))
 
 
-def corrected_outstanding(chain: Chain, factors: dict[str, Factor]) -> Floats:
-    """`(rows,)`: each open claim's expected deflated payments."""
+def tree_changes(fit: ChainFit, data: Payments) -> Floats:
+    """`(rows,)`: how much more than the chain the trees expect of each open claim, deflated."""
     from sklearn.ensemble import HistGradientBoostingRegressor
 
-    expected = positive(chain.panel, chain.outstanding)
-    past = ~chain.panel.is_latest & (expected > 0)
+    panel = fit.panel
+    plain, positive = outstanding(panel, fit.terms, fit.chain.coefficients)
+    changes = np.zeros(len(plain))
+    # On a large portfolio the trees' bins come from a sample of the rows, so their order counts.
+    by_lag = panel.lag.argsort(kind="stable")
+    rows = by_lag[positive[by_lag] > 0]
+    past = ~panel.is_latest[rows]
     if past.sum() < 2 * _SMALLEST_LEAF:
-        return chain.outstanding
-    ratios = hindsight(chain.positions, chain.outstanding)[past] / expected[past]
-    history = _history(chain)
-    features = np.column_stack([*history, *(factor.levels for factor in factors.values())])
-    categorical = [False] * len(history) + [not each.is_ordered for each in factors.values()]
+        return changes
+    expected = positive[rows]
+    ratios = run_off_costs(panel, fit.features.paid, plain)[rows] / expected
+    history = _history(fit, data, plain)
+    factors = fit.factors.values()
+    features = np.column_stack([*history, *(factor.levels for factor in factors)])[rows]
+    categorical = [False] * len(history) + [not factor.is_ordered for factor in factors]
     trees = HistGradientBoostingRegressor(categorical_features=categorical, **_TREES)
     # Threads would make the last bits depend on the machine, which the workers already fill.
     with _threads().limit(limits=1, user_api="openmp"):
-        trees.fit(features[past], ratios, expected[past] / expected[past].mean())
-        corrected: Floats = expected * trees.predict(features).clip(min=0)
-    return np.where(expected > 0, corrected, chain.outstanding)
+        trees.fit(features[past], ratios[past], expected[past] / expected[past].mean())
+        changes[rows] = expected * trees.predict(features).clip(min=0) - plain[rows]
+    return changes
 
 
-def _history(chain: Chain) -> list[Floats]:
-    """What is known of each open claim at the end of its row's lag, as `(rows,)` columns."""
-    panel, positions = chain.panel, chain.positions
-    claim, lag, data = panel.claim, panel.lag, panel.data
-    counts = np.zeros(panel.paid.shape)
-    np.add.at(counts, (given(data.claim), data.lag), data.amount != 0)
-    last_paid = np.maximum.accumulate((counts > 0) * np.arange(len(panel.layout.lags)), axis=1)
-    n_payments, paid = np.cumsum(counts, axis=1)[claim, lag], positions.earlier + positions.latest
-    quiet_for = lag - np.maximum(last_paid[claim, lag], panel.reported[claim])
+def _history(fit: ChainFit, data: Payments, expected: Floats) -> list[Floats]:
+    """What is known of each claim at the end of its row's lag, as `(rows,)` columns."""
+    panel = fit.panel
+    paid_before, paid, case = fit.features
+    rows = panel.row_of(given(data.claim), data.lag)[data.amount != 0]
+    n_payments, quiet_for = _payment_record(panel, np.bincount(rows, minlength=len(paid)))
+    to_date = paid_before + paid
     columns = [
-        *(lags.astype(float) for lags in (lag, panel.reported[claim], quiet_for)),
+        panel.lag.astype(float),
+        panel.reported[panel.claim].astype(float),
+        quiet_for,
         n_payments,
-        positions.earlier,
-        positions.latest,
-        ratio(positions.latest, paid),
-        ratio(paid, n_payments),
-        chain.outstanding,
+        paid_before,
+        paid,
+        ratio(paid, to_date),
+        ratio(to_date, n_payments),
+        expected,
     ]
-    if positions.case is not None:
-        columns += [positions.case, ratio(positions.case, positions.case + paid)]
-    return columns
+    return [*columns, case, ratio(case, case + to_date)] if len(case) else columns
+
+
+@kernel
+def _payment_record(panel: ClaimsPanel, counts: Ints1) -> tuple[Floats, Floats]:
+    """From each row's count of payments: those so far, and the lags since the last, or report."""
+    n_payments = np.zeros(len(counts))
+    quiet_for = np.zeros(len(counts))
+    for claim in range(len(panel.reported)):
+        so_far = 0
+        last_news = panel.reported[claim]
+        for row in range(panel.first_row[claim], panel.first_row[claim + 1]):
+            if counts[row]:
+                so_far += counts[row]
+                last_news = panel.lag[row]
+            n_payments[row] = so_far
+            quiet_for[row] = panel.lag[row] - last_news
+    return n_payments, quiet_for
 
 
 @cache

@@ -1,161 +1,278 @@
 """The open claims, rolled forward one lag at a time.
 
-Let x be an open claim's terms at the end of a lag, y its payments in the next lag, and x' its terms
-at the end of that one (zero once it has closed). Each lag has a linear regression
+Let x be an open claim's terms at the start of a lag, y its payments in the lag, and x' its terms
+at the end (zero once it has closed). Each lag has a linear regression
 
     E[y, x' | x] = x·C
 
-Since it is linear, an origin's claims can be rolled forward as one sum of terms. Claims that are
-not open add to that sum as they arrive, in proportion to the origin's number of claims.
-
-Step k leads from the end of lag k to the end of the next. Its *outcome* is y, followed by x'.
+Since it is linear, an origin's claims can be rolled forward as one sum of terms. Entrants add to
+that sum in each lag, in proportion to the origin's number of claims. (y, x') is an *outcome*.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Floats, ratio
-from reservesweep.reserving.models.claim_level.panel import NOT_OPEN, Panel
-from reservesweep.reserving.models.claim_level.positions import Positions
-from reservesweep.reserving.models.claim_level.terms import Terms, Vectors
+from reservesweep.reserving.arrays import Floats
+from reservesweep.reserving.compiled import (
+    Floats1,
+    Floats2,
+    Floats3,
+    Ints1,
+    Shorts1,
+    kernel,
+    subroutine,
+)
+from reservesweep.reserving.models.claim_level.experience import Experience
+from reservesweep.reserving.panel import ClaimsPanel
+
+# A linear fit can expect nothing of a claim, or less, and no factor could correct that.
+_LEAST_SHARE_OF_MEAN = 0.05
 
 
-@dataclass(frozen=True)
-class Projection:
-    """Expected payments to the last lag, deflated, `(origins, lags)`: on the claims open today,
-    and on those that arrive later. `terms` is `(steps, origins, terms)`: the expected sums over all
-    claims open at the start of each step, from the valuation date on.
+class ClaimFeatures(NamedTuple):
+    """Where a claim stands in each row of the panel, in the money of the valuation date."""
+
+    paid_before: Floats1
+    paid: Floats1
+    case: Floats1
+    """Empty if case reserves are not used."""
+
+
+class Terms(NamedTuple):
+    """A model's description of each row of the panel, which is zero unless the claim is open.
+
+    A row's terms are its `values`, `(rows, width)`, from term `first` on; its others are zero. So
+    a model with one indicator for each of many states takes no longer than one with a single term.
     """
 
-    on_open: Floats
-    on_arrivals: Floats
-    terms: Floats
+    first: Shorts1
+    values: Floats2
+    weights: Floats1
+    """`(rows,)`: the inverses of their relative variances."""
+    penalty: Floats2
+    """`(terms, terms)`: added to each lag's weighted cross-products of the terms."""
 
 
-@dataclass(frozen=True, eq=False)
-class Chain:
-    """`n_claims` is `(origins,)`: the claims expected to be reported by the last lag."""
+class Chain(NamedTuple):
+    """The regressions, and what they expect after the valuation date. Payments are deflated."""
 
-    positions: Positions
-    terms: Terms
-    n_claims: Floats
+    products: Floats3
+    """`(lags, terms, terms)`: each regression's penalised cross-products."""
+    coefficients: Floats3
+    """`(lags, terms, 1 + terms)`: each lag's C."""
+    on_open: Floats2
+    """`(origins, lags)`: the payments on the claims that are open today."""
+    on_entrants: Floats2
+    """And on those that enter later."""
+    open_terms: Floats3
+    """`(origins, lags, terms)`: the sums over all claims that are open at the start of each lag."""
 
-    @property
-    def panel(self) -> Panel:
-        return self.positions.panel
 
-    @cached_property
-    def before(self) -> Vectors:
-        """The terms at the start of each training passage."""
-        return self.terms.vectors.at(self.panel.training.before)
+@kernel
+def claim_features(panel: ClaimsPanel, prices: Floats2, uses_cases: bool) -> ClaimFeatures:
+    """`prices` is the `(origins, lags)` index."""
+    n_rows = len(panel.lag)
+    paid_before = np.zeros(n_rows)
+    paid = np.zeros(n_rows)
+    case = np.zeros(len(panel.case) if uses_cases else 0)
+    so_far = 0.0
+    for row in range(n_rows):
+        price = prices[panel.origin[row], panel.lag[row]]
+        paid_before[row] = so_far * (row > panel.first_row[panel.claim[row]])
+        paid[row] = panel.paid[row] / price
+        so_far = paid_before[row] + paid[row]
+        if len(case):
+            case[row] = 0.0 if np.isnan(panel.case[row]) else panel.case[row] / price
+    return ClaimFeatures(paid_before, paid, case)
 
-    @cached_property
-    def after(self) -> Vectors:
-        """And at its end."""
-        return self.terms.vectors.at(self.panel.training.after)
 
-    @cached_property
-    def arrived(self) -> Vectors:
-        """The terms with which each arrival ends its step."""
-        return self.terms.vectors.at(self.panel.arrivals.after)
+def fit_chain(panel: ClaimsPanel, experience: Experience, paid: Floats, terms: Terms) -> Chain:
+    """`paid` is each row's, deflated."""
+    own_products, own_outcomes, entrants, today = _sum_rows(panel, experience, paid, terms)
+    products, coefficients = _regress(experience, own_products, own_outcomes, terms.penalty)
+    expected = _roll_forward(panel.ages, experience, coefficients, entrants, today)
+    return Chain(products, coefficients, *expected)
 
-    @cached_property
-    def weights(self) -> Floats:
-        """Of the training passages."""
-        training = self.panel.training
-        return training.weights * self.terms.weights[training.before]
 
-    @cached_property
-    def paid(self) -> Floats:
-        """In the training passages."""
-        training = self.panel.training
-        paid = self.positions.following[training.before]
-        if self.panel.ends_with_last_lag and training.by_step:
-            last = training.by_step[-1]
-            if closures := training.weights[last][training.after[last] == NOT_OPEN].sum():
-                # Every claim closes now, borrowed ones too, so each costs what a closure costs.
-                paid[last] *= training.weights[last].sum() / closures
-        return paid
+@kernel
+def _sum_rows(
+    panel: ClaimsPanel, experience: Experience, paid: Floats1, terms: Terms
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """By lag: Σ w·x·x and Σ w·x·(y, x') of the transitions, and Σ (y, x') of the entrants.
+    By origin: Σ x of the claims that are open today.
+    """
+    first, values, weights, penalty = terms
+    n_terms = len(penalty)
+    width = values.shape[1]
 
-    @cached_property
-    def inverses(self) -> Floats:
-        """`(steps, terms, terms)`: of each regression's penalised cross-products."""
-        training, terms = self.panel.training, self.terms
-        products = self.before.products(training, self.before, self.weights) + terms.penalty
-        products[training.is_empty] = np.eye(len(terms.penalty))
-        return np.linalg.inv(products).astype(float, copy=False)
+    products = np.zeros((panel.lags, n_terms, n_terms))
+    outcomes = np.zeros((panel.lags, n_terms, 1 + n_terms))
+    for before in experience.transitions:
+        after = before + 1
+        lag = panel.lag[after]
+        start = first[before]
+        end = first[after]
+        for i in range(width):
+            weighted = weights[before] * values[before, i]
+            outcomes[lag, start + i, 0] += weighted * paid[after]
+            for j in range(width):
+                products[lag, start + i, start + j] += weighted * values[before, j]
+                outcomes[lag, start + i, 1 + end + j] += weighted * values[after, j]
 
-    @cached_property
-    def coefficients(self) -> Floats:
-        """`(steps, terms, 1 + terms)`: each step's C."""
-        training = self.panel.training
-        paid = self.before.step_sums(training, self.weights * self.paid)
-        moves = self.before.products(training, self.after, self.weights)
-        return self.inverses @ np.concatenate([paid[..., np.newaxis], moves], axis=-1)
+    entrants = np.zeros((panel.lags, 1 + n_terms))
+    for row in experience.entrants:
+        entrants[panel.lag[row], 0] += paid[row]
+        for j in range(width):
+            entrants[panel.lag[row], 1 + first[row] + j] += values[row, j]
 
-    @cached_property
-    def arrival_base(self) -> Floats:
-        """`(steps,)`: the number of claims of the origins among which the arrivals were seen."""
-        return self.n_claims @ self.panel.counted[:, 1:]
+    today = np.zeros((len(panel.ages), n_terms))
+    for row in experience.open_today:
+        for j in range(width):
+            today[panel.origin[row], first[row] + j] += values[row, j]
+    return products, outcomes, entrants, today
 
-    @cached_property
-    def arrival_rates(self) -> Floats:
-        """`(steps, 1 + terms)`: the outcomes of the arrivals, for each claim of an origin."""
-        arrivals, steps = self.panel.arrivals, len(self.arrival_base)
-        paid = np.bincount(arrivals.step, self.positions.on_arrival, steps)
-        terms = self.arrived.step_sums(arrivals, arrivals.weights)
-        return ratio(np.column_stack([paid, terms]), self.arrival_base[:, np.newaxis])
 
-    @cached_property
-    def future_prices(self) -> Floats:
-        """`(origins, lags)`: the price index in the cells to predict, and zero elsewhere."""
-        return np.where(self.panel.layout.future, self.positions.prices, 0.0)
+@kernel
+def _regress(
+    experience: Experience, own_products: Floats3, own_outcomes: Floats3, penalty: Floats2
+) -> tuple[Floats, Floats]:
+    """Each lag's penalised least squares, on its own transitions and those that it borrows."""
+    lags, n_terms, _ = own_products.shape
+    products = np.zeros(own_products.shape)
+    coefficients = np.zeros(own_outcomes.shape)
+    for lag in range(lags):
+        has_data = False
+        for other in range(lags):
+            weight = experience.lent[lag, other]
+            if weight:
+                has_data = True
+                for i in range(n_terms):
+                    for j in range(n_terms):
+                        products[lag, i, j] += weight * own_products[other, i, j]
+                    for j in range(1 + n_terms):
+                        coefficients[lag, i, j] += weight * own_outcomes[other, i, j]
+        for i in range(n_terms):
+            coefficients[lag, i, 0] *= experience.payment_scale[lag]
+            for j in range(n_terms):
+                products[lag, i, j] += penalty[i, j] if has_data else i == j
+        solve(products[lag], coefficients[lag])
+    return products, coefficients
 
-    @cached_property
-    def projection(self) -> Projection:
-        panel, (origins, lags) = self.panel, self.panel.layout.shape
-        (rows,), ages = panel.is_latest.nonzero(), panel.layout.ages
-        today = self.terms.vectors.at(rows).sums(panel.row_origin[rows], origins)
-        # The outcomes of each lag, for the claims open today and for later arrivals. Each starts
-        # as what enters in that lag.
-        held = np.zeros((lags, 2, origins, 1 + today.shape[1]))
-        held[ages - 1, 0, np.arange(origins), 1:] = today
-        arriving = self.n_claims * (np.arange(1, lags)[:, np.newaxis] >= ages)
-        held[1:, 1] = arriving[..., np.newaxis] * self.arrival_rates[:, np.newaxis]
-        for lag, coefficients in enumerate(self.coefficients):
-            held[lag + 1] += held[lag, ..., 1:] @ coefficients
-        on_open, on_arrivals = held[..., 0].transpose(1, 2, 0)
-        return Projection(on_open, on_arrivals, held[:-1, ..., 1:].sum(axis=1))
 
-    @cached_property
-    def reserves(self) -> Floats:
-        """`(origins,)`"""
-        return self.priced(self.projection.on_open + self.projection.on_arrivals)
+@subroutine
+def solve(matrix: Floats2, sides: Floats2) -> None:
+    """Replace `sides` by matrix⁻¹·sides, with Gaussian elimination.
 
-    def priced(self, deflated: Floats) -> Floats:
-        """`(origins, lags)` payments to `(origins,)` sums over the cells to predict, inflated."""
-        return (deflated * self.future_prices).sum(axis=1)
+    A positive definite matrix needs no pivoting. Skipping zeros makes a banded one cheap.
+    """
+    size, n_sides = sides.shape
+    upper = np.zeros((size, size))
+    for i in range(size):
+        for j in range(size):
+            upper[i, j] = matrix[i, j]
+        for k in range(i):
+            if upper[i, k]:
+                factor = upper[i, k] / upper[k, k]
+                for j in range(size):
+                    upper[i, j] -= factor * upper[k, j]
+                upper[i, k] = 0.0
+                for j in range(n_sides):
+                    sides[i, j] -= factor * sides[k, j]
+    for i in range(size - 1, -1, -1):
+        for k in range(i + 1, size):
+            if upper[i, k]:
+                for j in range(n_sides):
+                    sides[i, j] -= upper[i, k] * sides[k, j]
+        for j in range(n_sides):
+            sides[i, j] /= upper[i, i]
 
-    def worth(self, prices: Floats) -> Floats:
-        """`(steps, n, 1 + terms)`: the worth of each part of each step's outcome, when payments
-        in each lag are worth `prices`, `(n, lags)`. The terms are worth the payments they lead to.
-        """
-        steps, _, width = self.coefficients.shape
-        worth = np.zeros((steps, len(prices), width))
-        worth[..., 0] = prices[:, 1:].T
-        for lag in range(steps - 1, 0, -1):
-            worth[lag - 1, :, 1:] = worth[lag] @ self.coefficients[lag].T
-        return worth
 
-    @cached_property
-    def outstanding(self) -> Floats:
-        """`(rows,)`: expected deflated payments until the claim closes or the table ends."""
-        expected = np.zeros(len(self.panel.claim))
-        for lag, worth in enumerate(self.worth(np.ones((1, len(self.coefficients) + 1)))):
-            part = self.panel.rows_at(lag)
-            (expected[part],) = self.terms.vectors[part].times(worth @ self.coefficients[lag].T)
-        return expected
+@kernel
+def _roll_forward(
+    ages: Ints1, experience: Experience, coefficients: Floats3, entrants: Floats2, today: Floats2
+) -> tuple[Floats, Floats, Floats]:
+    """The last three tables of a `Chain`."""
+    lags, n_terms, _ = coefficients.shape
+    on_open = np.zeros((len(ages), lags))
+    on_entrants = np.zeros((len(ages), lags))
+    open_terms = np.zeros((len(ages), lags, n_terms))
+    for origin in range(len(ages)):
+        # Each lag's expected outcome, for the claims open today and for the entrants since.
+        known = np.zeros((lags, 1 + n_terms))
+        later = np.zeros((lags, 1 + n_terms))
+        first_ahead = max(ages[origin], 1)
+        for i in range(n_terms):
+            known[first_ahead - 1, 1 + i] = today[origin, i]
+        for lag in range(first_ahead, lags):
+            if experience.entrant_base[lag]:
+                share = experience.n_claims[origin] / experience.entrant_base[lag]
+                for j in range(1 + n_terms):
+                    later[lag, j] = share * entrants[lag, j]
+            for i in range(n_terms):
+                of_known = known[lag - 1, 1 + i]
+                of_later = later[lag - 1, 1 + i]
+                open_terms[origin, lag, i] = of_known + of_later
+                for j in range(1 + n_terms):
+                    known[lag, j] += of_known * coefficients[lag, i, j]
+                    later[lag, j] += of_later * coefficients[lag, i, j]
+            on_open[origin, lag] = known[lag, 0]
+            on_entrants[origin, lag] = later[lag, 0]
+    return on_open, on_entrants, open_terms
+
+
+@subroutine
+def work_back(coefficients: Floats3, prices: Floats1, costs: Floats2) -> None:
+    """Fill `costs`, `(lags, terms)`, with the expected future cost of one unit of each term at the
+    end of each lag but the last, if each lag's payments count at its price.
+    """
+    lags, n_terms = costs.shape
+    for lag in range(lags - 1, 0, -1):
+        for i in range(n_terms):
+            cost = coefficients[lag, i, 0] * prices[lag]
+            for j in range(n_terms):
+                cost += coefficients[lag, i, 1 + j] * costs[lag, j]
+            costs[lag - 1, i] = cost
+
+
+@kernel
+def outstanding(panel: ClaimsPanel, terms: Terms, coefficients: Floats3) -> tuple[Floats, Floats]:
+    """`(rows,)`: the deflated payments expected until the claim closes or the table ends; and the
+    same, raised to a small share of the mean of the lag's open claims.
+    """
+    prices = np.zeros(panel.lags)
+    for lag in range(panel.lags):
+        prices[lag] = 1.0
+    costs = np.zeros((panel.lags, len(terms.penalty)))
+    work_back(coefficients, prices, costs)
+    expected = np.zeros(len(panel.lag))
+    totals = np.zeros(panel.lags)
+    n_open = np.zeros(panel.lags)
+    for row in range(len(expected)):
+        lag = panel.lag[row]
+        for j in range(terms.values.shape[1]):
+            expected[row] += terms.values[row, j] * costs[lag, terms.first[row] + j]
+        totals[lag] += max(expected[row], 0.0)
+        n_open[lag] += panel.is_open[row]
+    positive = np.zeros(len(expected))
+    for row in range(len(expected)):
+        if panel.is_open[row]:
+            mean = totals[panel.lag[row]] / n_open[panel.lag[row]]
+            positive[row] = max(expected[row], _LEAST_SHARE_OF_MEAN * mean)
+    return expected, positive
+
+
+@kernel
+def run_off_costs(panel: ClaimsPanel, paid: Floats1, still_to_pay: Floats1) -> Floats:
+    """`(rows,)`: what an open claim was `paid` after each row, until it next closed.
+
+    A claim that is open today is completed with its latest row's `still_to_pay`.
+    """
+    costs = np.zeros(len(paid))
+    for row in range(len(paid) - 1, -1, -1):
+        if panel.is_open[row]:
+            is_latest = panel.lag[row] == panel.ages[panel.origin[row]] - 1
+            costs[row] = still_to_pay[row] if is_latest else paid[row + 1] + costs[row + 1]
+    return costs

@@ -4,24 +4,25 @@ After Richman and Wüthrich (2026, arXiv:2603.11660), who regress each claim's u
 lag at a time gives every cell its own prediction, and lets a thin lag borrow from the next.
 """
 
+import math
+
 import numpy as np
 
 from reservesweep.reserving.arrays import Floats
-from reservesweep.reserving.models.claim_level.fit import Method
-from reservesweep.reserving.models.claim_level.model import claim_model
-from reservesweep.reserving.models.claim_level.positions import Positions
-from reservesweep.reserving.models.claim_level.terms import Amounts, Terms
+from reservesweep.reserving.compiled import Bools1, Floats1, kernel
+from reservesweep.reserving.models.claim_level.chain import ClaimFeatures, Terms
+from reservesweep.reserving.models.claim_level.model import Method, claim_model
+from reservesweep.reserving.panel import ClaimsPanel
 
 # Each slope is drawn towards zero as if by this many claims that show none.
 _PRIOR_CLAIMS = 5.0
-# A claim's size is its case reserve to this power: the largest reserves tend to be overestimates.
-# With enough claims, the reserve's own slope takes over.
-_SIZE_POWER = 0.75
 # A claim without a case reserve has this share of the mean size.
 _LEAST_SIZE = 0.1
 
 
-def regression_terms(positions: Positions) -> Terms:
+def regression_terms(
+    panel: ClaimsPanel, features: ClaimFeatures, relativity: Floats | None
+) -> Terms:
     """The first term is the claim's size. Variances are taken as proportional to it, and its slope
     is not shrunk, so that each lag's fitted payments add up to the actual ones.
 
@@ -29,27 +30,53 @@ def regression_terms(positions: Positions) -> Terms:
     of more to come, and a straight line through it runs away in a small portfolio. The relativity
     multiplies every term, since a slope of its own would rest on very few claims in the late lags.
     """
-    size = np.ones(len(positions.latest))
-    others = [_root(positions.earlier), _root(positions.latest)]
-    if positions.case is not None:
-        others += [size, positions.case]
-        size = _LEAST_SIZE + _over_mean(positions.case.clip(min=0) ** _SIZE_POWER)
-    if positions.relativity is not None:
-        size, *others = (positions.relativity * term for term in (size, *others))
-    values = np.array([size, *map(_over_mean, others)])
-    # A term that is zero throughout still needs a penalty, to keep the equations solvable.
-    spread = (np.square(values) / size).sum(axis=1) / max(len(size), 1)
-    penalty = _PRIOR_CLAIMS * np.where(spread > 0, spread, 1.0)
-    penalty[0] = 0
-    return Terms(Amounts(values), 1 / size, np.diag(penalty))
+    return _terms(panel.is_open, features, np.zeros(0) if relativity is None else relativity)
 
 
-def _root(amounts: Floats) -> Floats:
-    return np.copysign(np.sqrt(np.abs(amounts)), amounts)
+@kernel
+def _terms(is_open: Bools1, features: ClaimFeatures, relativity: Floats1) -> Terms:
+    paid_before, paid, case = features
+    n_rows = len(is_open)
+    n_open = 0
+    for row in range(n_rows):
+        n_open += is_open[row]
 
+    # Size goes with the case reserve to the power ¾: the largest reserves tend to be overestimates.
+    # With enough claims, the reserve's own slope takes over.
+    powers = np.zeros(len(case))
+    for row in range(len(case)):
+        root = math.sqrt(max(case[row], 0.0))
+        powers[row] = root * math.sqrt(root) * is_open[row]
+    total = 0.0
+    for row in range(len(case)):
+        total += powers[row]
+    over_mean = n_open / total if total else 0.0
 
-def _over_mean(values: Floats) -> Floats:
-    return values * len(values) / (np.abs(values).sum() or 1.0)
+    width = 5 if len(case) else 3
+    first = np.empty(n_rows, np.uint16)
+    values = np.zeros((n_rows, width))
+    weights = np.zeros(n_rows)
+    squares = np.zeros(width)
+    for row in range(n_rows):
+        factor = relativity[row] if len(relativity) else 1.0
+        size = _LEAST_SIZE + powers[row] * over_mean if len(case) else 1.0
+        first[row] = 0
+        weights[row] = 1 / (factor * size)
+        factor *= is_open[row]
+        values[row, 0] = factor * size
+        values[row, 1] = factor * math.copysign(math.sqrt(abs(paid_before[row])), paid_before[row])
+        values[row, 2] = factor * math.copysign(math.sqrt(abs(paid[row])), paid[row])
+        if len(case):
+            values[row, 3] = factor
+            values[row, 4] = factor * case[row]
+        for i in range(1, width):
+            squares[i] += weights[row] * values[row, i] * values[row, i]
+
+    penalty = np.zeros((width, width))
+    for i in range(1, width):
+        # A term that is zero throughout still needs a penalty, to keep the equations solvable.
+        penalty[i, i] = _PRIOR_CLAIMS * (squares[i] / n_open if squares[i] else 1.0)
+    return Terms(first, values, weights, penalty)
 
 
 CLAIM_REGRESSION = claim_model(

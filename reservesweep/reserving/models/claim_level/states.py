@@ -5,68 +5,76 @@ payment and the shares of its claims that move to each state. The rest of them c
 """
 
 import math
-from bisect import bisect_left
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Column, Floats
-from reservesweep.reserving.models.claim_level.fit import Method
-from reservesweep.reserving.models.claim_level.model import claim_model
-from reservesweep.reserving.models.claim_level.positions import Positions
-from reservesweep.reserving.models.claim_level.terms import Indicators, Terms
+from reservesweep.reserving.arrays import Floats, Ints
+from reservesweep.reserving.compiled import Floats1, Shorts1, kernel
+from reservesweep.reserving.models.claim_level.chain import ClaimFeatures, Terms
+from reservesweep.reserving.models.claim_level.model import Method, claim_model
+from reservesweep.reserving.panel import ClaimsPanel
 
 # Each state borrows from each adjacent one as much as this many claims would tell it.
 _PRIOR_CLAIMS = 1.0
+_RELATIVITY_BANDS = 3
 
 
-class _Axis(NamedTuple):
-    bands: Column
-    n_bands: int
-
-
-def state_terms(positions: Positions) -> Terms:
+def state_terms(panel: ClaimsPanel, features: ClaimFeatures, relativity: Floats | None) -> Terms:
     """A state is a band of each of two or three amounts: at most 72 states in all."""
-    if positions.case is None:
-        axes = [_narrowing_bands(positions.earlier, 4), _narrowing_bands(positions.latest, 5)]
+    if len(features.case):
+        axes = [(features.case, 8), (features.paid, 3)]
     else:
-        axes = [_narrowing_bands(positions.case, 8), _narrowing_bands(positions.latest, 3)]
-    if positions.relativity is not None:
-        axes.append(_even_bands(positions.relativity, 3))
-    bands, shape = zip(*axes, strict=True)
-    penalty = _PRIOR_CLAIMS * _differences(shape)
-    state = np.ravel_multi_index(bands, shape)
-    return Terms(Indicators(state, len(penalty)), np.ones(len(state)), penalty)
+        axes = [(features.paid_before, 4), (features.paid, 5)]
+    (open_rows,) = panel.is_open.nonzero()
+    state = np.zeros(len(panel.lag), np.uint16)
+    shape = []
+    for amounts, n_bands in axes:
+        _split_by_rank(state, amounts, np.sort(amounts.take(open_rows)), n_bands)
+        shape.append(n_bands)
+    if relativity is not None:
+        state *= _RELATIVITY_BANDS
+        bands = _even_bands(relativity.take(open_rows), _RELATIVITY_BANDS)
+        state[open_rows] += bands.astype(np.uint16)
+        shape.append(_RELATIVITY_BANDS)
+    indicator = panel.is_open.astype(float)
+    return Terms(state, indicator[:, np.newaxis], indicator, _penalty(tuple(shape)))
 
 
-def _narrowing_bands(amounts: Floats, count: int) -> _Axis:
-    """Bands by rank that narrow towards the top, where few claims hold most of the money."""
-    # Equal amounts take their lowest rank, so each band reaches up to the amount of its last rank.
-    tops = np.append(-np.inf, np.sort(amounts))[_band_ends(len(amounts), count)]
-    return _Axis((amounts > tops[:, np.newaxis]).sum(axis=0, dtype=np.int8), count)
+@kernel
+def _split_by_rank(state: Shorts1, amounts: Floats1, ordered: Floats1, n_bands: int) -> None:
+    """Split each state into bands, which narrow towards the top: few claims hold most of the money.
+
+    Of the open claims' `ordered` amounts, rank r has the band ⌊n·(1 − √(1 − r/size))⌋. Equal
+    amounts take their lowest rank, so a band reaches up to the amount of its last rank.
+    """
+    size = len(ordered)
+    for row in range(len(state)):
+        state[row] *= n_bands
+    for band in range(1, n_bands if size else 0):
+        above = 1 - band / n_bands
+        # The formula's inverse gives the band's first rank, but for rounding.
+        rank = max(int(size * (1 - above * above)) - 1, 0)
+        while rank < size and n_bands * (1 - math.sqrt(1 - rank / size)) < band:
+            rank += 1
+        top_of_lower = ordered[rank - 1]
+        for row in range(len(state)):
+            state[row] += amounts[row] > top_of_lower
 
 
-def _band_ends(size: int, count: int) -> list[int]:
-    def band(rank: int) -> int:
-        return int(count * (1 - math.sqrt(1 - rank / size)))
-
-    return [bisect_left(range(size), each, key=band) for each in range(1, count)]
-
-
-def _even_bands(values: Floats, count: int) -> _Axis:
+def _even_bands(values: Floats, n_bands: int) -> Ints:
     """Equal values take their middle rank, which always puts two kinds of claim in two bands."""
     ordered = np.sort(values)
     ranks = np.searchsorted(ordered, values) + np.searchsorted(ordered, values, side="right")
-    return _Axis(count * ranks // (2 * len(values)), count)
+    return n_bands * ranks // (2 * len(values))
 
 
 @cache
-def _differences(shape: tuple[int, ...]) -> Floats:
-    """The matrix of Σ (a − b)² over all pairs of adjacent states."""
+def _penalty(shape: tuple[int, ...]) -> Floats:
+    """The matrix of Σ (a − b)² over all pairs of adjacent states, with the prior's weight."""
     places = np.indices(shape).reshape(len(shape), -1).T
     adjacent = np.abs(places[:, np.newaxis] - places).sum(axis=-1) == 1
-    return np.diag(adjacent.sum(axis=1)) - adjacent.astype(float)
+    return np.ascontiguousarray(_PRIOR_CLAIMS * (np.diag(adjacent.sum(axis=1)) - adjacent))
 
 
 CLAIM_STATES = claim_model(

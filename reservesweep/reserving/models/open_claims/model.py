@@ -1,25 +1,29 @@
-"""The model's estimates: the projected reserve, its process variance and its bootstrap."""
+"""`open-claims`: from a sample to estimates, with what the user should know of them."""
 
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Floats
-from reservesweep.reserving.estimates import Estimates, Prediction, Remarks
+from reservesweep.notes import first_few
+from reservesweep.reserving.arrays import Bools, Floats, row_sums
+from reservesweep.reserving.compiled import kernel
+from reservesweep.reserving.data import Layout
+from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Estimates, Remarks
 from reservesweep.reserving.features import CLAIMS, CLOSED, PAYMENTS, REPORTED
 from reservesweep.reserving.models.aggregate.per_active_claim import (
     from_triangles,
     trend_per_active_claim,
 )
+from reservesweep.reserving.models.aggregate.tables import fail_at_lags
 from reservesweep.reserving.models.aggregate.trend import calendar_years, trend_option
 from reservesweep.reserving.models.base import Model, Request
-from reservesweep.reserving.models.open_claims.ledger import Ledger, ledgers_of
-from reservesweep.reserving.models.open_claims.projection import project
-from reservesweep.reserving.models.open_claims.rates import estimate_rates
-from reservesweep.reserving.models.open_claims.reference import reference_projection
-from reservesweep.reserving.models.open_claims.remarks import has_spread, remarks_on
+from reservesweep.reserving.models.cells import refuse_unseen
+from reservesweep.reserving.models.open_claims.reference import reference_run_off
+from reservesweep.reserving.models.open_claims.run_off import Cells, RunOff, claims_today, run_off
+from reservesweep.reserving.models.projection import Projection, Variances
 from reservesweep.reserving.named_arrays import CLOSED_COUNT, REPORTED_COUNT
+from reservesweep.reserving.panel import ClaimsPanel, has_spread, panels
 from reservesweep.reserving.parameters import Parameter, Value
 from reservesweep.reserving.sample import Sample
 
@@ -34,28 +38,47 @@ BOOTSTRAP = Parameter(
     example=1000,
 )
 
-Projection = tuple[Floats, Floats, Floats]
-Projector = Callable[[Ledger, np.random.Generator, int], Projection]
+_ONLY_REPLICATE = np.array([True])
+_NONE_OPEN = "no claim is open; if the data lists only closed claims, this reserve is too low"
+
+RunOffMethod = Callable[[ClaimsPanel, Cells, Floats, np.random.Generator, int], RunOff]
 
 
 def open_claims(
-    sample: Sample, request: Request, *, bootstrap: int, trend: Value, projector: Projector
+    sample: Sample, request: Request, *, bootstrap: int, trend: Value, method: RunOffMethod
 ) -> Estimates:
     if sample.claims is None or sample.claims.reported is None or sample.claims.closed is None:
         return from_triangles(sample, request, trend, interval=bootstrap > 0)
-    of_trend, parts = Remarks(), []
+    layout = sample.layout
+    cells = Cells.of(layout)
+    of_trend = Remarks()
     trends = trend_per_active_claim(sample, trend, of_trend)
-    prices, ledgers = trends.origin_index(sample.layout), sample.shared(ledgers_of)
-    years = calendar_years(sample.layout)[:, 0]
+    # Each lag has rates of its own, so a calendar trend is just a price for each origin.
+    prices = trends.origin_index(layout)
+    years = calendar_years(layout)[:, 0]
+
+    parts = []
     for index, generator in enumerate(request.streams.generators("bootstrap")):
-        ledger, at_prices = ledgers[index], partial(_with_prices, projector, prices[index])
-        projection, by_trend = at_prices(ledger, generator, bootstrap), np.zeros(len(years))
+        panel = sample.shared(panels)[index]
+        price = prices[index]
+        found = method(panel, cells, 1 / price, generator, bootstrap)
+        payments = found.payments * price[:, np.newaxis]
+        by_trend = np.zeros(len(years))
         if bootstrap and (variance := trends.variance[index]):
             # Reserves are linear in the payments, each of which the trend inflates over the years
             # between its own origin and the one to reserve for.
-            dated, *_ = at_prices(ledger.scaled(years), generator, 0)
-            by_trend = (years * projection[0][:, 0] - dated[:, 0]) * np.sqrt(variance)
-        parts.append(_estimates(ledger, *projection, by_trend, request))
+            dated = method(panel, cells, years / price, generator, 0).payments
+            slope = years * row_sums(payments) - price * row_sums(dated)
+            by_trend = slope * np.sqrt(variance)
+        variances = _variances(found, price, by_trend) if has_spread(panel) else None
+        n_open, n_closed = claims_today(panel)
+        remarks = _diagnostics(layout, panel, cells, n_open, n_closed)
+        details = {
+            "open_claims": n_open.sum(keepdims=True),
+            "unreported_reserve": (found.unreported * price).sum(keepdims=True),
+        }
+        projection = Projection(layout, payments[np.newaxis], variances)
+        parts.append(projection.estimates(request, remarks, details=details))
     estimates = Estimates.concatenate(parts)
     estimates.remarks.failures = of_trend.failures | estimates.remarks.failures
     if trend:
@@ -63,62 +86,84 @@ def open_claims(
     return estimates
 
 
-def _with_prices(
-    projector: Projector,
-    prices: Floats,
-    ledger: Ledger,
-    generator: np.random.Generator,
-    resamples: int,
-) -> Projection:
-    """Each lag has rates of its own, so a calendar trend is just a price for each origin."""
-    if (prices != 1).any():
-        ledger = ledger.scaled(1 / prices)
-    reserves, unreported, process_var = projector(ledger, generator, resamples)
-    return reserves * prices[:, np.newaxis], unreported * prices, process_var * np.square(prices)
-
-
-def _fast_projection(ledger: Ledger, generator: np.random.Generator, resamples: int) -> Projection:
-    return project(ledger, estimate_rates(ledger, generator, resamples))
-
-
-def _estimates(
-    ledger: Ledger,
-    reserves: Floats,
-    unreported: Floats,
-    process_var: Floats,
-    by_trend: Floats,
-    request: Request,
-) -> Estimates:
+def _variances(found: RunOff, price: Floats, by_trend: Floats) -> Variances:
     """`by_trend` is how far one standard error of the trend moves each origin's reserve."""
+    errors = found.errors * price[:, np.newaxis]
 
-    def prediction(reserves: Floats, process_var: Floats, by_trend: Floats) -> Prediction:
-        """From `(..., fits)` reserves, of which the first is the data's own."""
-        own, errors = reserves[..., 0], reserves[..., 1:] - reserves[..., :1]
-        missing = np.full_like(own, np.nan)
-        if not has_spread(ledger):
-            return Prediction.of(own, missing, missing)
-        given_trend = np.square(errors).mean(-1) if errors.size else missing
-        return Prediction.of(own, process_var, given_trend + np.square(by_trend))
+    def estimation(origins: Bools) -> Floats:
+        if not errors.size:
+            return np.full(1, np.nan)
+        given_trend = np.square(errors[origins].sum(axis=0)).mean(keepdims=True)
+        return given_trend + np.square(by_trend[origins].sum())
 
-    parts = reserves, process_var, by_trend
-    total = prediction(*(part.sum(axis=0)[np.newaxis] for part in parts))
-    by_origin = prediction(*(part[np.newaxis] for part in parts)) if request.by_origin else None
-    details = {
-        "open_claims": ledger.n_open.sum(keepdims=True).astype(float),
-        "unreported_reserve": unreported.sum(keepdims=True),
-    }
-    return Estimates(total, remarks_on(ledger), details=details, by_origin=by_origin)
+    return Variances((found.process_var * np.square(price))[np.newaxis], estimation)
+
+
+def _diagnostics(
+    layout: Layout, panel: ClaimsPanel, cells: Cells, n_open: Floats, n_closed: Floats
+) -> Remarks:
+    """When the model is undefined on one portfolio, and what else the user should be told."""
+    remarks = Remarks()
+    refuse_unseen(layout, layout.observed, remarks, 1)
+    has_reports, has_earlier, has_active, has_late = np.array(_count_by_lag(panel, cells)) > 0
+    at_stake = layout.future[n_open + n_closed > 0].any(axis=0)
+
+    # Claims that came and went in a hole are missing, which matters if all claims must count.
+    needs_count = np.outer(~cells.is_complete, has_reports | has_late) & layout.future
+    if needs_count.any():
+        origin, lag = np.argwhere(needs_count)[0]
+        reason = (
+            f"origin {layout.origins[origin]} has unknown cells, so its number of claims is "
+            f"unknown, and lag {layout.lags[lag]} depends on it"
+        )
+        remarks.fail(_ONLY_REPLICATE, reason)
+    why = "has no factor for claim counts: its origins had no known claim before it"
+    fail_at_lags(remarks, layout, (has_reports & ~has_earlier & at_stake)[np.newaxis], why)
+
+    if borrowing := [layout.lags[lag] for lag in np.flatnonzero(at_stake & ~has_active)]:
+        note = (
+            f"no claim has been active in lag {first_few(borrowing, 1)}; claims that reach it "
+            "take the rates of the nearest earlier lag"
+        )
+        remarks.note(_ONLY_REPLICATE, note)
+    if n_closed.any() and layout.future.any() and not n_open.any():
+        remarks.note(_ONLY_REPLICATE, _NONE_OPEN)
+    if not has_spread(panel):
+        remarks.note(_ONLY_REPLICATE, NO_DEGREES_OF_FREEDOM)
+    return remarks
+
+
+@kernel
+def _count_by_lag(panel: ClaimsPanel, cells: Cells) -> tuple[Floats, Floats, Floats, Floats]:
+    """Each lag's reports, claims of complete origins that were reported before it, active claims,
+    and claims paid after their closure.
+    """
+    reports = np.zeros(panel.lags)
+    earlier = np.zeros(panel.lags)
+    active = np.zeros(panel.lags)
+    late = np.zeros(panel.lags)
+    for claim in range(len(panel.reported)):
+        origin = panel.origin[panel.first_row[claim]]
+        for lag in range(panel.reported[claim], panel.ages[origin]):
+            if cells.observed[origin, lag]:
+                reports[lag] += lag == panel.reported[claim]
+                earlier[lag] += cells.is_complete[origin] & (lag > panel.reported[claim])
+                active[lag] += lag <= panel.closed[claim]
+        for row in range(panel.first_row[claim], panel.first_row[claim + 1]):
+            late[panel.lag[row]] += (panel.lag[row] > panel.closed[claim]) & (panel.paid[row] != 0)
+    return reports, earlier, active, late
 
 
 OPEN_CLAIMS = Model(
     "open-claims",
     "micro",
     "Payments and closures per open claim",
-    partial(open_claims, projector=_fast_projection),
+    partial(open_claims, method=run_off),
     uses="counts",
     needs=frozenset({REPORTED_COUNT, CLOSED_COUNT}),
     wants=frozenset({PAYMENTS, CLAIMS, REPORTED, CLOSED}),
-    reference=partial(open_claims, projector=reference_projection),
+    reference=partial(open_claims, method=reference_run_off),
     options=(BOOTSTRAP, trend_option(0)),
     reserve_only={"bootstrap": 0},
+    compiled=True,
 )

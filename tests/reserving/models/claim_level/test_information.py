@@ -7,22 +7,25 @@ import pytest
 from statsmodels.api import GLM, families
 
 from reservesweep.reserving.data import Layout
-from reservesweep.reserving.models.claim_level.boosting import corrected_outstanding
-from reservesweep.reserving.models.claim_level.covariates import factors_of, relativities
-from reservesweep.reserving.models.claim_level.fit import Fit, Method
-from reservesweep.reserving.models.claim_level.hindsight import hindsight
-from reservesweep.reserving.models.claim_level.panel import Panel
-from reservesweep.reserving.models.claim_level.positions import Positions
+from reservesweep.reserving.models.claim_level.boosting import tree_changes
+from reservesweep.reserving.models.claim_level.chain import outstanding, run_off_costs
+from reservesweep.reserving.models.claim_level.covariates import claim_factors, relativities
+from reservesweep.reserving.models.claim_level.model import ChainFit, Method, PreparedInputs
 from reservesweep.reserving.models.claim_level.regression import regression_terms
 from reservesweep.reserving.sample import Sample
 from tests.reserving.models.claim_level.portfolios import MODELS, coin_tosses, with_arrays
 from tests.reserving.portfolios import CATALOGUE, fit, fit_many, staircase
 
 
-def plain_chain(data):
-    counts = np.bincount(data.claims.origin).astype(float)
-    prices = np.ones(data.layout.shape)
-    return Fit(Method(regression_terms), Positions.of(Panel.of(data), prices), {}, counts).chain
+def plain_fit(data):
+    """Without a trend or covariates; and what it expects of each row."""
+    inputs = PreparedInputs(Sample.of(data), trend=0, cases=True, covariates=False)
+    found = ChainFit(Method(regression_terms), inputs, 0)
+    return found, outstanding(found.panel, found.terms, found.chain.coefficients)[0]
+
+
+def factors_of(data):
+    return claim_factors(Sample.of(data))[0]
 
 
 def same(one, other):
@@ -69,32 +72,39 @@ def test_an_origin_of_dear_claims_gets_a_higher_reserve(model):
     assert 1.4 < youngest("dear") / youngest("cheap") < 2.6
 
 
-def test_hindsight_adds_up_a_claims_payments_until_it_closes():
-    chain = plain_chain(coin_tosses(3, claims=20)[0])
-    panel = chain.panel
-    today = dict(zip(panel.claim[panel.is_latest], chain.outstanding[panel.is_latest], strict=True))
+def test_a_run_off_cost_adds_up_a_claims_payments_until_it_closes():
+    data, _ = coin_tosses(3, claims=20)
+    plain, expected = plain_fit(data)
+    panel = plain.panel
+    today = dict(zip(panel.claim[panel.is_latest], expected[panel.is_latest], strict=True))
 
     def cost(claim, lag):
-        if lag + 1 == panel.layout.ages[panel.origin[claim]]:
+        if not data.array("claim_open")[claim, lag]:
+            return 0
+        if lag + 1 == data.layout.ages[data.claims.origin[claim]]:
             return today[claim]
-        later = cost(claim, lag + 1) if panel.is_open[claim, lag + 1] else 0
-        return panel.paid[claim, lag + 1] + later
+        paid = data.amount[(data.claim == claim) & (data.lag == lag + 1)].sum()
+        return paid + cost(claim, lag + 1)
 
-    expected = list(map(cost, panel.claim, panel.lag))
-    np.testing.assert_allclose(hindsight(chain.positions, chain.outstanding), expected)
+    costs = list(map(cost, panel.claim, panel.lag))
+    np.testing.assert_allclose(run_off_costs(panel, panel.paid, expected), costs)
 
 
 @pytest.mark.parametrize("by", ["relativities", "trees"])
 def test_with_many_claims_a_covariates_effect_is_that_of_a_poisson_glm(by):
     data, _ = coin_tosses(4, Layout.of(staircase(8, 3)), claims=1000, late=0, dear=2)
-    chain = plain_chain(data)
-    panel, factors, plain = chain.panel, factors_of(chain.panel), chain.outstanding
+    found, plain = plain_fit(data)
+    panel = found.panel
+    found.factors = factors_of(data)
     if by == "trees":
-        fitted, completion = corrected_outstanding(chain, factors), plain
+        fitted = plain + tree_changes(found, data)
+        completion = plain
     else:
-        fitted = completion = plain * relativities(chain, factors)
-    dear, past = data.array("claim:kind")[panel.claim] == "dear", ~panel.is_latest
-    actual = hindsight(chain.positions, completion)
+        effects = relativities(panel, panel.paid, found.terms, found.chain, found.factors)
+        fitted = completion = plain * effects
+    dear = data.array("claim:kind")[panel.claim] == "dear"
+    past = panel.is_open & ~panel.is_latest
+    actual = run_off_costs(panel, panel.paid, completion)
     design = np.column_stack([np.ones(past.sum()), dear[past]])
     glm = GLM(actual[past], design, families.Poisson(), exposure=plain[past]).fit()
     effects = [fitted[past & kind].sum() / plain[past & kind].sum() for kind in (~dear, dear)]
@@ -153,6 +163,8 @@ def test_a_covariate_from_the_payments_is_unknown_until_the_first_of_them():
     )
     is_paid = np.isin(np.arange(len(data.claims)), data.claim)
     kinds = np.where(is_paid, data.array("claim:kind"), "")
-    panel = Panel.of(with_arrays(data, **{"claim:kind": kinds}))
-    assert ((factors_of(panel)["kind"].levels == 0) == (panel.lag == 0)).all()
-    assert factors_of(Panel.of(data))["kind"].levels.all()
+    from_payments = with_arrays(data, **{"claim:kind": kinds})
+    panel = plain_fit(from_payments)[0].panel
+    is_unknown = factors_of(from_payments)["kind"].levels == 0
+    assert (is_unknown == (panel.lag == 0))[panel.is_open].all()
+    assert factors_of(data)["kind"].levels.all()

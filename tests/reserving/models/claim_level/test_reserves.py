@@ -7,12 +7,11 @@ import pytest
 
 from reservesweep.reserving.data import Layout
 from reservesweep.reserving.models.aggregate.trend import calendar_years
-from reservesweep.reserving.models.claim_level.fit import Fit, Method
-from reservesweep.reserving.models.claim_level.panel import Panel
-from reservesweep.reserving.models.claim_level.positions import Positions
-from reservesweep.reserving.models.claim_level.terms import Amounts, Terms
+from reservesweep.reserving.models.claim_level.chain import Terms
+from reservesweep.reserving.models.claim_level.model import Method, claim_model
 from tests.reserving.models.claim_level.portfolios import MODELS, coin_tosses, lifecycle
 from tests.reserving.models.claim_level.reference import reference_reserves
+from tests.reserving.one_fit import fit_data
 from tests.reserving.portfolios import LAYOUTS, TRIANGLE, fit, fit_many, staircase
 
 WITHOUT_HOLES = ["triangle", "trapezoid", "mixed grains", "part of the future"]
@@ -39,22 +38,22 @@ def test_statsmodels_finds_the_same_reserves_claim_by_claim(model, cases, shape)
 @pytest.mark.parametrize("model", ["claim-states", "claim-regression"])
 def test_they_agree_too_where_the_last_lag_closes_every_claim(model):
     data = lifecycle(40, 1, years=6).sample.replicate(0)
-    assert Panel.of(data).ends_with_last_lag
+    assert not data.array("claim_open")[:, -1].any()
     expected = reference_reserves(data, model, 0)
     np.testing.assert_allclose(reserves(data, f"{model}:trend=0"), expected, rtol=1e-9)
 
 
 @pytest.mark.parametrize("shape", WITHOUT_HOLES)
 def test_a_ratio_to_paid_in_place_of_the_regression_is_the_chain_ladder(shape):
-    def paid_alone(positions):
-        paid = positions.earlier + positions.latest
-        return Terms(Amounts(paid[np.newaxis]), 1 / paid, np.zeros((1, 1)))
+    def paid_alone(panel, features, relativity):
+        paid = features.paid_before + features.paid
+        first = np.zeros(len(paid), np.uint16)
+        return Terms(first, paid[:, np.newaxis], 1 / paid, np.zeros((1, 1)))
 
     data, _ = coin_tosses(2, LAYOUTS[shape], closure=0, late=0)
-    counts = np.bincount(data.claims.origin).astype(float)
-    positions = Positions.of(Panel.of(data), np.ones(data.layout.shape))
-    ours = Fit(Method(paid_alone), positions, {}, counts)
-    np.testing.assert_allclose(ours.reserves, reserves(data, "mack"), rtol=1e-10)
+    model = replace(claim_model("ratio", "", Method(paid_alone)), chosen={"trend": 0})
+    ours = fit_data(data, model, by_origin=True).by_origin.reserve[0]
+    np.testing.assert_allclose(ours, reserves(data, "mack"), rtol=1e-10)
 
 
 @pytest.mark.parametrize("model", MODELS)
