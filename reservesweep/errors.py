@@ -1,6 +1,5 @@
 """The exceptions that reservesweep raises on purpose."""
 
-import difflib
 from collections.abc import Iterable
 
 from reservesweep import passwords
@@ -21,6 +20,8 @@ class InputError(ReserveSweepError, ValueError):
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, suggesting the nearest one."""
+    import difflib
+
     by_folded = {choice.casefold(): choice for choice in known}
     nearest = difflib.get_close_matches(name.casefold(), by_folded, n=1)
     if nearest:
