@@ -178,7 +178,8 @@ def assignments(items: Iterable[str], flag: str) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for item in items:
         name, equals, value = (part.strip() for part in item.partition("="))
-        if not (name and equals and value):
+        # In a URL alone, the "=" may be part of the password, which must not be cut in two.
+        if not (name and equals and value) or "://" in name:
             raise InputError(f'{flag} takes NAME=VALUE, not "{item}"')
         if name in pairs:
             raise InputError(f"{flag} gives {name} twice")

@@ -92,10 +92,12 @@ def _in_settings(text: str) -> Iterator[tuple[int, int]]:
 
 def _hidden_in_login(word: str) -> str:
     """Oracle's `scott/tiger@` and `ann:secret@` get taken for paths, but name no real folder."""
-    if word.endswith(f":{HIDDEN}@") or "://" in word:
+    if word.endswith(f":{HIDDEN}@"):
         return word
     path = _BEFORE_PATH.sub("", word)
     for separator in _AFTER_NAME.finditer(path):
+        if path.startswith("://", separator.start()):
+            break
         if not _is_folder(path[: separator.start()]):
             return f"{word.removesuffix(path)}{path[: separator.end()]}{HIDDEN}@"
     return word

@@ -98,6 +98,11 @@ def engine_for(url: sa.URL, *, read_only: bool) -> sa.Engine:
         url = url.set(database=name).update_query_dict({"mode": "ro", "uri": "true"})
     elif read_only and backend == "duckdb":
         options["connect_args"] = {"read_only": True}
+    elif url.drivername.endswith("+pymysql"):
+        # PyMySQL encodes a password in Latin-1, and its error would name the letter that is not.
+        for password in passwords_of(url):
+            if max(password) > "\xff":
+                options["connect_args"] = {"password": password.encode()}
     try:
         if not url.get_dialect().is_async:
             return sa.create_engine(url, poolclass=sa.NullPool, **options)

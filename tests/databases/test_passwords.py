@@ -46,7 +46,7 @@ URLS = (
     "mssql+pyodbc:///?odbc_connect=UID%3Dann%3BPWD%3D%7B{escaped}",
 )
 MISTAKES = ("scott/{word}@{at}/claims", "ann:{word}@{at}", "oracle://scott/{word}@{at}")
-MARKS = [*string.punctuation, " ", "é", "://", "12/", "?a=", "%40"]
+MARKS = [*string.punctuation, " ", "Ł", "://", "12/", "?a=", "%40"]
 # The parts of a password are made of these, which no output holds by chance.
 TRACE = "QZxJvKq"
 
@@ -196,6 +196,10 @@ def test_the_environment_gives_the_password_that_a_url_lacks(monkeypatch, url):
 )
 def test_a_url_in_the_wrong_place_is_not_repeated_with_its_password(cli, url, line):
     assert "s3cret" not in cli.refusal(line.format(url, url))
+
+
+def test_a_password_is_not_cut_at_its_equals_sign(cli, url):
+    assert "s3" not in cli.refusal("fit x.csv --with", url.replace("s3", "s3="))
 
 
 def test_no_folder_is_named_after_a_url(cli, url):

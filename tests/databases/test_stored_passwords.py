@@ -10,6 +10,7 @@ import subprocess
 import sys
 import zipfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import duckdb
 import pytest
@@ -135,6 +136,13 @@ def test_a_file_that_is_held_open_is_cleaned_by_a_later_write(db, capsys, monkey
     with duckdb.connect(str(db), read_only=True):
         write_to(db)
     assert "still in the file" in capsys.readouterr().err
+    write_to(db)
+    assert not holders(db.parent)
+
+
+@pytest.mark.slow
+def test_the_file_may_be_closed_before_it_is_replaced_as_windows_requires(db, monkeypatch):
+    monkeypatch.setattr(stored_passwords, "sys", SimpleNamespace(platform="win32"))
     write_to(db)
     assert not holders(db.parent)
 
