@@ -12,7 +12,7 @@ from reservesweep.inputs.cells.numbers import LARGEST
 from reservesweep.inputs.cells.periods import Periods, parse_periods
 from reservesweep.inputs.notes import Key, Notes
 from reservesweep.inputs.options import ReadOptions
-from reservesweep.inputs.sources.sheet import Grid, check_height, to_cells
+from reservesweep.inputs.sources.sheet import CellGrid, check_height, to_cells
 from reservesweep.inputs.timing.clock import Hints
 from reservesweep.inputs.timing.timeline import check_shape
 from reservesweep.inputs.triangles.build import Triangles
@@ -24,7 +24,7 @@ from reservesweep.reserving.data import Triangle
 _CHAINLADDER_GRAINS = {"Y": 12, "S": 6, "Q": 3, "M": 1}
 
 
-def from_rows(rows: Any, place: str, options: ReadOptions) -> Triangles | Grid:
+def from_rows(rows: Any, place: str, options: ReadOptions) -> Triangles | CellGrid:
     """Plain numbers are amounts, an origin to a row. Rows with any text are read as a sheet."""
     listlike = (Sequence, np.ndarray)
     if isinstance(rows, np.ndarray):
@@ -36,7 +36,7 @@ def from_rows(rows: Any, place: str, options: ReadOptions) -> Triangles | Grid:
         raise InputError(f"{place} must have two dimensions: a row of amounts for each origin")
     cells = [to_cells(row) for row in rows]
     if any(isinstance(cell, str) and cell for row in cells for cell in row):
-        return Grid(place, cells=cells)
+        return CellGrid(place, cells=cells)
     check_shape(len(cells), max(map(len, cells)), place)
     values = np.full((len(cells), max(map(len, cells))), np.nan)
     for origin, row in enumerate(cells):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reservesweep.inputs.cells import headers
-from reservesweep.inputs.sources.columns import Column
+from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.reserving.arrays import Floats
 
 MOST_CODES = 100
@@ -26,7 +26,7 @@ class EntryType(IntEnum):
     DOUBTFUL = 5
 
 
-def is_flag(column: Column) -> bool:
+def is_flag(column: SourceColumn) -> bool:
     """Whether a column answers yes or no."""
     if len(column.distinct) > MOST_CODES:
         return False
@@ -34,7 +34,7 @@ def is_flag(column: Column) -> bool:
     return bool(words) or set(column.levels) == {"0", "1"}
 
 
-def open_states(column: Column) -> Floats:
+def open_states(column: SourceColumn) -> Floats:
     """1 for a row that says open, 0 for closed, and NaN for anything else.
 
     Under a header that itself says open or closed, the rows answer yes or no.
@@ -51,11 +51,11 @@ def open_states(column: Column) -> Floats:
     return np.array(states)[column.codes]
 
 
-def tells_status(column: Column) -> bool:
+def tells_status(column: SourceColumn) -> bool:
     return not np.isnan(open_states(column)).all()
 
 
-def tells_entries_apart(column: Column) -> bool:
+def tells_entries_apart(column: SourceColumn) -> bool:
     """Whether some rows are not payments. Under an unknown header, that takes plain words."""
     if len(column.distinct) > MOST_CODES:
         return False
@@ -70,12 +70,12 @@ def tells_entries_apart(column: Column) -> bool:
     return has_reserves and names_payments(column)
 
 
-def names_payments(column: Column) -> bool:
+def names_payments(column: SourceColumn) -> bool:
     """Whether one type is plainly "payment", which implies that the others are not."""
     return any(headers.means("{paid}", level) for level in column.levels)
 
 
-def entries(column: Column) -> NDArray[np.int8]:
+def entries(column: SourceColumn) -> NDArray[np.int8]:
     """Each row's `EntryType`."""
     if len(column.distinct) > MOST_CODES:
         return np.full(len(column), EntryType.UNKNOWN, np.int8)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import Cell, is_number, show
 from reservesweep.inputs.options import NO_COLUMN, ReadOptions
-from reservesweep.inputs.sources.sheet import Rows
+from reservesweep.inputs.sources.sheet import CellRows
 from reservesweep.inputs.wide.labels import header_runs, is_period
 
 _PLACING = ("origin", "development", "closed", "amount", "claim")
@@ -22,7 +22,7 @@ PeriodColumns = dict[str, dict[str, int]]
 """For each measure's name, the column of each period."""
 
 
-def find_header_row(head: Rows, options: ReadOptions, fewest_roles: int = 3) -> int | None:
+def find_header_row(head: CellRows, options: ReadOptions, fewest_roles: int = 3) -> int | None:
     """The header of a table, if the sheet has one.
 
     It names an origin and a time, or is wide by claim. Where it is known to be a table, any
@@ -81,7 +81,7 @@ def _has_claims_without_times(names: list[str], options: ReadOptions) -> bool:
     return has_ids and "development" not in options.columns and not any(map(is_time, names))
 
 
-def _is_caption(row: list[Cell], below: Rows) -> bool:
+def _is_caption(row: list[Cell], below: CellRows) -> bool:
     """Captions over a wide triangle name the same things, but stand over few of its lags."""
     captioned = {column for column, cell in enumerate(row) if cell != ""}
     return any(len(set(run) - captioned) > 1 for line in below for run in header_runs(line))

@@ -12,7 +12,7 @@ from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.long.table import LongTable
 from reservesweep.inputs.options import ReadOptions
-from reservesweep.inputs.sources.columns import Column
+from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.inputs.sources.sheet import check_height
 
 
@@ -39,11 +39,14 @@ def join(table: LongTable, claims: LongTable, options: ReadOptions) -> LongTable
     taken = {headers.squash(column.name) for column in own}
     facts = [x for x in claims.columns if x is not theirs and x.name]
     facts = [x for x in facts if headers.squash(x.name) not in taken]
-    blank = Column.filled_with("", "", len(idle))
+    blank = SourceColumn.filled_with("", "", len(idle))
     rows = np.concatenate([claim, idle])
-    columns = [Column.stacked(x.name, [x, theirs.take(idle) if x is ours else blank]) for x in own]
+    columns = [
+        SourceColumn.stacked(x.name, [x, theirs.take(idle) if x is ours else blank]) for x in own
+    ]
     columns += [
-        Column.stacked(x.name, [x, Column.filled_with("", "", 1)]).take(rows) for x in facts
+        SourceColumn.stacked(x.name, [x, SourceColumn.filled_with("", "", 1)]).take(rows)
+        for x in facts
     ]
     return replace(
         table,
@@ -59,7 +62,7 @@ def join(table: LongTable, claims: LongTable, options: ReadOptions) -> LongTable
     )
 
 
-def _ids(table: LongTable, options: ReadOptions) -> Column:
+def _ids(table: LongTable, options: ReadOptions) -> SourceColumn:
     """The column that --columns names, where this table has it, or else the best by header."""
     told = headers.squash(options.columns.get("claim", ""))
     named = [x for x in table.columns if told and headers.squash(x.name) == told]
@@ -77,7 +80,7 @@ def _dates_a_claim(header: str) -> bool:
     return any(headers.suits(role, header) for role in ("origin", "reported", "closed"))
 
 
-def _check_unique(ids: Column, claims: LongTable) -> None:
+def _check_unique(ids: SourceColumn, claims: LongTable) -> None:
     repeated = (np.bincount(ids.codes)[ids.codes] > 1) & ids.filled
     if repeated.any():
         first, second = np.flatnonzero(ids.codes == ids.codes[repeated.argmax()])[:2]
@@ -87,7 +90,7 @@ def _check_unique(ids: Column, claims: LongTable) -> None:
         )
 
 
-def _check_found(ids: Column, is_found: np.ndarray, table: LongTable, place: str) -> None:
+def _check_found(ids: SourceColumn, is_found: np.ndarray, table: LongTable, place: str) -> None:
     """A row with an unknown id is a total, a footer or a repeated header, unless it has a date."""
     digits = np.sum([x.where(~is_found).matches(r"\d") for x in table.columns if x is not ids], 0)
     for at in np.flatnonzero(~is_found)[np.broadcast_to(digits, (~is_found).sum()) > 1]:

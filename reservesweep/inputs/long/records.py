@@ -17,7 +17,7 @@ from reservesweep.inputs.long.table import LongTable
 from reservesweep.inputs.long.tidying import tidy
 from reservesweep.inputs.notes import Key, Notes
 from reservesweep.inputs.options import CELL_MEASURES, ROLES, ReadOptions
-from reservesweep.inputs.sources.columns import Column
+from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.inputs.timing.clock import Hints
 from reservesweep.inputs.triangles.build import Triangles
 from reservesweep.inputs.triangles.runoff import Entries
@@ -37,9 +37,9 @@ class Records:
     """
 
     table: LongTable
-    roles: dict[str, Column]
+    roles: dict[str, SourceColumn]
     headers: dict[str, list[str]]
-    others: list[Column]
+    others: list[SourceColumn]
     keys: list[Key]
     key: Ints
     notes: Notes
@@ -76,11 +76,11 @@ class Records:
     def is_claim_fact(self, role: str) -> bool:
         return role in self.roles and self.roles[role].name in self.table.claim_facts
 
-    def without_role(self) -> list[Column]:
+    def without_role(self) -> list[SourceColumn]:
         taken = {name for names in self.headers.values() for name in names}
         return [column for column in self.others if column.name not in taken]
 
-    def report_roles(self, used: Collection[str]) -> list[Column]:
+    def report_roles(self, used: Collection[str]) -> list[SourceColumn]:
         """Say which columns fill the roles that were `used`. Returns the other numeric ones."""
         roles = {
             role: self.headers[role] for role in ROLES if role in used and role in self.headers
@@ -96,7 +96,7 @@ class Records:
         return [x for x in self.others if x.name not in taken and x.has_numbers]
 
     def reject(
-        self, wrong: Bools, where: str | Column, problem: str | Callable[[int], str]
+        self, wrong: Bools, where: str | SourceColumn, problem: str | Callable[[int], str]
     ) -> None:
         """Give up on each key that has a `wrong` row, naming its first in a role or a column."""
         rows = np.flatnonzero(wrong)
@@ -107,7 +107,7 @@ class Records:
             )
             self.notes.reject(self.keys[self.key[at]], reason)
 
-    def cell(self, at: int, column: Column) -> str:
+    def cell(self, at: int, column: SourceColumn) -> str:
         text = quote(column[at]) if column[at] else "a blank"
         return f"{self.table.locate(at)}, column {quote(column.name)}: {text}"
 
@@ -153,7 +153,7 @@ def _decimal_mark(records: Records) -> str:
     return decimal_mark(evidence, records.table.usual_mark, place)
 
 
-def _sum(records: Records, columns: list[Column], is_needed: bool) -> Floats:
+def _sum(records: Records, columns: list[SourceColumn], is_needed: bool) -> Floats:
     """NaN where every column is blank."""
     total = None
     for column in columns:

@@ -13,7 +13,7 @@ from reservesweep.inputs.keys import count_distinct, find_header
 from reservesweep.inputs.long import codes
 from reservesweep.inputs.long.table import LongTable
 from reservesweep.inputs.options import CELL_MEASURES, NO_COLUMN, ReadOptions
-from reservesweep.inputs.sources.columns import Column
+from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.inputs.wide.labels import guess_period
 from reservesweep.notes import first_few
 
@@ -36,14 +36,14 @@ class RoleSearch:
         self.roles = {role: self._named(role, x) for role, x in told.items() if x != NO_COLUMN}
         self.keys = [find_header(name, table.names, "--by", table.place) for name in options.by]
 
-    def __getitem__(self, role: str) -> Column:
+    def __getitem__(self, role: str) -> SourceColumn:
         return self.table.columns[self.roles[role][0]]
 
     def is_open(self, role: str) -> bool:
         """A role that --columns gives as `-` is not open, and stays unfilled."""
         return role not in self.roles and role not in self.options.columns
 
-    def free(self, role: str) -> list[Column]:
+    def free(self, role: str) -> list[SourceColumn]:
         """The columns that may still fill a role. What was given once a claim fills only some."""
         used = {*self.keys, *(at for columns in self.roles.values() for at in columns)}
         barred = {"", *(() if role in _OF_CLAIMS else self.table.claim_facts)}
@@ -51,18 +51,21 @@ class RoleSearch:
         return [column for at, column in columns if at not in used and column.name not in barred]
 
     def best(
-        self, role: str, fits: Callable[[Column], object] | None = None, named_as: str | None = None
-    ) -> list[Column]:
+        self,
+        role: str,
+        fits: Callable[[SourceColumn], object] | None = None,
+        named_as: str | None = None,
+    ) -> list[SourceColumn]:
         """The free columns that fit, and whose headers suit the role best."""
         ranks = {column: headers.rank(named_as or role, column.name) for column in self.free(role)}
         suited = {x: y for x, y in ranks.items() if y is not None and (fits is None or fits(x))}
         return [column for column, rank in suited.items() if rank == min(suited.values())]
 
-    def fill(self, role: str, columns: list[Column]) -> None:
+    def fill(self, role: str, columns: list[SourceColumn]) -> None:
         if columns and self.is_open(role):
             self.roles[role] = list(map(self.table.columns.index, columns))
 
-    def settle(self, role: str, columns: list[Column], advice: str | None = None) -> None:
+    def settle(self, role: str, columns: list[SourceColumn], advice: str | None = None) -> None:
         """Fill a role that the reserve depends on, or ask if several columns could."""
         if len(columns) > 1 and self.is_open(role):
             names = [column.name for column in columns]
@@ -106,7 +109,7 @@ def _find_development(search: RoleSearch) -> None:
     closes = search.best("development", lambda x: not codes.is_flag(x), named_as="closed")
     is_settled = any(map(_holds_dates, closes))
 
-    def tells_the_time(column: Column) -> bool:
+    def tells_the_time(column: SourceColumn) -> bool:
         if headers.means("age", column.name):
             return not _holds_ages_of_people(column, is_settled)
         return not _is_date_of_the_file(column)
@@ -115,11 +118,11 @@ def _find_development(search: RoleSearch) -> None:
     search.settle("development", found or search.best("development", _is_date_of_the_file))
 
 
-def _is_date_of_the_file(column: Column) -> bool:
+def _is_date_of_the_file(column: SourceColumn) -> bool:
     return headers.suits("valuation", column.name) and len(column.first_levels(2)) < 2
 
 
-def _holds_ages_of_people(column: Column, has_other_times: bool) -> bool:
+def _holds_ages_of_people(column: SourceColumn, has_other_times: bool) -> bool:
     ages = column.numbers(".")[0]
     ages = ages[~np.isnan(ages)]
     if len(ages) < 2 or np.gcd.reduce((ages - ages[0]).clip(-1e9, 1e9).astype(int)) % 3 == 0:
@@ -138,7 +141,7 @@ def _find_ids(search: RoleSearch) -> None:
     if len(days) == 1 and count_distinct([origin.codes, when.codes, *keys]) == len(origin):
         return  # Each cell of a triangle has one row.
 
-    def holds_ids(column: Column) -> bool:
+    def holds_ids(column: SourceColumn) -> bool:
         ids = len(column.distinct)
         is_named = headers.suits("identifier", column.name)
         if not len(origin.distinct) <= ids < len(column) or headers.is_money(column.name):
@@ -159,7 +162,7 @@ def _find_report_and_close(search: RoleSearch) -> None:
     if is_settlement and "claim" not in search.roles:
         search.fill("closed", [when])
 
-    def is_comparable(column: Column) -> bool:
+    def is_comparable(column: SourceColumn) -> bool:
         # Beside dates, a report lag is usually in days, and may be in anything.
         return not (headers.names_lag(column.name) and _holds_dates(when)) or _holds_dates(column)
 
@@ -216,7 +219,7 @@ def _find_measures(search: RoleSearch) -> None:
     search.fill("type", list(filter(codes.tells_entries_apart, search.free("type")))[:1])
 
 
-def _whole(columns: list[Column]) -> list[Column]:
+def _whole(columns: list[SourceColumn]) -> list[SourceColumn]:
     """The columns that make the whole amount: a total, or all of them if each is another part."""
     if len(columns) < 2:
         return columns
@@ -234,11 +237,11 @@ def _whole(columns: list[Column]) -> list[Column]:
     return wholes if len(wholes) == 1 and is_total and any(parts) else []
 
 
-def _holds_dates(column: Column) -> bool:
+def _holds_dates(column: SourceColumn) -> bool:
     return any(guess_period(text).span > 0 for text in column.first_levels(_SAMPLE))
 
 
-def _is_dated(column: Column) -> bool:
+def _is_dated(column: SourceColumn) -> bool:
     """Whether a column holds dates, or years. An id such as 2019 or 43921 may look like either."""
     is_time = any(
         headers.suits(x, column.name) for x in ("origin", "development", "reported", "closed")

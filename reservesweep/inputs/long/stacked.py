@@ -15,7 +15,7 @@ from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.long.header_row import is_time
 from reservesweep.inputs.long.table import LongTable
 from reservesweep.inputs.options import ReadOptions
-from reservesweep.inputs.sources.columns import Column, stack_batches
+from reservesweep.inputs.sources.columns import SourceColumn, stack_batches
 from reservesweep.inputs.wide.labels import guess_period
 
 _NEEDED = ("origin", "development", "claim", "incurred", "case", "amount", "status")
@@ -28,7 +28,7 @@ _DATE = re.compile(
 def stack(place: str, tables: Sequence[LongTable]) -> LongTable:
     """Columns are matched by header, or else by role. The tables give up their columns."""
     names: list[str] = []
-    batches: list[list[Column | None]] = []
+    batches: list[list[SourceColumn | None]] = []
     for table in tables:
         found, new = _match(table, names)
         names += [column.name for column in new]
@@ -43,7 +43,7 @@ def stack(place: str, tables: Sequence[LongTable]) -> LongTable:
                     "give every file the same headers"
                 )
     whole = [
-        [Column.filled_with("", "", len(table)) if x is None else x for x in batches.pop(0)]
+        [SourceColumn.filled_with("", "", len(table)) if x is None else x for x in batches.pop(0)]
         for table in tables
     ]
     marks = {table.usual_mark for table in tables}
@@ -86,21 +86,25 @@ def with_valuations(
                 "add the column, or name each file by its date, as in 2024-12-31.csv"
             )
     name = "valuation date (of the file)"
-    column = Column.stacked(name, [Column.filled_with("", str(date), 1) for date in dates])
+    column = SourceColumn.stacked(
+        name, [SourceColumn.filled_with("", str(date), 1) for date in dates]
+    )
     columns = [*table.columns, column.take(table.file)]
     return replace(table, columns=columns, roles={"development": name})
 
 
-def _recur(ids: Column, table: LongTable) -> bool:
+def _recur(ids: SourceColumn, table: LongTable) -> bool:
     """Whether most claims of the first file are also in another."""
     first = table.file == 0
     return bool(np.isin(ids.codes[first], ids.codes[~first]).mean() > 0.5) if first.any() else True
 
 
-def _match(table: LongTable, names: list[str]) -> tuple[list[Column | None], list[Column]]:
+def _match(
+    table: LongTable, names: list[str]
+) -> tuple[list[SourceColumn | None], list[SourceColumn]]:
     """The table's column for each of the names so far, and its other columns."""
     free = list(table.columns)
-    found: list[Column | None] = [None] * len(names)
+    found: list[SourceColumn | None] = [None] * len(names)
     for meaning in (headers.squash, _role_of):
         for at, name in enumerate(names):
             alike = [x for x, column in enumerate(free) if meaning(column.name) == meaning(name)]

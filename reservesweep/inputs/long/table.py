@@ -13,7 +13,7 @@ import pyarrow as pa
 from reservesweep.errors import InputError
 from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.long.header_row import PeriodColumns
-from reservesweep.inputs.sources.columns import Column
+from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.inputs.sources.sheet import Sheet, check_height
 from reservesweep.inputs.wide.labels import guess_period
 from reservesweep.reserving.arrays import Bools, Ints
@@ -30,7 +30,7 @@ class LongTable:
     """
 
     place: str
-    columns: list[Column]
+    columns: list[SourceColumn]
     usual_mark: str | None
     files: tuple[str, ...]
     file: np.ndarray
@@ -111,16 +111,16 @@ def unpivot(table: LongTable, measures: PeriodColumns) -> LongTable:
     check_height(int(filled.sum()), table.place)
     claim, when = np.nonzero(filled)
 
-    blank = Column.filled_with("", "", len(table))
+    blank = SourceColumn.filled_with("", "", len(table))
     turned = [
-        Column.stacked(name, [of_measure.get(x, blank) for x in periods]).take(
+        SourceColumn.stacked(name, [of_measure.get(x, blank) for x in periods]).take(
             when * len(table) + claim
         )
         for name, of_measure in by_period.items()
     ]
     # The words of a label such as `Q1` or `12 months` say how time is counted.
     words = re.sub(r"[\d\W_]+", " ", labels[-1]).strip() if periods[-1].span == 0 else ""
-    time = Column.of(f"the columns' period {words}".strip(), pa.array(labels)).take(when)
+    time = SourceColumn.of(f"the columns' period {words}".strip(), pa.array(labels)).take(when)
     used = {at for columns in measures.values() for at in columns.values()}
     facts = replace(table, columns=[x for at, x in enumerate(table.columns) if at not in used])
     facts = facts.take(claim)

@@ -15,7 +15,7 @@ from reservesweep.inputs.long.roles import Roles
 from reservesweep.inputs.long.table import LongTable
 from reservesweep.inputs.notes import Notes
 from reservesweep.inputs.options import ReadOptions
-from reservesweep.inputs.sources.columns import Column
+from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.inputs.sources.sheet import check_height
 from reservesweep.inputs.wide.labels import is_period
 from reservesweep.notes import counted, first_few
@@ -92,7 +92,7 @@ def _repeat_claim_details(table: LongTable, roles: dict[str, int], notes: Notes)
 
 
 def _find_non_data_rows(
-    columns: list[Column], roles: dict[str, int], filled: Bools, file: Ints
+    columns: list[SourceColumn], roles: dict[str, int], filled: Bools, file: Ints
 ) -> Bools:
     """A faulty row of data is not among them: it stays, to be refused by its number.
 

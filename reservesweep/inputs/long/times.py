@@ -14,7 +14,7 @@ from reservesweep.inputs.cells.periods import BLANK, FIRST_YEAR, Period, Periods
 from reservesweep.inputs.long.records import Records
 from reservesweep.inputs.notes import money
 from reservesweep.inputs.options import ReadOptions
-from reservesweep.inputs.sources.columns import Column
+from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.inputs.timing.clock import Hints
 from reservesweep.inputs.timing.timeline import parse_flag
 
@@ -59,7 +59,7 @@ def read_times(records: Records, options: ReadOptions) -> None:
     _adopt_delays(records)
 
 
-def _say_open(column: Column, periods: Periods) -> np.ndarray:
+def _say_open(column: SourceColumn, periods: Periods) -> np.ndarray:
     words = column.where(periods.unreadable)
     found = periods.unreadable
     found[found] = np.array([headers.means("{open}", x) for x in words.levels])[words.codes]

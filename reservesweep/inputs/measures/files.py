@@ -15,7 +15,7 @@ from reservesweep.inputs.in_memory import from_triangle
 from reservesweep.inputs.loading import content_of, further_source, open_source
 from reservesweep.inputs.notes import Key, Notes
 from reservesweep.inputs.options import ReadOptions
-from reservesweep.inputs.sources.sheet import HEAD_ROWS, Grid, Rows, Sheet, to_cells
+from reservesweep.inputs.sources.sheet import HEAD_ROWS, CellGrid, CellRows, Sheet, to_cells
 from reservesweep.inputs.triangles.build import Triangles, tabulate
 from reservesweep.inputs.triangles.runoff import MeasureTriangle
 from reservesweep.inputs.wide.entries import WideTriangle
@@ -114,8 +114,8 @@ def _exposure_table(source: Any, options: ReadOptions, notes: Notes) -> LongTabl
     if origin is None:
         origin = next((at for at, cell in enumerate(body[0]) if is_period(cell)), 0)
         names[origin] = "origin"
-    cells: Rows = [["1", *row] if any(cell != "" for cell in row) else [] for row in body]
-    grid = Grid(
+    cells: CellRows = [["1", *row] if any(cell != "" for cell in row) else [] for row in body]
+    grid = CellGrid(
         sheet.place, "", sheet.usual_mark, sheet.top + first - 1, cells=[["lag", *names], *cells]
     )
     return replace(LongTable.of(grid, 0), roles={"origin": names[origin], "development": "lag"})
@@ -129,9 +129,9 @@ def _is_data(row: list[Cell]) -> bool:
 def _sheet(source: Any, options: ReadOptions, notes: Notes) -> Sheet:
     """In Python, exposures may also be a mapping or a Series by origin, or a plain list."""
     if isinstance(source, Mapping) or (hasattr(source, "items") and not hasattr(source, "columns")):
-        return Grid("the list", cells=[to_cells(pair) for pair in source.items()])
+        return CellGrid("the list", cells=[to_cells(pair) for pair in source.items()])
     if isinstance(source, np.ndarray | list | tuple):
-        return Grid("the list", cells=[to_cells(np.array(x, object, ndmin=1)) for x in source])
+        return CellGrid("the list", cells=[to_cells(np.array(x, object, ndmin=1)) for x in source])
     sheet = open_source(source, options, notes)[1]
     if not isinstance(sheet, Sheet) or sheet.height > _MOST_ROWS:
         raise InputError(f"{sheet.place} is not a list of exposures by origin")

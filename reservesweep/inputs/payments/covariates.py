@@ -15,7 +15,7 @@ from reservesweep.inputs.long.records import Records
 from reservesweep.inputs.notes import Notes
 from reservesweep.inputs.payments.claims import Register
 from reservesweep.inputs.payments.histories import FileHistories
-from reservesweep.inputs.sources.columns import Column
+from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.inputs.wide.labels import guess_period
 from reservesweep.notes import first_few
 from reservesweep.reserving import arrays
@@ -36,7 +36,7 @@ class Covariates:
 
     records: Records
     by_payment: CovariateValues
-    traits: list[Column]
+    traits: list[SourceColumn]
     look_ahead: frozenset[str]
 
     @classmethod
@@ -74,12 +74,12 @@ class Covariates:
         return {CLAIM_COVARIATE + name: by_claim for name, by_claim in values.items()}
 
 
-def _tells_the_outcome(column: Column) -> bool:
+def _tells_the_outcome(column: SourceColumn) -> bool:
     is_money = headers.is_money(column.name) and column.has_numbers
     return is_money or headers.suits("look_ahead", column.name)
 
 
-def _tells_the_future(column: Column, histories: FileHistories, form: Form) -> bool:
+def _tells_the_future(column: SourceColumn, histories: FileHistories, form: Form) -> bool:
     """Whether a column holds a claim's money or status as they were when the file was made."""
     records = histories.records
     role = next((x for x, names in records.headers.items() if column.name in names), "")
@@ -93,7 +93,7 @@ def _tells_the_future(column: Column, histories: FileHistories, form: Form) -> b
     return not histories.varies(open_states(column) if role == "status" else records.values[role])
 
 
-def _read(columns: list[Column], records: Records) -> tuple[CovariateValues, list[str]]:
+def _read(columns: list[SourceColumn], records: Records) -> tuple[CovariateValues, list[str]]:
     """The covariates, and the headers of the columns that cannot be one."""
     covariates: CovariateValues = {}
     left_out = []
@@ -109,7 +109,7 @@ def _read(columns: list[Column], records: Records) -> tuple[CovariateValues, lis
     return covariates, left_out
 
 
-def _numeric(column: Column, records: Records) -> arrays.Floats | None:
+def _numeric(column: SourceColumn, records: Records) -> arrays.Floats | None:
     if not all(is_number(cell) or is_blank(cell) for cell in column.first_levels(20)):
         return None
     evidence = column.mark_evidence()
@@ -118,7 +118,7 @@ def _numeric(column: Column, records: Records) -> arrays.Floats | None:
     return None if unreadable.any() else values
 
 
-def _categorical(column: Column, notes: Notes) -> arrays.Column | None:
+def _categorical(column: SourceColumn, notes: Notes) -> arrays.Column | None:
     """NumPy pads every string to the longest, so ids and free text would fill the memory."""
     if len(column.distinct) > MAX_LEVELS or max(map(len, column.levels)) > MAX_LEVEL_LENGTH:
         return None

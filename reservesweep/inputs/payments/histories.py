@@ -14,7 +14,7 @@ from reservesweep.inputs.long.records import Records
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.payments.claims import identify_claims
 from reservesweep.inputs.payments.dating import NEVER, Dating, date_rows, narrow
-from reservesweep.inputs.sources.columns import Column
+from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.reserving.arrays import Bools, Floats, Ints
 
 _MOST_COVERAGE_CANDIDATES = 6
@@ -155,7 +155,7 @@ class FileHistories:
     def _later_rows(self) -> int:
         return int((self.follows & ~self.at_once).sum())
 
-    def _may_name_coverages(self, column: Column) -> bool:
+    def _may_name_coverages(self, column: SourceColumn) -> bool:
         is_of_rows = column.name not in self.records.table.claim_facts
         return is_of_rows and len(column.distinct) > 1 and not headers.is_money(column.name)
 

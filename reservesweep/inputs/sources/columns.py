@@ -33,7 +33,7 @@ _CLOCK = r"(?P<hour>\d\d?):(?P<minute>\d\d):?(?P<second>\d\d\.?\d*)? ?(?P<half>[
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class SourceColumn:
     """`codes` gives each row's place among the `distinct` texts, which are in order of appearance.
 
     The rows marked `stored` were numbers in the source, and so have a decimal point.
@@ -45,16 +45,16 @@ class Column:
     stored: Bools
 
     @classmethod
-    def of(cls, name: Cell, text: pa.Array, stored: Bools | bool = False) -> Column:
+    def of(cls, name: Cell, text: pa.Array, stored: Bools | bool = False) -> SourceColumn:
         column = cls(show(name), *_encode(text.fill_null("")), np.broadcast_to(stored, len(text)))
         return column.rewritten(pc.utf8_trim_whitespace)
 
     @classmethod
-    def filled_with(cls, name: Cell, text: str, rows: int) -> Column:
+    def filled_with(cls, name: Cell, text: str, rows: int) -> SourceColumn:
         return cls.of(name, pa.array([text])).take(np.zeros(rows, np.int64))
 
     @classmethod
-    def stacked(cls, name: Cell, pieces: Sequence[Column]) -> Column:
+    def stacked(cls, name: Cell, pieces: Sequence[SourceColumn]) -> SourceColumn:
         """One piece below the other."""
         if len(pieces) < 2:
             return replace(pieces[0], name=show(name)) if pieces else cls.filled_with(name, "", 0)
@@ -69,19 +69,19 @@ class Column:
     def __getitem__(self, row: int) -> str:
         return clean(self.distinct[int(self.codes[row])].as_py())
 
-    def take(self, rows: Ints | Bools) -> Column:
+    def take(self, rows: Ints | Bools) -> SourceColumn:
         used, codes = _encode(pa.array(self.codes[rows]))
-        return Column(self.name, self.distinct.take(used), codes, self.stored[rows])
+        return SourceColumn(self.name, self.distinct.take(used), codes, self.stored[rows])
 
-    def where(self, kept: Bools) -> Column:
+    def where(self, kept: Bools) -> SourceColumn:
         return self if kept.all() else self.take(kept)
 
-    def rewritten(self, change: Callable[[pa.Array], pa.Array]) -> Column:
+    def rewritten(self, change: Callable[[pa.Array], pa.Array]) -> SourceColumn:
         texts = change(self.distinct)
         if texts.equals(self.distinct):
             return self
         distinct, merged = _encode(texts)
-        return Column(self.name, distinct, merged[self.codes], self.stored)
+        return SourceColumn(self.name, distinct, merged[self.codes], self.stored)
 
     def matches(self, pattern: str) -> Bools:
         return _matching(self.distinct, pattern)[self.codes]
@@ -126,7 +126,7 @@ class Column:
         found[among] = np.array([is_dash(text) for text in part.levels], dtype=bool)[part.codes]
         return found
 
-    def without_times(self) -> Column:
+    def without_times(self) -> SourceColumn:
         """Dates without their time of day, which leaves few distinct values."""
         return self.rewritten(lambda texts: pc.replace_substring_regex(texts, TIME_OF_DAY, ""))
 
@@ -151,7 +151,9 @@ class Column:
         return Periods.of(parse_periods(self.levels, mark, dayfirst, year_start))[self.codes]
 
 
-def columns_from_csv(data: bytes, separator: str, skip: int, names: list[Cell]) -> list[Column]:
+def columns_from_csv(
+    data: bytes, separator: str, skip: int, names: list[Cell]
+) -> list[SourceColumn]:
     """The fast way to split text. It gives nothing if the rows differ in length."""
     numbered = [str(number) for number in range(len(names))]
     reading = pyarrow.csv.ReadOptions(
@@ -164,12 +166,12 @@ def columns_from_csv(data: bytes, separator: str, skip: int, names: list[Cell]) 
             pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(numbered, pa.string())),
         )
-        return stack_batches(names, ([Column.of("", x) for x in y.columns] for y in batches))
+        return stack_batches(names, ([SourceColumn.of("", x) for x in y.columns] for y in batches))
     except pa.ArrowInvalid:
         return []
 
 
-def columns_from_rows(names: list[Cell], rows: Iterable[Sequence[Cell]]) -> list[Column]:
+def columns_from_rows(names: list[Cell], rows: Iterable[Sequence[Cell]]) -> list[SourceColumn]:
     """Short rows are filled with blanks, and long ones make columns without a name."""
     rows = iter(rows)
     batches = iter(lambda: list(islice(rows, _ROWS_AT_ONCE)), [])
@@ -178,7 +180,9 @@ def columns_from_rows(names: list[Cell], rows: Iterable[Sequence[Cell]]) -> list
     return stack_batches(names, ([_of_cells(cells) for cells in batch] for batch in turned))
 
 
-def stack_batches(names: Sequence[Cell], batches: Iterable[list[Column]]) -> list[Column]:
+def stack_batches(
+    names: Sequence[Cell], batches: Iterable[list[SourceColumn]]
+) -> list[SourceColumn]:
     """Join batches of rows, each given as its columns. A narrow batch is filled with blanks."""
     held = list(batches)
     heights = [len(batch[0]) for batch in held]
@@ -186,18 +190,18 @@ def stack_batches(names: Sequence[Cell], batches: Iterable[list[Column]]) -> lis
     for at in range(max([len(names), *map(len, held)])):
         # Each piece is let go once it is used, so that no column is held twice.
         pieces = [
-            batch.pop(0) if batch else Column.filled_with("", "", height)
+            batch.pop(0) if batch else SourceColumn.filled_with("", "", height)
             for batch, height in zip(held, heights, strict=True)
         ]
-        columns.append(Column.stacked(names[at] if at < len(names) else "", pieces))
+        columns.append(SourceColumn.stacked(names[at] if at < len(names) else "", pieces))
     return columns
 
 
-def _of_cells(cells: Sequence[Cell]) -> Column:
+def _of_cells(cells: Sequence[Cell]) -> SourceColumn:
     stored = np.array([not isinstance(cell, str) for cell in cells], dtype=bool)
     if stored.any():
         cells = [x if isinstance(x, str) else repr(x).removesuffix(".0") for x in cells]
-    return Column.of("", pa.array(cells, pa.string()), stored)
+    return SourceColumn.of("", pa.array(cells, pa.string()), stored)
 
 
 def _parse_numbers(texts: pa.Array, mark: str) -> Floats:

@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING
 from reservesweep.errors import InputError
 from reservesweep.inputs.cells.numbers import Cell, clean, is_number
 from reservesweep.inputs.cells.periods import parse_period
-from reservesweep.inputs.sources.sheet import HEAD_ROWS, Rows, Sheet
+from reservesweep.inputs.sources.sheet import HEAD_ROWS, CellRows, Sheet
 
 if TYPE_CHECKING:
-    from reservesweep.inputs.sources.columns import Column
+    from reservesweep.inputs.sources.columns import SourceColumn
 
 SPACES = " "
 
@@ -49,10 +49,10 @@ class Delimited(Sheet):
     def height(self) -> int:
         return self.data.count(b"\n") + (not self.data.endswith(b"\n"))
 
-    def rows(self, limit: int | None = None) -> Rows:
+    def rows(self, limit: int | None = None) -> CellRows:
         return [[clean(text) for text in row] for row in islice(self._records(), limit)]
 
-    def columns(self, header: int) -> list[Column]:
+    def columns(self, header: int) -> list[SourceColumn]:
         from reservesweep.inputs.sources.columns import columns_from_csv, columns_from_rows
 
         names = self.rows(header + 1)[header]

@@ -14,8 +14,8 @@ import pyarrow.parquet
 
 from reservesweep.errors import InputError
 from reservesweep.inputs.cells.numbers import Cell, clean
-from reservesweep.inputs.sources.columns import Column, columns_from_rows, stack_batches
-from reservesweep.inputs.sources.sheet import Rows, Sheet, check_height, to_cell
+from reservesweep.inputs.sources.columns import SourceColumn, columns_from_rows, stack_batches
+from reservesweep.inputs.sources.sheet import CellRows, Sheet, check_height, to_cell
 
 _ROWS_AT_ONCE = 250_000
 # Until a column is whole, its bytes are held in hexadecimal, after a mark that no text has.
@@ -32,17 +32,17 @@ _BINARY = (
 class Frame(Sheet):
     """Named columns. The names are the first row."""
 
-    content: list[Column] = field(default_factory=list)
+    content: list[SourceColumn] = field(default_factory=list)
 
     @property
     def height(self) -> int:
         return 1 + max(map(len, self.content), default=0)
 
-    def rows(self, limit: int | None = None) -> Rows:
+    def rows(self, limit: int | None = None) -> CellRows:
         columns = [[column.name, *_cells(column, limit)] for column in self.content]
         return [list(row) for row in zip(*columns, strict=True)][:limit]
 
-    def columns(self, header: int) -> list[Column]:
+    def columns(self, header: int) -> list[SourceColumn]:
         if header == 0:
             return self.content
         rows = self.rows()
@@ -59,7 +59,7 @@ def arrow_sheet(
     first row of data.
     """
 
-    def converted() -> Iterator[list[Column]]:
+    def converted() -> Iterator[list[SourceColumn]]:
         height = 0
         for arrays in batches:
             height += len(arrays[0])
@@ -107,20 +107,20 @@ def _checked(batch: pa.RecordBatch) -> pa.RecordBatch:
     return batch
 
 
-def _as_sent(values: Sequence[Any]) -> Column:
+def _as_sent(values: Sequence[Any]) -> SourceColumn:
     """Arrow would give all decimals of a batch one scale, and so spell an id in two ways."""
     kinds = set(map(type, values)) - {type(None)}
     if kinds != {Decimal}:
         return _from_values("", values)
     texts = pa.array([None if x is None or x.is_nan() else f"{x:f}" for x in values], pa.string())
-    return Column.of("", texts, texts.is_valid().to_numpy(zero_copy_only=False))
+    return SourceColumn.of("", texts, texts.is_valid().to_numpy(zero_copy_only=False))
 
 
-def _from_values(name: Cell, values: Any) -> Column:
+def _from_values(name: Cell, values: Any) -> SourceColumn:
     try:
         array = pa.array(values, from_pandas=True)
         pieces = array.chunks if isinstance(array, pa.ChunkedArray) else [array]
-        return Column.stacked(name, [_column(name, piece) for piece in pieces])
+        return SourceColumn.stacked(name, [_column(name, piece) for piece in pieces])
     except (pa.ArrowException, OverflowError, TypeError):
         cells = (
             _marked(x) if isinstance(x, bytes | bytearray | memoryview) else to_cell(x)
@@ -129,7 +129,7 @@ def _from_values(name: Cell, values: Any) -> Column:
         return columns_from_rows([name], ([cell] for cell in cells))[0]
 
 
-def _column(name: Cell, values: pa.Array) -> Column:
+def _column(name: Cell, values: pa.Array) -> SourceColumn:
     kind = values.type
     if pa.types.is_dictionary(kind):
         return _column(name, values.cast(kind.value_type))
@@ -144,20 +144,20 @@ def _column(name: Cell, values: pa.Array) -> Column:
         values = pa.nulls(len(values))
     numeric = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
     stored = values.is_valid().to_numpy(zero_copy_only=False) if numeric else False
-    return Column.of(name, values.cast("string"), stored)
+    return SourceColumn.of(name, values.cast("string"), stored)
 
 
-def _spelled(name: Cell, values: pa.Array, spell: Callable[[bytes], str]) -> Column:
+def _spelled(name: Cell, values: pa.Array, spell: Callable[[bytes], str]) -> SourceColumn:
     encoded = values.dictionary_encode()
     texts = pa.array(map(spell, encoded.dictionary.to_pylist()), pa.string())
-    return Column.of(name, texts.take(encoded.indices))
+    return SourceColumn.of(name, texts.take(encoded.indices))
 
 
 def _marked(value: bytes | bytearray | memoryview) -> str:
     return _BYTES + value.hex() if len(value) else ""
 
 
-def _with_bytes_spelled(column: Column) -> Column:
+def _with_bytes_spelled(column: SourceColumn) -> SourceColumn:
     """As their text, if all hold text and that keeps them apart. Otherwise as b'...'."""
     if not pc.any(pc.starts_with(column.distinct, _BYTES)).as_py():
         return column
@@ -175,7 +175,7 @@ def _with_bytes_spelled(column: Column) -> Column:
     )
 
 
-def _cells(column: Column, limit: int | None) -> list[Cell]:
+def _cells(column: SourceColumn, limit: int | None) -> list[Cell]:
     texts = column.distinct.take(column.codes[:limit]).to_pylist()
     return [
         to_cell(Decimal(x) if stored else x)

@@ -16,9 +16,9 @@ from reservesweep.inputs.cells.numbers import Cell, clean
 from reservesweep.reserving.limits import MAX_PAYMENTS
 
 if TYPE_CHECKING:
-    from reservesweep.inputs.sources.columns import Column
+    from reservesweep.inputs.sources.columns import SourceColumn
 
-Rows = list[list[Cell]]
+CellRows = list[list[Cell]]
 
 HEAD_ROWS = 60
 """How far down the header of a long table may be."""
@@ -44,11 +44,11 @@ class Sheet(ABC):
         """The number of rows, or a little more."""
 
     @abstractmethod
-    def rows(self, limit: int | None = None) -> Rows:
+    def rows(self, limit: int | None = None) -> CellRows:
         """The first rows, which may differ in length."""
 
     @abstractmethod
-    def columns(self, header: int) -> list[Column]:
+    def columns(self, header: int) -> list[SourceColumn]:
         """All that stands below row `header`, named by that row."""
 
     def address(self, row: int, column: int) -> str:
@@ -59,7 +59,7 @@ class Sheet(ABC):
             letters = chr(ord("A") + letter) + letters
         return f"{letters}{self.top + row + 1}"
 
-    def crop(self, cells: str) -> Grid:
+    def crop(self, cells: str) -> CellGrid:
         """The part that a spreadsheet range such as B6:M17 names."""
         corner = r"\$?([A-Z]{1,3})\$?([1-9][0-9]{0,8})"
         match = re.fullmatch(f"{corner}:{corner}", cells.strip().upper())
@@ -71,23 +71,23 @@ class Sheet(ABC):
         left = max(left, 0)
         rows = [row[left : max(right + 1, 0)] for row in self.rows(max(bottom + 1, 0))[top:]]
         place = f"{self.place}, range {match[0]}"
-        return Grid(place, self.name, self.usual_mark, self.top + top, self.left + left, rows)
+        return CellGrid(place, self.name, self.usual_mark, self.top + top, self.left + left, rows)
 
 
 @dataclass
-class Grid(Sheet):
+class CellGrid(Sheet):
     """A sheet that is held in memory."""
 
-    cells: Rows | None = None
+    cells: CellRows | None = None
 
     @property
     def height(self) -> int:
         return len(self.rows())
 
-    def rows(self, limit: int | None = None) -> Rows:
+    def rows(self, limit: int | None = None) -> CellRows:
         return (self.cells or [])[:limit]
 
-    def columns(self, header: int) -> list[Column]:
+    def columns(self, header: int) -> list[SourceColumn]:
         from reservesweep.inputs.sources.columns import columns_from_rows
 
         rows = self.rows()

@@ -12,7 +12,7 @@ from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, Shee
 
 from reservesweep.errors import InputError, unknown
 from reservesweep.inputs.notes import Notes
-from reservesweep.inputs.sources.sheet import Grid, Sheet, column_number, to_cells
+from reservesweep.inputs.sources.sheet import CellGrid, Sheet, column_number, to_cells
 
 MAX_UNPACKED_BYTES = 2**30
 MAX_SHEET_CELLS = 50_000_000
@@ -40,7 +40,7 @@ def workbook_sheets(data: bytes, place: str, wanted: str | None, notes: Notes) -
             sheet = book.get_sheet_by_name(name)
             top, left = sheet.start or (0, 0)
             cells = [to_cells(row) for row in sheet.to_python()]
-            sheets.append(Grid(f'{place}, sheet "{name}"', name, None, top, left, cells))
+            sheets.append(CellGrid(f'{place}, sheet "{name}"', name, None, top, left, cells))
         return sheets
 
 

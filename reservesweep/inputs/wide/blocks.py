@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import Cell, is_blank, is_dash, is_number, quote, show
-from reservesweep.inputs.sources.sheet import Rows
+from reservesweep.inputs.sources.sheet import CellRows
 from reservesweep.inputs.wide.labels import (
     are_origins,
     guess_period,
@@ -36,7 +36,7 @@ class SheetBlock:
     fault: tuple[int, str] | None = None
 
 
-def find_blocks(cells: Rows) -> list[SheetBlock]:
+def find_blocks(cells: CellRows) -> list[SheetBlock]:
     """The blocks under a header, or failing those the bare ones. `cells` is a rectangle."""
     blocks: list[SheetBlock] = []
     taken: set[int] = set()
@@ -50,7 +50,7 @@ def find_blocks(cells: Rows) -> list[SheetBlock]:
     return blocks or list(_bare_blocks(cells))
 
 
-def _under_header(cells: Rows, header: int, run: range, left: int) -> Iterator[SheetBlock]:
+def _under_header(cells: CellRows, header: int, run: range, left: int) -> Iterator[SheetBlock]:
     below = [at for at in range(header + 1, len(cells)) if _length(cells[at], run)][:8]
     if not below:
         return
@@ -79,7 +79,7 @@ def _under_header(cells: Rows, header: int, run: range, left: int) -> Iterator[S
         yield from [block] if block.rows else []
 
 
-def _label_column(cells: Rows, header: int, below: list[int], candidates: range) -> int | None:
+def _label_column(cells: CellRows, header: int, below: list[int], candidates: range) -> int | None:
     def merit(column: int) -> tuple[bool, ...]:
         labels = [cells[at][column] for at in below]
         periods = [cell for cell in labels if is_period(cell)]
@@ -96,7 +96,7 @@ def _label_column(cells: Rows, header: int, below: list[int], candidates: range)
     return best if best is not None and any(merit(best)) else None
 
 
-def _follow_labels(cells: Rows, block: SheetBlock, start: int) -> int | None:
+def _follow_labels(cells: CellRows, block: SheetBlock, start: int) -> int | None:
     """Take the rows labelled by periods. Returns where a second triangle begins, if one does."""
     column = block.label or 0
     seen: set[Cell] = set()
@@ -126,12 +126,12 @@ def _follow_labels(cells: Rows, block: SheetBlock, start: int) -> int | None:
     return None
 
 
-def _is_another_header(cells: Rows, block: SheetBlock, at: int) -> bool:
+def _is_another_header(cells: CellRows, block: SheetBlock, at: int) -> bool:
     runs = [run for run in header_runs(cells[at]) if run.start < block.columns.stop]
     return any(len(run) > 2 or len(run) == len(block.columns) for run in runs)
 
 
-def _check_stray(cells: Rows, block: SheetBlock, at: int) -> None:
+def _check_stray(cells: CellRows, block: SheetBlock, at: int) -> None:
     """A row of amounts without an origin must be a total, or the origins before the first."""
     words = [show(cell) for cell in cells[at][: block.columns.start]]
     excused = any(headers.is_total(x) or is_prior(x) for x in words)
@@ -140,7 +140,7 @@ def _check_stray(cells: Rows, block: SheetBlock, at: int) -> None:
         block.fault = block.fault or (at, f"{label} is not an origin period")
 
 
-def _follow_staircase(cells: Rows, block: SheetBlock, start: int) -> int:
+def _follow_staircase(cells: CellRows, block: SheetBlock, start: int) -> int:
     """Take rows that no period labels, up to the next text. Returns the row after them."""
     for at in range(start, len(cells)):
         row = cells[at]
@@ -159,7 +159,7 @@ def _follow_staircase(cells: Rows, block: SheetBlock, start: int) -> int:
     return len(cells)
 
 
-def _bare_blocks(cells: Rows) -> Iterator[SheetBlock]:
+def _bare_blocks(cells: CellRows) -> Iterator[SheetBlock]:
     at = 0
     while at < len(cells):
         if not _is_bare_row(cells[at]):

@@ -6,7 +6,7 @@ from reservesweep.errors import InputError
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import is_number, quote
 from reservesweep.inputs.options import ReadOptions
-from reservesweep.inputs.sources.sheet import HEAD_ROWS, Rows, Sheet
+from reservesweep.inputs.sources.sheet import HEAD_ROWS, CellRows, Sheet
 from reservesweep.inputs.wide.blocks import SheetBlock, find_blocks
 from reservesweep.inputs.wide.entries import WideTriangle
 from reservesweep.notes import first_few
@@ -42,7 +42,7 @@ def only_triangle(sheet: Sheet, options: ReadOptions) -> WideTriangle | None:
     return found[0]
 
 
-def _is_a_list(cells: Rows, block: SheetBlock) -> bool:
+def _is_a_list(cells: CellRows, block: SheetBlock) -> bool:
     """Whether a block without lags is rather a long table whose headers mean nothing to us."""
     if block.header is not None:
         return False
@@ -70,6 +70,6 @@ def unrecognised(sheet: Sheet, options: ReadOptions) -> InputError:
     )
 
 
-def _rectangle(rows: Rows) -> Rows:
+def _rectangle(rows: CellRows) -> CellRows:
     width = max(map(len, rows), default=0)
     return [row + [""] * (width - len(row)) for row in rows]

@@ -23,7 +23,7 @@ from reservesweep.inputs.cells.periods import Periods, day_comes_first, parse_pe
 from reservesweep.inputs.keys import find_header, group_rows, rows_with
 from reservesweep.inputs.notes import Key, Notes
 from reservesweep.inputs.options import NO_COLUMN, ReadOptions
-from reservesweep.inputs.sources.sheet import Rows, Sheet
+from reservesweep.inputs.sources.sheet import CellRows, Sheet
 from reservesweep.inputs.timing.clock import Hints
 from reservesweep.inputs.timing.timeline import check_shape
 from reservesweep.inputs.triangles.build import Triangles
@@ -41,7 +41,7 @@ _TOO_MANY = "there are more amounts than lags in the header"
 class WideTriangle:
     """One block of a sheet. `cells` is the whole sheet, as a rectangle."""
 
-    def __init__(self, sheet: Sheet, cells: Rows, block: SheetBlock) -> None:
+    def __init__(self, sheet: Sheet, cells: CellRows, block: SheetBlock) -> None:
         self.sheet = sheet
         self.cells = cells
         self.block = block
@@ -212,7 +212,7 @@ class WideTriangle:
         found = {rank: at for at, rank in ranks.items() if rank is not None}
         return found[min(found)] if found else None
 
-    def _numbers(self, body: Rows, mark: str, groups: dict[Key, Ints], notes: Notes) -> Floats:
+    def _numbers(self, body: CellRows, mark: str, groups: dict[Key, Ints], notes: Notes) -> Floats:
         parsed = [[parse_number(cell, mark) for cell in row] for row in body]
         for key, rows in groups.items():
             for row in rows:
