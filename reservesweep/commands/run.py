@@ -27,6 +27,7 @@ def compute(settings: GridSettings) -> list[Overview]:
     plan = Plan.of(grid_from(settings))
     with coordinating(settings, plan.grid.study) as session:
         session.extend(plan)
+        del plan  # A large one would crowd the fit.
         return worlds.fit_and_store(session)
 
 

@@ -69,11 +69,17 @@ def fit_and_store(session: Session) -> list[Overview]:
         every = families(reader)
         if all(family.is_over_size_alone for family in every):
             return []
-        fitted = list(stored.overviews(reader, every))
+        leading = []
+        rows = []
+        for overview in stored.overviews(reader, every):
+            rows.append(stored.standard_rows(overview))
+            if overview.measure == overview.family.leading_measure:
+                leading.append(overview)
+            del overview  # That of a large study would double the memory of the next fit.
         is_fresh = session.study in stored.fresh_studies(reader)
-        answers = None if is_fresh else stored.to_store(reader, fitted)
+        answers = None if is_fresh else stored.to_store(reader, rows)
     session.writer.add_plan(Additions(answers=answers))
-    return [each for each in fitted if each.measure == each.family.leading_measure]
+    return leading
 
 
 def ask(

@@ -175,9 +175,8 @@ class ErrorSurfaces:
 def _fit(observations: Observations, space: Space) -> ErrorSurfaces:
     from scipy.special import stdtrit
 
-    every_model = _units(observations.losses)
-    terms, is_final = _first_terms(observations, space, len(every_model.world))
-    places = _supported_models(observations, every_model, len(terms), is_final=is_final)
+    terms, is_final = _first_terms(observations, space)
+    places = _supported_models(observations, len(terms), is_final=is_final)
     sums = observations.losses.of(places)
     losses = _units(sums)
     outcomes = _scale_units(observations, len(terms))
@@ -192,9 +191,8 @@ def _fit(observations: Observations, space: Space) -> ErrorSurfaces:
         errors = regress(space, losses, terms, is_final=False)
     scale = regress(space, outcomes, terms, is_final=is_final)
 
-    _, typical, count = (np.moveaxis(each, 1, 0) for each in sums.averages(1))
-    held_out = HeldOut.of(space.design(errors.terms), typical, count)
-    degrees_of_freedom = min(len(losses.world) - len(errors.terms), len(errors.influence))
+    held_out = HeldOut.of(space.design(errors.terms), sums)
+    degrees_of_freedom = min(len(losses) - len(errors.terms), len(errors.influence))
 
     terms = list(dict.fromkeys([*errors.terms, *scale.terms]))
     errors = errors.over(terms)
@@ -214,7 +212,7 @@ def _fit(observations: Observations, space: Space) -> ErrorSurfaces:
     )
 
 
-def _first_terms(observations: Observations, space: Space, units: int) -> tuple[list[Term], bool]:
+def _first_terms(observations: Observations, space: Space) -> tuple[list[Term], bool]:
     """The terms to start from, and whether they are all that there are."""
     replicates = np.median(observations.tried.max(axis=1))
     is_small_grid = space.is_grid and space.worlds == space.cells <= MOST_TERMS
@@ -223,7 +221,7 @@ def _first_terms(observations: Observations, space: Space, units: int) -> tuple[
     terms = space.least_terms()
     if is_small_grid and (replicates >= _MANY_REPLICATES or len(terms) == space.cells):
         terms = space.all_terms()
-    _check_support(space, terms, units)
+    _check_support(space, terms, units=math.prod(observations.losses.count.shape[:2]))
     if len(terms) == space.cells:
         return terms, True
     return _richest_terms(space), False
@@ -264,21 +262,18 @@ def _check_support(space: Space, terms: Sequence[Term], units: int) -> None:
         )
 
 
-def _supported_models(
-    observations: Observations, losses: Units, terms: int, *, is_final: bool
-) -> list[int]:
+def _supported_models(observations: Observations, terms: int, *, is_final: bool) -> list[int]:
     """Those with enough errors to fit. Where each world has its own term, a few will do."""
     needed = _UNITS_A_TERM * (1 if is_final else terms)
-    places = np.flatnonzero((losses.mean > 0).sum(axis=0) >= needed).tolist()
+    units = (observations.losses.total.sum(axis=2) > 0).sum(axis=(0, 1))
+    places = np.flatnonzero(units >= needed).tolist()
     if not places:
         raise UnsupportedError(f"no model has enough {observations.measure} errors for a surface")
     return places
 
 
 def _units(sums: Sums) -> Units:
-    worlds, blocks, _, responses = sums.count.shape
-    averages = (each.reshape(-1, responses) for each in sums.averages(2))
-    return Units(np.repeat(np.arange(worlds), blocks), *averages)
+    return Units(*(each.reshape(-1, each.shape[-1]) for each in sums.averages(2)))
 
 
 def _scale_units(observations: Observations, terms: int) -> Units:

@@ -9,6 +9,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from reservesweep.analysis.surfaces.observations import Sums
 from reservesweep.analysis.surfaces.regression import Units, log_least_squares
 from reservesweep.analysis.surfaces.space import Space, Term
 from reservesweep.reserving.arrays import Bools, Floats
@@ -38,13 +39,14 @@ class HeldOut:
     terms: int
 
     @classmethod
-    def of(cls, design: Floats, mean: Floats, count: Floats) -> HeldOut:
-        """`mean` and `count` are `(halves, worlds, responses)`."""
-        residuals = np.zeros_like(mean)
-        is_usable = np.zeros(mean.shape, bool)
-        for half in range(len(mean)):
+    def of(cls, design: Floats, sums: Sums) -> HeldOut:
+        worlds, _, halves, responses = sums.count.shape
+        residuals = np.zeros((halves, worlds, responses))
+        is_usable = np.zeros(residuals.shape, bool)
+        for half in range(halves):
+            _, typical, count = sums.half(half).averages(1)
             # Unweighted, so that both halves have the same leverages.
-            fit = log_least_squares(design, mean[half], 1.0 * (count[half] > 0))
+            fit = log_least_squares(design, typical, count.clip(max=1))
             room = 1 - fit.leverages()
             is_usable[half] = (fit.weights > 0) & (room > 0.05)
             residuals[half] = np.where(is_usable[half], fit.residuals / room.clip(0.05), 0.0)
@@ -85,16 +87,18 @@ def plainest_cliff(space: Space, terms: Sequence[Term], units: Units) -> Cliff |
     axes = [axis for axis in space.axes if not axis.is_listed]
     if not axes:
         return None
-    fit = log_least_squares(space.design(terms)[units.world], units.typical, units.count)
+    fit = log_least_squares(units.spread(space.design(terms)), units.typical, units.count)
     scores = fit.weights * fit.residuals
     # The columns of an orthonormal design give a step's projection as running sums.
     gram, turn = np.linalg.eigh(fit.design.T @ fit.design)
     is_kept = gram > 1e-9 * gram[-1]
     orthonormal = fit.design @ (turn[:, is_kept] / np.sqrt(gram[is_kept]))
+    weights = fit.weights.mean(axis=0)
+    del fit
     cliffs: list[Cliff] = []
     for axis in axes:
-        values = np.array(space.columns[axis.name], float)[units.world]
-        cliffs += _steps(axis.name, values, orthonormal, scores, fit.weights.mean(axis=0))
+        values = units.spread(np.array(space.columns[axis.name], float))
+        cliffs += _steps(axis.name, values, orthonormal, scores, weights)
     tests = len(axes) * scores.shape[1] * _TESTS_A_SCAN
     threshold = NormalDist().inv_cdf(1 - _FALSE_CLIFFS / (2 * tests))
     return max((x for x in cliffs if x.z > threshold), key=lambda x: x.z, default=None)
@@ -113,7 +117,8 @@ def _steps(
     if not len(places):
         return
     starts = np.concatenate([[0], places + 1])
-    projections = np.add.reduceat(orthonormal[order], starts).cumsum(axis=0)[:-1]
+    stretches = [np.add.reduceat(column[order], starts) for column in orthonormal.T]
+    projections = np.column_stack(stretches).cumsum(axis=0)[:-1]
     sizes = (places + 1 - np.square(projections).sum(axis=1)).clip(1)
     sums = scores[order].cumsum(axis=0)[places]
     for response, explained in enumerate((np.square(sums) / sizes[:, None]).T):

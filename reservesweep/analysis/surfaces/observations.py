@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import json
+import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+import pyarrow as pa
 
-from reservesweep.reserving.arrays import Floats
+from reservesweep.reserving.arrays import Floats, Ints
 from reservesweep.reserving.parameters import Value
 from reservesweep.store import sql
 from reservesweep.store.reader import Reader
@@ -23,6 +25,8 @@ FROM study_models WHERE study = $study ORDER BY place
 """
 _ENOUGH_UNITS = 4096
 _REPLICATES_A_BLOCK = 4
+_WORLDS_AT_ONCE = 4096
+_MOST_PARTS = 24
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,13 @@ class Sums:
     count: Floats
 
     def of(self, responses: Sequence[int]) -> Sums:
+        if len(responses) == self.count.shape[-1]:
+            return self
         return Sums(*(each[..., responses] for each in vars(self).values()))
+
+    def half(self, which: int) -> Sums:
+        """Without that axis."""
+        return Sums(*(each[:, :, which] for each in vars(self).values()))
 
     def averages(self, axis: int) -> tuple[Floats, Floats, Floats]:
         """The mean, the square of the mean root, and the count. An average of nothing is 0."""
@@ -84,10 +94,10 @@ class Observations:
     ranges: Mapping[str, Sequence[float]]
     losses: Sums
     scale: Sums
-    tried: Floats
-    failed: Floats
-    intervals: Floats
-    covered: Floats
+    tried: Ints
+    failed: Ints
+    intervals: Ints
+    covered: Ints
 
 
 def families(reader: Reader) -> list[Family]:
@@ -106,11 +116,10 @@ def observe(reader: Reader, family: Family, measure: Loss) -> Observations:
     shape = (len(worlds), 2 * blocks, len(models))
     losses = np.zeros((3, *shape))
     scale = np.zeros((3, *shape[:2], 1))
-    counts = {x: np.zeros(shape[::2]) for x in ("tried", "failed", "intervals", "covered")}
-    keys = worlds.select(["scenario_id", "world"])
-    given = {"worlds": keys, "models": models, "measure": measure, "halves": 2 * blocks}
-    for batch in reader.batches(_query("blocks"), **given):
-        column = {name: batch[name].to_numpy() for name in batch.column_names}
+    counts = {
+        x: np.zeros(shape[::2], np.int64) for x in ("tried", "failed", "intervals", "covered")
+    }
+    for column in _sums_by_block(reader, worlds, models, measure, 2 * blocks):
         world, half, model = column["world"], column["half"], column["place"]
         for part, name in enumerate(["total", "roots", "count"]):
             losses[part, world, half, model] = column[f"loss_{name}"]
@@ -128,6 +137,18 @@ def observe(reader: Reader, family: Family, measure: Loss) -> Observations:
         Sums(*scale.reshape(3, len(worlds), blocks, 2, -1)),
         **counts,
     )
+
+
+def _sums_by_block(
+    reader: Reader, worlds: pa.Table, models: pa.Table, measure: Loss, halves: int
+) -> Iterator[dict[str, Any]]:
+    """A large study is read in parts, which keeps DuckDB's groups few."""
+    keys = worlds.select(["scenario_id", "world"])
+    step = max(_WORLDS_AT_ONCE, math.ceil(len(keys) / _MOST_PARTS))
+    for start in range(0, len(keys), step):
+        given = {"worlds": keys.slice(start, step), "models": models}
+        part = reader.table(_query("blocks"), **given, measure=measure, halves=halves)
+        yield {name: part[name].to_numpy() for name in part.column_names}
 
 
 def _parameters(params: Sequence[str], datasets: Sequence[str]) -> dict[str, list[Value]]:

@@ -95,10 +95,10 @@ def _intervals(fitted: ErrorSurfaces, figures: Floats) -> tuple[Floats, Floats]:
 def _coverage(fitted: ErrorSurfaces) -> dict[str, Floats]:
     """The mean over the worlds, with Wilson's interval at the replicates that it is worth."""
     intervals = fitted.observations.intervals[:, fitted.places]
-    covered = fitted.observations.covered[:, fitted.places]
+    covered = fitted.observations.covered[:, fitted.places].astype(float)
     worlds = (intervals > 0).sum(axis=0)
     share = ratio(ratio(covered, intervals).sum(axis=0), worlds, otherwise=np.nan)
-    count = ratio(worlds**2, ratio(np.ones_like(intervals), intervals).sum(axis=0), np.nan)
+    count = ratio(worlds**2, ratio(np.ones(intervals.shape), intervals).sum(axis=0), np.nan)
     prior = 1.96**2 / count
     centre = (share + prior / 2) / (1 + prior)
     half_width = np.sqrt(prior * share * (1 - share) + prior**2 / 4) / (1 + prior)

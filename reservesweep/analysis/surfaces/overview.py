@@ -160,6 +160,10 @@ class Overview:
         """On the fit. Those of the data, the simulator and the models come from `caveats`."""
         return [*self._on_the_fit(), *self._on_missing_results()]
 
+    @cached_property
+    def _wins(self) -> Floats:
+        return wins(self.fitted.at_worlds)
+
     def _labelled(self, rows: Rows) -> Rows:
         family = self.family
         labels = {"study": family.study, "simulator": family.simulator, "measure": self.measure}
@@ -181,7 +185,7 @@ class Overview:
 
     def _loss_to(self, rival: Mapping[str, Any]) -> str:
         model = rival["model"]
-        won = wins(self.fitted.at_worlds)[:, self.fitted.models.index(model)]
+        won = self._wins[:, self.fitted.models.index(model)]
         sentence = f"It loses to {model} in {_percent(rival['best_share'])} of the worlds"
         if region := self.has_surfaces and region_of(self.fitted.space, won):
             sentence += (

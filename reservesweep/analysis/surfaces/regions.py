@@ -37,14 +37,16 @@ def region_of(space: Space, happens: Floats) -> Region | None:
     """`happens` lies between 0 and 1 in each world. None if no cut tells it from chance."""
     best_correlation = 0.0
     region = None
-    for axis in space.axes if happens.std() > 0 else ():
+    mean = happens.mean()
+    sd = happens.std()
+    for axis in space.axes if sd > 0 else ():
         for value, side, is_inside in _cuts(axis, space.columns[axis.name]):
             share = is_inside.mean()
             if not _SMALLEST_SHARE * (not axis.is_listed) < share < 1:
                 continue
-            inside = float(happens[is_inside].mean())
-            outside = float(happens[~is_inside].mean())
-            correlation = (inside - outside) * np.sqrt(share * (1 - share)) / happens.std()
+            inside = float(happens @ is_inside / is_inside.sum())
+            outside = float((mean - share * inside) / (1 - share))
+            correlation = (inside - outside) * np.sqrt(share * (1 - share)) / sd
             if correlation > best_correlation:
                 best_correlation = correlation
                 region = Region(axis.name, value, side, inside, outside)

@@ -20,7 +20,7 @@ from statistics import NormalDist
 import numpy as np
 
 from reservesweep.analysis.surfaces.space import Space, Term
-from reservesweep.reserving.arrays import Bools, Floats, Ints, ratio
+from reservesweep.reserving.arrays import Bools, Floats, ratio
 
 MOST_TERMS = 256
 
@@ -29,21 +29,29 @@ _WORLDS_A_FURTHER_TERM = 4
 _SMALLEST_EFFECT = 0.001
 _ROUNDS = 8
 _NEWTON_STEPS = 50
-_TERMS_AT_ONCE = 32
+_TERMS_AT_ONCE = 16
+_ROWS_AT_ONCE = 4096
 _LEAST_CAP = 100
 
 
 @dataclass(frozen=True)
 class Units:
-    """Independent blocks of replicates. All but `world` are `(units, responses)`.
+    """Independent blocks of replicates, equally many of each world. All are `(units, responses)`.
 
     `typical` is an average of the same values as `mean`, which large ones move less.
     """
 
-    world: Ints
     mean: Floats
     typical: Floats
     count: Floats
+
+    def __len__(self) -> int:
+        return len(self.count)
+
+    def spread(self, by_world: Floats) -> Floats:
+        """Each world's row, for each of its units."""
+        blocks = len(self) // len(by_world)
+        return by_world if blocks == 1 else by_world.repeat(blocks, axis=0)
 
 
 @dataclass(frozen=True)
@@ -89,7 +97,9 @@ class LeastSquares:
     def leverages(self) -> Floats:
         leverages = np.empty_like(self.weights)
         for responses in self._alike:
-            spread = np.einsum("it,it->i", self.design @ self.inverses[responses[0]], self.design)
+            inverse = self.inverses[responses[0]]
+            parts = (self.design[rows] for rows in _slices(len(self.design), _ROWS_AT_ONCE))
+            spread = np.concatenate([np.einsum("it,it->i", x @ inverse, x) for x in parts])
             leverages[:, responses] = (self.weights[:, responses[0]] * spread)[:, None]
         return leverages
 
@@ -103,7 +113,7 @@ def log_least_squares(design: Floats, mean: Floats, count: Floats) -> LeastSquar
 def regress(space: Space, units: Units, terms: Sequence[Term], *, is_final: bool) -> Regression:
     """Final `terms` serve both stages. To others are added those that the data asks for."""
     terms = list(terms)
-    typical = log_least_squares(space.design(terms)[units.world], units.typical, units.count)
+    typical = log_least_squares(units.spread(space.design(terms)), units.typical, units.count)
     most = min(MOST_TERMS, space.worlds // (1 if space.is_grid else _WORLDS_A_FURTHER_TERM))
     for _ in range(0 if is_final else _ROUNDS):
         scores = typical.weights * typical.residuals
@@ -111,7 +121,7 @@ def regress(space: Space, units: Units, terms: Sequence[Term], *, is_final: bool
         if not (further := further[: max(most - len(terms), 0)]):
             break
         terms += further
-        typical = log_least_squares(space.design(terms)[units.world], units.typical, units.count)
+        typical = log_least_squares(units.spread(space.design(terms)), units.typical, units.count)
 
     # A fitted residual is smaller than the error that it stands for.
     widening = 1 / np.sqrt((1 - typical.leverages()).clip(1e-9))
@@ -119,7 +129,7 @@ def regress(space: Space, units: Units, terms: Sequence[Term], *, is_final: bool
     if not is_final:
         excess *= np.exp(typical.residuals * (widening - 1))
     # Beyond this, one unit would more than double the mean of the whole study.
-    cap = max(len(units.world), _LEAST_CAP)
+    cap = max(len(units), _LEAST_CAP)
     is_erratic = (units.count > 0) & (excess > cap)
     excess = np.where(units.count > 0, excess.clip(max=cap), 1.0)
 
@@ -185,8 +195,7 @@ def _influence(
 def _group_sums(design: Floats, scores: Floats) -> Floats:
     """Units are dealt to a fixed number of groups, so that memory does not grow with the study."""
     sums = np.zeros((min(len(design), _GROUPS), design.shape[1]))
-    for start in range(0, len(design), _GROUPS):
-        rows = slice(start, start + _GROUPS)
+    for rows in _slices(len(design), _GROUPS):
         sums[: len(design[rows])] += design[rows] * scores[rows, None]
     return sums
 
@@ -203,8 +212,8 @@ def _needed(
     squares = np.square(scores) * rows / max(rows - columns, 1)
     inverse = _inverse_gram(design, np.ones(rows))
     strengths = []
-    for start in range(0, len(candidates), _TERMS_AT_ONCE):
-        new = space.design(candidates[start : start + _TERMS_AT_ONCE])[units.world]
+    for some in _slices(len(candidates), _TERMS_AT_ONCE):
+        new = units.spread(space.design(candidates[some]))
         new -= design @ (inverse @ (design.T @ new))
         sizes = np.square(new).mean(axis=0)[:, None]
         sums = np.abs(new.T @ scores)
@@ -229,5 +238,11 @@ def _differences_of_neighbours(scores: Floats) -> Floats:
 
 def _inverse_gram(design: Floats, weights: Floats) -> Floats:
     """A pseudo-inverse, since a model may have no result in some part of the space."""
-    gram = design.T @ (weights[:, None] * design)
+    gram = np.zeros((design.shape[1], design.shape[1]))
+    for rows in _slices(len(design), _ROWS_AT_ONCE):
+        gram += design[rows].T @ (weights[rows, None] * design[rows])
     return np.asarray(np.linalg.pinv(gram, rtol=1e-10, hermitian=True), float)
+
+
+def _slices(count: int, step: int) -> list[slice]:
+    return [slice(start, start + step) for start in range(0, count, step)]

@@ -26,21 +26,20 @@ WHERE NOT failed GROUP BY study
 
 
 def overviews(reader: Reader, chosen: Iterable[Family]) -> Iterator[Overview]:
-    """Of each measure that these families have, and can be compared on."""
+    """Of each measure that these families can be compared on. The leading one comes last."""
     for family in chosen:
-        measures: list[Loss] = ["realised", "claimed"] if family.has_future else ["claimed"]
+        measures: list[Loss] = ["claimed", "realised"] if family.has_future else ["claimed"]
         for measure in measures:
             with suppress(UnsupportedError):
                 yield Overview.of(reader, family, measure)
 
 
-def to_store(reader: Reader, fitted: Iterable[Overview]) -> pa.Table:
-    """Rows for the store's table. The `reader` must be the one that these were fitted from."""
-    rows = _packed(map(_standard_rows, fitted))
+def to_store(reader: Reader, answers: Iterable[Mapping[str, Rows]]) -> pa.Table:
+    """Rows for the store's table. The `reader` must be the one that they were fitted from."""
     counts = {row["study"]: row["estimates"] for row in reader.rows(_ESTIMATES)}
     now = datetime.now(UTC).replace(tzinfo=None)
-    stamped = [row | {"fitted_at": now, "estimates": counts[row["study"]]} for row in rows]
-    return pa.Table.from_pylist(stamped, ANSWERS)
+    rows = [x | {"fitted_at": now, "estimates": counts[x["study"]]} for x in _packed(answers)]
+    return pa.Table.from_pylist(rows, ANSWERS)
 
 
 def fresh_studies(reader: Reader) -> set[str]:
@@ -53,7 +52,7 @@ def refresh(reader: Reader) -> None:
     stored = reader.rows("FROM current_answers")
     fresh = {row["study"] for row in stored}
     stale = [family for family in families(reader) if family.study not in fresh]
-    _show(reader, stored + _packed(map(_standard_rows, overviews(reader, stale))))
+    _show(reader, stored + _packed(map(standard_rows, overviews(reader, stale))))
 
 
 def as_table(reader: Reader, view: str, rows: Rows) -> pa.Table:
@@ -66,7 +65,8 @@ def _show(reader: Reader, packed: Rows) -> None:
     reader.replace_rows("current_answers", pa.Table.from_pylist(packed, ANSWERS))
 
 
-def _standard_rows(overview: Overview) -> dict[str, Rows]:
+def standard_rows(overview: Overview) -> dict[str, Rows]:
+    """What the views hold of it, by view."""
     rows = {"overall_by_measure": overview.overall}
     if not overview.has_surfaces:
         return rows

@@ -1,9 +1,8 @@
 -- The scenarios of one study and simulator that have results, numbered from 0.
-WITH cells AS (
-    SELECT scenario_id, model_id, count(*) AS replicates FROM replicate_results GROUP BY ALL
-),
-computed AS (
-    SELECT scenario_id, max(replicates) AS replicates FROM cells GROUP BY scenario_id
+WITH computed AS (
+    SELECT scenario_id, (max(replicate) + 1) * count(DISTINCT seed) AS replicates
+    FROM replicate_results
+    GROUP BY scenario_id
 )
 SELECT
     scenario_id, row_number() OVER (ORDER BY scenario) - 1 AS world,

@@ -54,7 +54,7 @@ def test_with_the_same_terms_in_both_stages_the_fit_is_statsmodels_gamma_regress
     losses = truth.squared_errors("smooth", columns, 4, seed=2).mean(axis=1)
     space = Space.of({name: values.tolist() for name, values in columns.items()}, RANGES)
     terms = space.terms_to_degree(3)
-    units = Units(np.arange(2048), losses, losses, np.full_like(losses, 4))
+    units = Units(losses, losses, np.full_like(losses, 4))
     ours = regress(space, units, terms, is_final=True)
     for model in range(2):
         gamma = sm.families.Gamma(sm.families.links.Log())
