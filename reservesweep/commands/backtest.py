@@ -9,7 +9,7 @@ from reservesweep.analysis import backtests, caveats
 from reservesweep.commands import reserve_rows
 from reservesweep.commands.output import reserves
 from reservesweep.commands.output.answer import Answer
-from reservesweep.commands.reserve_rows import TOTAL, Row
+from reservesweep.commands.reserve_rows import TOTAL, ReserveRow
 from reservesweep.errors import InputError, unknown
 from reservesweep.reserving.arrays import given
 from reservesweep.reserving.dataset import Dataset
@@ -38,10 +38,11 @@ def backtest(settings: BacktestSettings) -> Answer:
     with reading(settings.db, grid.study) as reader:
         reader.narrow(plan.wanted)
         stored = reader.rows(stored_query("backtest_results"), wanted=plan.wanted)
-        pooled, told = backtests.pooled_tables(reader, split), caveats.stored(reader)
+        pooled = backtests.pooled_tables(reader, split)
+        told = caveats.stored(reader)
     totals = {(row["dataset_id"], row["model"]): row for row in stored}
 
-    rows: list[Row] = []
+    rows: list[ReserveRow] = []
     with progress(len(grid.points), "datasets listed") as advance:
         for point in grid.points:
             rows += _dataset_rows(given(point.curve.dataset), grid, totals, settings.by_origin)
@@ -65,8 +66,8 @@ def _split(settings: BacktestSettings) -> backtests.Grouping | None:
 
 
 def _dataset_rows(
-    dataset: Dataset, grid: Grid, totals: dict[tuple[str, str], Row], by_origin: bool
-) -> Iterator[Row]:
+    dataset: Dataset, grid: Grid, totals: dict[tuple[str, str], ReserveRow], by_origin: bool
+) -> Iterator[ReserveRow]:
     """The store keeps totals only, so origins are fitted again, on the very same streams."""
     stored = {model.name: totals[dataset.digest, model.name] for model in grid.models}
     origins = defaultdict(list)

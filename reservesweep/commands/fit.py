@@ -36,7 +36,8 @@ def _fitted(settings: FitSettings) -> pa.Table:
     portfolios = read_portfolios(settings.data, settings.reading)
     datasets = portfolios.datasets
     available = frozenset().union(*(features.features_of(x.data) for x in datasets))
-    available, offered = features.derivable(available), _covariates_to_offer(datasets)
+    available = features.derivable(available)
+    offered = _covariates_to_offer(datasets)
     models = models or catalogue.models(_default_models(catalogue, available, offered))
     for model in models:
         if lacking := model.needs - available:
@@ -49,7 +50,7 @@ def _fitted(settings: FitSettings) -> pa.Table:
     for caveat in dict.fromkeys(model.caveat for model in models if model.caveat):
         warn(caveat)
 
-    rows: list[reserve_rows.Row] = []
+    rows: list[reserve_rows.ReserveRow] = []
     with progress(len(datasets), "datasets") as advance:
         for dataset in datasets:
             rows += reserve_rows.fitted_rows(

@@ -20,7 +20,7 @@ from reservesweep.reserving.scoring import Forecasts
 from reservesweep.reserving.simulators.actual import ACTUAL
 from reservesweep.sweep.execution.fitting import Fitted, Fitter
 
-Row = dict[str, Any]
+ReserveRow = dict[str, Any]
 
 TOTAL = "total"
 SCHEMA = pa.schema(
@@ -45,7 +45,7 @@ def fitted_rows(
     *,
     by_origin: bool = False,
     quantiles: Sequence[float] = (),
-) -> Iterator[Row]:
+) -> Iterator[ReserveRow]:
     """For each model: the rows of the origins if they are asked for, and then the total."""
     available = features.derivable(features.features_of(dataset.data))
     able = [model for model in models if model.needs <= available]
@@ -63,12 +63,12 @@ def fitted_rows(
         )
 
 
-def failed_row(dataset: str, valuation: str | None, model: str, reason: str) -> Row:
+def failed_row(dataset: str, valuation: str | None, model: str, reason: str) -> ReserveRow:
     row = {"dataset": dataset, "valuation": valuation, "model": model, "origin": TOTAL}
     return row | {"status": "failed", "message": reason, "details": "{}"}
 
 
-def completed(row: Row, model: Model) -> Row:
+def completed(row: ReserveRow, model: Model) -> ReserveRow:
     """Add what follows from `latest`, `reserve`, `msep` and the check against the chain ladder."""
     if (reserve := row.get("reserve")) is not None:
         row["ultimate"] = ultimate = row["latest"] + reserve
@@ -81,7 +81,7 @@ def completed(row: Row, model: Model) -> Row:
     return row
 
 
-def _rows(dataset: Dataset, fitted: Fitted, quantiles: Sequence[float]) -> Iterator[Row]:
+def _rows(dataset: Dataset, fitted: Fitted, quantiles: Sequence[float]) -> Iterator[ReserveRow]:
     estimates = fitted.estimates
     latest = dataset.data.triangle.latest.tolist()
     total = {"origin": TOTAL, "latest": sum(latest), "details": "{}"}
@@ -111,7 +111,7 @@ def _rows(dataset: Dataset, fitted: Fitted, quantiles: Sequence[float]) -> Itera
 
 def _numbers(
     prediction: Prediction, forecasts: Forecasts, outcome: Floats | None, quantiles: Sequence[float]
-) -> list[Row]:
+) -> list[ReserveRow]:
     lower, upper = forecasts.interval95()
     columns = vars(prediction) | {"lower95": lower, "upper95": upper}
     columns |= {quantile_column(x): forecasts.quantile(x / 100) for x in quantiles}

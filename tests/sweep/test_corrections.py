@@ -52,7 +52,7 @@ def test_the_public_loss_runs_at_2015(cli):
     assert (row["reserve"], row["outcome"]) == approx((8_957_206, 10_315_123), abs=1)
 
 
-@pytest.mark.parametrize("simulator", ["resample", "twin"])
+@pytest.mark.parametrize("simulator", ["resample", pytest.param("twin", marks=pytest.mark.slow)])
 def test_simulated_futures_leave_out_the_tail_too(cli, simulator):
     data = f"--data '{EXAMPLES / 'loss_runs'}'"
     if simulator == "resample":

@@ -22,7 +22,7 @@ from reservesweep.reserving.arrays import (
 )
 from reservesweep.reserving.data import Layout
 from reservesweep.reserving.estimates import Remarks
-from reservesweep.reserving.models.projection import Projection, Variances
+from reservesweep.reserving.models.projection import Projection, Variances, future_sums
 from reservesweep.reserving.sample import Sample
 
 _WARM_UP_SWEEPS = 20
@@ -81,16 +81,19 @@ class CellFit:
         influence_of = self._solver.influence
         cell_variances = self.variances
         means = self.origin_effects[:, np.newaxis] * self.lag_effects
+        payments = means.transpose(2, 0, 1)
+        reserves = future_sums(layout, payments)
+        has_negatives = bool((self.origin_effects < 0).any() or (self.lag_effects < 0).any())
+        process_var = future_sums(layout, np.abs(payments)) if has_negatives else reserves
 
         def estimation_var(origins: Bools) -> Floats:
             """u'X'diag|μ|Xu for u = H⁻¹v, where v is the gradient of these origins' reserve."""
-            origin_terms, lag_terms = influence_of(layout.future & origins[:, np.newaxis])
+            rows = origins[:, np.newaxis]
+            origin_terms, lag_terms = influence_of(layout.future & rows, reserves.T * rows)
             influence = origin_terms[layout.cell_origin] + lag_terms[layout.cell_lag]
             return leading_sum(cell_variances * np.square(influence))
 
-        gross = _sums_ahead(np.abs(self.lag_effects), layout.future)
-        variances = Variances((np.abs(self.origin_effects) * gross).T, estimation_var)
-        return Projection(layout, means.transpose(2, 0, 1), variances)
+        return Projection(layout, payments, Variances(process_var, estimation_var))
 
     def _name_negative_means(self, replicate: int) -> str:
         layout = self.layout
@@ -112,11 +115,6 @@ def refuse_unseen(layout: Layout, seen: Bools, remarks: Remarks, replicates: int
     for kind, axis, labels in ("origin", 1, layout.origins), ("lag", 0, layout.lags):
         for index in np.flatnonzero(layout.future.any(axis=axis) & ~seen.any(axis=axis)):
             remarks.fail(everywhere, f"{kind} {labels[index]} has no known amount to go by")
-
-
-def _sums_ahead(by_lag: Floats, future: Bools) -> Floats:
-    """`(origins, replicates)`: the sums of the values by lag over each origin's `future` cells."""
-    return np.stack([leading_sum(by_lag[lags]) for lags in future])
 
 
 def _negative(effects: Floats) -> list[int]:
@@ -150,12 +148,12 @@ class _ClosedForm:
         self.lag_effects = self._developed * ratio(paid, self._after)
         self._refuse_undefined(layout, latest, remarks)
 
-    def influence(self, future: Bools) -> tuple[Floats, Floats]:
+    def influence(self, future: Bools, expected: Floats) -> tuple[Floats, Floats]:
         """The reserve's derivative by cell (i, j)'s total, as origin term i plus lag term j.
 
         This is X·H⁻¹v, found by differentiating the development factors instead of solving.
+        `expected` is each origin's reserve over its `future` cells.
         """
-        expected = self.origin_effects * _sums_ahead(self.lag_effects, future)
         developed = self._developed[self._last]
         at_horizon = self.origin_effects * developed + expected
         exposed = np.stack([leading_sum(at_horizon[rows]) for rows in future.T])
@@ -203,15 +201,13 @@ class _MissingCells:
             else:
                 self.origin_effects[:, r], self.lag_effects[:, r] = effects
 
-    def influence(self, future: Bools) -> tuple[Floats, Floats]:
+    def influence(self, future: Bools, expected: Floats) -> tuple[Floats, Floats]:
         """X·H⁻¹v for the reserve over the `future` cells, as origin term plus lag term."""
         by_origin = np.zeros_like(self.origin_effects)
         by_lag = np.zeros_like(self.lag_effects)
-        for r in range(by_lag.shape[1]):
+        for r in np.flatnonzero(expected.any(axis=0)):
             means = np.outer(self.origin_effects[:, r], self.lag_effects[:, r])
             ahead = means * future
-            if not ahead.sum(axis=1).any():
-                continue
             by_origin[:, r], by_lag[:, r] = _solve(
                 means * self._layout.observed, ahead.sum(axis=1), ahead.sum(axis=0)
             )

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -157,9 +157,16 @@ def future_sums(layout: Layout, table: Floats) -> Floats:
     """`(replicates, origins)`: a table's sums over the cells asked for."""
     # Lag by lag, so that the rounding depends neither on the batch nor on the order in memory.
     sums = np.zeros((layout.shape[0], len(table)))
-    for lag, origins in enumerate(layout.future.T):
-        sums[origins] += table[:, :, lag].T[origins]
+    for values, origins in zip(table.T, _future_origins(layout), strict=True):
+        sums[origins] += values[origins]
     return sums.T
+
+
+@lru_cache(maxsize=4)
+def _future_origins(layout: Layout) -> list[slice | Ints]:
+    """For each lag, the origins asked for: as a slice where they are one run, which is faster."""
+    each = [np.flatnonzero(asked) for asked in layout.future.T]
+    return [slice(x[0], x[-1] + 1) if len(x) and x[-1] - x[0] < len(x) else x for x in each]
 
 
 def _total(reserves: Floats, variances: Variances | None) -> Prediction:
