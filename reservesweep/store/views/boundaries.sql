@@ -13,4 +13,4 @@ SELECT
     }'))
 FROM current_answers
 WHERE view_name = 'boundaries'
-ORDER BY study, simulator, measure DESC, place;
+ORDER BY study, place;

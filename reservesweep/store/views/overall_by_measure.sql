@@ -16,4 +16,4 @@ SELECT
     }'))
 FROM current_answers
 WHERE view_name = 'overall_by_measure'
-ORDER BY study, simulator, measure DESC, place;
+ORDER BY study, place;

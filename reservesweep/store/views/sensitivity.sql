@@ -11,4 +11,4 @@ SELECT
     }'))
 FROM current_answers
 WHERE view_name = 'sensitivity'
-ORDER BY study, simulator, measure DESC, place;
+ORDER BY study, place;

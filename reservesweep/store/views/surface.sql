@@ -12,4 +12,4 @@ SELECT
     }'))
 FROM current_answers
 WHERE view_name = 'surface'
-ORDER BY study, simulator, measure DESC, place;
+ORDER BY study, place;
