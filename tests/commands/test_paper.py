@@ -92,7 +92,7 @@ def test_plain_resume_finishes_it_and_then_nothing_is_left(cli, monkeypatch, no_
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(session, "compute_pending", interrupt)
+        patch.setattr(session, "_compute_pending", interrupt)
         cli("paper --workers 0 --replicates 1", code=130)
     planned = 7 * len(THETAS) + 2 * len(MIXED_THETAS)
     assert f"Computed {planned} estimates" in cli("resume --workers 0").stderr
