@@ -3,13 +3,14 @@
 from collections.abc import Iterable
 
 from reservesweep import passwords
-from reservesweep.notes import printable
 
 
 class ReserveSweepError(Exception):
     """A failure whose message says what is wrong and what to do. The CLI exits with 1."""
 
     def __init__(self, message: str = "", *details: object) -> None:
+        from reservesweep.notes import printable  # It loads logging, which --help can do without.
+
         # A database's URL may be given wherever a file is expected, and messages repeat it.
         super().__init__(printable(passwords.hidden(str(message))), *details)
 

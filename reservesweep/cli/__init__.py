@@ -15,7 +15,6 @@ from reservesweep.cli import (
     study_commands,
 )
 from reservesweep.errors import InputError, ReserveSweepError
-from reservesweep.notes import printable
 from reservesweep.version import __version__
 
 
@@ -58,6 +57,8 @@ class _Commands(click.Group):
 
 
 def _fail(message: str, code: int) -> NoReturn:
+    from reservesweep.notes import printable
+
     line = passwords.hidden(" ".join(message.split()))
     click.echo(f"Error: {printable(line)}", err=True)
     sys.exit(code)

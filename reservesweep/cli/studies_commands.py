@@ -7,7 +7,6 @@ import click
 
 from reservesweep.cli.options import FILE, command
 from reservesweep.errors import InputError
-from reservesweep.notes import printable
 from reservesweep.settings.commands import StoreSettings, WholeStoreSettings
 
 
@@ -27,6 +26,8 @@ def delete(settings: WholeStoreSettings, name: str, yes: bool) -> None:
 
 
 def _asked(what: str) -> bool:
+    from reservesweep.notes import printable
+
     try:
         return click.confirm(f"Delete {printable(what)}? This cannot be undone.", err=True)
     except click.Abort:
