@@ -32,7 +32,7 @@ class ReplicateKeys(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Rows:
+class ResultRows:
     """Rows of `replicate_results`, with `messages` by row number.
 
     NaN stands for NULL, and a column that would hold nothing else may be left out.
@@ -51,7 +51,7 @@ class Rows:
         n_payments: Ints | None = None,
         outcome: Floats | None = None,
         far_from_chain_ladder: Bools | None = None,
-    ) -> Rows:
+    ) -> ResultRows:
         """A failed replicate keeps no estimate."""
         remarks = estimates.remarks
         failed = np.zeros(len(estimates), dtype=bool)
@@ -76,7 +76,7 @@ class Rows:
         return cls(columns, messages, {name: if_ok(x) for name, x in estimates.details.items()})
 
     @classmethod
-    def concatenate(cls, parts: Sequence[Rows]) -> Rows:
+    def concatenate(cls, parts: Sequence[ResultRows]) -> ResultRows:
         starts = starts_of(np.array([len(part) for part in parts])).tolist()
         messages: dict[int, str] = {}
         for start, part in zip(starts, parts, strict=False):

@@ -22,7 +22,7 @@ from reservesweep.store.files import despite_scanners
 from reservesweep.store.locks import coordinator_lock
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader, reading
-from reservesweep.store.rows import Rows
+from reservesweep.store.rows import ResultRows
 from reservesweep.store.spool import Spool
 
 _SPOOL_SECONDS = 1.0
@@ -44,7 +44,7 @@ class Writer:
         self._format_version = format_version
         self._holds_password = holds_password
         self._spool = Spool(path, store_id)
-        self._buffer: list[Rows] = []
+        self._buffer: list[ResultRows] = []
         self._buffered_rows = 0
         self._spooled_at = self._folded_at = time.monotonic()
         self._folder = ThreadPoolExecutor(1, "reservesweep-fold")
@@ -59,7 +59,7 @@ class Writer:
             )
 
     @property
-    def holdup(self) -> str:
+    def stall_reason(self) -> str:
         return f"still reading or writing {self.path}; its disk may be slow, or gone"
 
     def update_if_free(self) -> None:
@@ -77,7 +77,7 @@ class Writer:
     def add_run_event(self, event: dict[str, Any]) -> None:
         self._append("run_events", pa.Table.from_pylist([event]))
 
-    def add_results(self, rows: Rows) -> None:
+    def add_results(self, rows: ResultRows) -> None:
         """Take estimates, which `tick` makes durable within about a second."""
         self._buffer.append(rows)
         self._buffered_rows += len(rows)
@@ -102,7 +102,7 @@ class Writer:
         self._buffered_rows = 0
         self._spooled_at = time.monotonic()
         if parts:
-            self._append("replicate_results", Rows.concatenate(parts).to_arrow())
+            self._append("replicate_results", ResultRows.concatenate(parts).to_arrow())
 
     @contextmanager
     def reading(self, study: str | None = None) -> Iterator[Reader]:
@@ -235,5 +235,5 @@ def _opened(path: Path) -> Iterator[Writer]:
         try:
             yield writer
         finally:
-            with watching(writer.holdup):
+            with watching(writer.stall_reason):
                 writer.close()

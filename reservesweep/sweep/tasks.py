@@ -9,7 +9,7 @@ from typing import Protocol
 
 from reservesweep.plugins.sources import Plugin
 from reservesweep.reserving.fitting import Engine
-from reservesweep.store.rows import Rows
+from reservesweep.store.rows import ResultRows
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Batch:
 
 @dataclass(frozen=True)
 class Done:
-    rows: Rows
+    rows: ResultRows
     seconds: float
 
 

@@ -9,7 +9,7 @@ from reservesweep import inputs
 from reservesweep.reserving.catalogue import Catalogue
 from reservesweep.reserving.features import derivable
 from reservesweep.store import datasets
-from reservesweep.store.rows import Rows
+from reservesweep.store.rows import ResultRows
 from reservesweep.sweep.execution import fitting, worker
 from reservesweep.sweep.planning.identity import canonical
 from reservesweep.sweep.tasks import Batch, Scenario, Slice, Toolkit
@@ -81,7 +81,7 @@ def rows_of_worlds(simulator, dataset, worlds, models):
     ]
     apart = [worker.compute(Batch(toolkit, (each,)), encoded).rows for each in slices]
     together = worker.compute(Batch(toolkit, tuple(slices)), encoded).rows
-    return ordered(Rows.concatenate(apart).to_arrow()), ordered(together.to_arrow())
+    return ordered(ResultRows.concatenate(apart).to_arrow()), ordered(together.to_arrow())
 
 
 @pytest.fixture

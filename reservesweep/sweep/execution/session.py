@@ -23,7 +23,7 @@ from reservesweep.settings.commands import SessionSettings
 from reservesweep.stalls import watching
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader
-from reservesweep.store.rows import Rows
+from reservesweep.store.rows import ResultRows
 from reservesweep.store.writer import Writer, writing
 from reservesweep.sweep.execution.batching import Batcher
 from reservesweep.sweep.execution.clusters import Launcher, check_cluster
@@ -67,16 +67,16 @@ class Session:
     def extend(self, *plans: Plan, searches: pa.Table | None = None) -> None:
         """Add plans that share no estimate to the study, and compute what it lacks of them."""
         for plan in plans:
-            with watching(self.writer.holdup), self.writer.reading() as reader:
+            with watching(self.writer.stall_reason), self.writer.reading() as reader:
                 additions = plan.additions(reader)
-            with watching(self.writer.holdup), interrupts.deferred():
+            with watching(self.writer.stall_reason), interrupts.deferred():
                 self.writer.add_plan(replace(additions, searches=searches))
         self.complete(pa.concat_tables(plan.wanted for plan in plans))
 
     def complete(self, wanted: pa.Table | None = None) -> None:
         """Compute what is missing from these plans, or from the whole study."""
         with ExitStack() as stack:
-            with watching(self.writer.holdup), self.writer.reading() as reader:
+            with watching(self.writer.stall_reason), self.writer.reading() as reader:
                 if wanted is None:
                     wanted = reader.table(stored_query("study_plans"), study=self.study)
                 pending = stack.enter_context(closing(Pending(reader, wanted)))
@@ -138,7 +138,7 @@ def coordinating(settings: SessionSettings, study: str) -> Iterator[Session]:
             finally:
                 with interrupts.deferred(), stack.pop_all():
                     if session and session.has_started:
-                        with watching(session.writer.holdup):
+                        with watching(session.writer.stall_reason):
                             session.writer.flush()
                             session.record(ending)
     except KeyboardInterrupt:
@@ -171,7 +171,7 @@ def _compute_pending(
     is_writing = False
 
     def stall_reason() -> str:
-        return writer.holdup if is_writing else executor.stall_reason()
+        return writer.stall_reason if is_writing else executor.stall_reason()
 
     with progress(left, "estimates") as advance, watching(stall_reason) as progressed:
         while left:
@@ -195,7 +195,7 @@ def _compute_pending(
                 progressed()
 
 
-def _settle(batcher: Batcher, batch: Batch, result: BatchResult) -> Rows | None:
+def _settle(batcher: Batcher, batch: Batch, result: BatchResult) -> ResultRows | None:
     """The rows to store, or None if the batch goes round again."""
     if isinstance(result, Done):
         batcher.learn(batch, result)

@@ -21,7 +21,7 @@ from reservesweep.reserving.parameters import Params
 from reservesweep.reserving.sample import Sample
 from reservesweep.reserving.simulators.base import Simulator
 from reservesweep.store import datasets as stored_datasets
-from reservesweep.store.rows import ReplicateKeys, Rows
+from reservesweep.store.rows import ReplicateKeys, ResultRows
 from reservesweep.sweep.execution.fitting import Fitter, fit_together
 from reservesweep.sweep.execution.processes import guard
 from reservesweep.sweep.planning.identity import row_id, with_defaults
@@ -71,7 +71,7 @@ def compute(batch: Batch, datasets: Mapping[str, bytes]) -> Done:
     start = time.perf_counter()
     keys = _keys(batch.slices)
     parts = [
-        Rows.of(
+        ResultRows.of(
             fitted.estimates,
             row_id(batch.toolkit.study, fitted.model.name),
             keys.take(fitted.places),
@@ -81,14 +81,14 @@ def compute(batch: Batch, datasets: Mapping[str, bytes]) -> Done:
         )
         for fitted in fit_together(_requests(batch, datasets))
     ]
-    return Done(Rows.concatenate(parts), time.perf_counter() - start)
+    return Done(ResultRows.concatenate(parts), time.perf_counter() - start)
 
 
-def failed_row(batch: Batch, reason: str) -> Rows:
+def failed_row(batch: Batch, reason: str) -> ResultRows:
     """For a batch of one estimate."""
     (model,) = batch.slices[0].models
     model_id = row_id(batch.toolkit.study, model)
-    return Rows.of(Estimates.failed(1, reason), model_id, _keys(batch.slices))
+    return ResultRows.of(Estimates.failed(1, reason), model_id, _keys(batch.slices))
 
 
 def unpack(

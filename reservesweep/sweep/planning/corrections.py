@@ -23,7 +23,7 @@ from reservesweep.reserving.named_arrays import CASE
 from reservesweep.store.additions import MODELS, Additions
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader, reading
-from reservesweep.store.rows import ReplicateKeys, Rows
+from reservesweep.store.rows import ReplicateKeys, ResultRows
 from reservesweep.sweep.planning.identity import row_id
 
 _OLD_VERSION = "1"
@@ -68,7 +68,7 @@ class Superseded:
     """
 
     additions: Additions
-    failures: Rows
+    failures: ResultRows
     wanted: pa.Table
 
 
@@ -138,7 +138,7 @@ def _corrected_model(reader: Reader, study: str) -> pa.Table | None:
     return pa.Table.from_pylist([row], MODELS)
 
 
-def _failures(gaps: pa.Table, model_id: int) -> Rows:
+def _failures(gaps: pa.Table, model_id: int) -> ResultRows:
     ranges = zip(gaps["gap_start"].to_pylist(), gaps["gap_stop"].to_pylist(), strict=True)
     replicates = [np.arange(start, stop, dtype=np.int32) for start, stop in ranges]
     lengths = list(map(len, replicates))
@@ -148,7 +148,7 @@ def _failures(gaps: pa.Table, model_id: int) -> Rows:
         replicate=np.concatenate(replicates),
     )
     reason = f"version {_OLD_VERSION} was scored with its tail; see {_WITHOUT_TAIL} instead"
-    return Rows.of(Estimates.failed(sum(lengths), reason), model_id, keys)
+    return ResultRows.of(Estimates.failed(sum(lengths), reason), model_id, keys)
 
 
 def _warn(study: str, name: str) -> None:
