@@ -81,6 +81,8 @@ def resume(study_file: File | None = None, **keywords: Any) -> DataFrame:
 def find(study_file: File | None = None, **keywords: Any) -> DataFrame:
     """Search for the size at which two models' errors cross, and return rows of `crossovers`.
 
+    With `along`, it searches that parameter's range in `set`, for rows of `crossovers_along`.
+
     >>> import reservesweep
     >>> found = reservesweep.find(micro="D", macro="B", precision="5%", workers=0)
     >>> found.status.tolist(), found.better_when_large.tolist()
@@ -151,6 +153,7 @@ def crossover(**keywords: Any) -> DataFrame:
     """Where one stored model's error drops below another's, as rows of `crossovers`.
 
     Any models may stand in `micro` and `macro`. `measure` picks the claimed or the real errors.
+    With `along`, the name of any parameter that varies, they are rows of `crossovers_along`.
 
     >>> import reservesweep
     >>> _ = reservesweep.run(theta=[50, 100, 150, 250], replicates=50, workers=0)

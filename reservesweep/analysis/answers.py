@@ -81,6 +81,12 @@ def curve_key(row: Row) -> CurveKey:
     return CurveKey(row["study"], row["dataset"] or "", row["simulator"], params)
 
 
+def curve_order(row: Row) -> tuple[Any, ...]:
+    """The views sort parameters as text, which puts alpha=10 before alpha=2."""
+    values = sorted(parameters(row).items())
+    return curve_key(row)[:3], [(name, isinstance(x, str), x) for name, x in values]
+
+
 def parameters(row: Row) -> dict[str, Any]:
     """The parameters other than θ that have a value."""
     params = json.loads(row["params"])

@@ -1,7 +1,7 @@
 """The stored results as tables."""
 
 from collections import Counter, defaultdict
-from collections.abc import Container, Sequence
+from collections.abc import Collection, Container, Sequence
 from contextlib import suppress
 
 import pyarrow as pa
@@ -67,15 +67,8 @@ def crossovers(
     model of its level, as is a side given as "all".
     """
     stored = reader.rows(stored_query("model_levels"))
-    levels = {row["model"]: row["level"] for row in stored}
-    micro, macro = ([as_stored(name, levels) for name in side] for side in (micro, macro))
-    named = [name for name in (*micro, *macro) if name != ALL]
-    for name in named:
-        if name not in levels:
-            raise unknown("stored model", name, levels)
-    if both := (set(micro) & set(macro)) - {ALL}:
-        raise InputError(f"model {min(both)} cannot be compared with itself")
-
+    micro, macro = stored_sides(micro, macro, dict.fromkeys(row["model"] for row in stored))
+    named = {*micro, *macro}
     studies: dict[str, list[Row]] = defaultdict(list)
     for row in stored:
         studies[row["study"]].append(row)
@@ -90,6 +83,20 @@ def crossovers(
     with reader.with_levels({row["model"]: row["side"] for row in wanted}):
         query = query_named("chosen_crossovers")
         return reader.table(query, wanted=pa.Table.from_pylist(wanted), measure=measure)
+
+
+def stored_sides(
+    micro: Sequence[str], macro: Sequence[str], stored: Collection[str]
+) -> tuple[list[str], list[str]]:
+    """The models that the user set against each other, by their stored names."""
+    micro = [as_stored(name, stored) for name in micro]
+    macro = [as_stored(name, stored) for name in macro]
+    for name in (*micro, *macro):
+        if name != ALL and name not in stored:
+            raise unknown("stored model", name, stored)
+    if both := (set(micro) & set(macro)) - {ALL}:
+        raise InputError(f"model {min(both)} cannot be compared with itself")
+    return micro, macro
 
 
 def every_crossover(reader: Reader) -> pa.Table:

@@ -12,7 +12,8 @@ UNSTABLE = "unstable"
 MEDIAN_MARK = "* The mean is unstable, so this is the median."
 LEADERBOARD_KEY = (
     "Error is the real √MSEP over the mean outcome, on the replicates that all models share. "
-    "= marks the best, and the models that paired tests cannot tell from it. Lower CRPS is better."
+    "= marks the best, and the models that paired tests find as good. ? marks those that are too "
+    "noisy to tell. Lower CRPS is better."
 )
 POOLED_KEY = (
     "Below and above count outcomes outside the 95% interval; KS is 0 for an honest distribution. "
@@ -146,7 +147,8 @@ def _if_stable(name: str, write: Callable[[float, float], str], field: str) -> C
 def _rank(row: Row) -> str:
     if row["rank"] is None:
         return MISSING
-    return f"{'= ' if row['tied_with_best'] else ''}{row['rank']}"
+    mark = "? " if row["too_noisy"] else "= " if row["tied_with_best"] else ""
+    return f"{mark}{row['rank']}"
 
 
 def _relative_error(row: Row) -> str:

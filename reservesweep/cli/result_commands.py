@@ -84,8 +84,9 @@ def crossover(settings: CrossoverSettings, form: str) -> None:
     which takes a simulator with a true future.
 
     \b
-    Example:
+    Examples:
       reservesweep crossover --micro D --macro B
+      reservesweep crossover --along alpha
     """
     from reservesweep.cli import printing
     from reservesweep.commands import results

@@ -69,8 +69,9 @@ def find(settings: FindSettings, form: str) -> None:
     """Search for a crossover to a given precision, with no grid.
 
     \b
-    Example:
+    Examples:
       reservesweep find --micro D --macro B --precision 0.1%
+      reservesweep find --along alpha --set alpha=0.5..3 --theta 100
     """
     from reservesweep.cli import printing
     from reservesweep.commands.find import find

@@ -4,77 +4,59 @@ from __future__ import annotations
 
 import json
 from collections import defaultdict
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from reservesweep.analysis import results
+from reservesweep.analysis.along import symbol
+from reservesweep.analysis.answers import Row
 from reservesweep.commands.output import sweeps
 from reservesweep.commands.output.answer import Answer
-from reservesweep.errors import InputError
 from reservesweep.notes import counted, note
-from reservesweep.reserving.parameters import Params
+from reservesweep.reserving.parameters import canonical_number
 from reservesweep.settings.commands import FindSettings
-from reservesweep.settings.value_lists import names_of
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader, reading
 from reservesweep.sweep.execution.session import Session, coordinating, now
 from reservesweep.sweep.planning import search_steps
-from reservesweep.sweep.planning.grid import MAX_ESTIMATES, Curve, Grid, Point, grid_from
-from reservesweep.sweep.planning.identity import row_id, with_defaults
+from reservesweep.sweep.planning.grid import MAX_ESTIMATES, Curve, Grid, Point
+from reservesweep.sweep.planning.identity import with_defaults
 from reservesweep.sweep.planning.plan import Plan
-from reservesweep.sweep.planning.search_steps import (
-    FIRST_REPLICATES,
-    Comparison,
-    Goal,
-    half_width_of,
-)
+from reservesweep.sweep.planning.scales import scale_of
+from reservesweep.sweep.planning.search_start import Contest, start_of
+from reservesweep.sweep.planning.search_steps import Comparison, Goal
 
-# Unless the user bounds it, the search may leave its first grid by this factor, up to this size.
-_REACH = 64
-_LARGEST_SIZE = 2_000_000
-
-Row = dict[str, Any]
+Steps = dict[int, dict[float, int]]
+"""For each curve, the replicates to have at some of its values."""
 
 
 @dataclass(frozen=True)
-class Contest:
-    """What a set of searches compares."""
+class Search:
+    """`world` is a stored scenario on the curve, from which the others differ in one value."""
 
-    micro: str
-    macro: str
-    measure: str
-    seed: int
+    goal: Goal
+    world: Row
 
 
 def find(settings: FindSettings) -> Answer:
-    """Search every curve in `settings`, and return their rows of `crossovers`."""
-    measure, precision, budget = settings.measure, settings.precision, settings.budget
-    pair = names_of([settings.micro, settings.macro])
-    grid = grid_from(replace(settings, models=pair, replicates=FIRST_REPLICATES[measure]))
-    _check_request(grid, measure)
-    contest = Contest(grid.models[0].name, grid.models[1].name, measure, grid.seeds[0])
+    """Search every curve in `settings`, and return their rows of `crossovers`.
 
-    curves: dict[int, list[Point]] = defaultdict(list)
-    for point in grid.points:
-        curves[row_id(grid.study, point.curve.hash)].append(point)
-    first = max(sum(point.replicates for point in points) for points in curves.values())
-    if not first <= budget <= MAX_ESTIMATES:
-        raise InputError(f"--budget must lie between the first grid's {first:,} and 2 billion")
-    request = vars(contest) | {"half_width": precision, "budget": budget, "requested_at": now()}
-    searches = [
-        request | {"curve_id": curve_id} | _bounds(points, chosen=settings.theta is not None)
-        for curve_id, points in curves.items()
-    ]
-    plan = Plan.of(grid)
-    with coordinating(settings, grid.study) as session:
-        session.extend(plan, searches=pa.Table.from_pylist(searches))
-        _search(session, contest, searches)
-    with reading(settings.db, grid.study) as reader:
-        found = results.crossovers(reader, [contest.micro], [contest.macro], measure)
-        found = _with_verdicts(found, curves, precision, budget)
+    With `along`, they are rows of `crossovers_along`.
+    """
+    start = start_of(settings)
+    contest = start.contest
+    asked = {"half_width": settings.precision, "budget": settings.budget, "requested_at": now()}
+    requests = [vars(contest) | asked | curve for curve in start.curves]
+    plan = Plan.of(start.grid)
+    with coordinating(settings, start.grid.study) as session:
+        session.extend(plan, searches=pa.Table.from_pylist(requests))
+        found = _search(session, contest, requests)
+    with reading(settings.db, start.grid.study) as reader:
+        if settings.along is None:
+            found = _as_crossovers(reader, contest, found)
         return sweeps.of_search(reader, found)
 
 
@@ -83,124 +65,148 @@ def continue_searches(session: Session) -> None:
         stored = reader.rows(stored_query("searches"), study=session.study)
     by_contest: dict[Contest, list[Row]] = defaultdict(list)
     for row in stored:
-        by_contest[Contest(row["micro"], row["macro"], row["measure"], row["seed"])].append(row)
-    for contest, searches in by_contest.items():
-        _search(session, contest, searches)
+        by_contest[Contest(*(row[field.name] for field in fields(Contest)))].append(row)
+    for contest, requests in by_contest.items():
+        _search(session, contest, requests)
 
 
-def _search(session: Session, contest: Contest, searches: list[Row]) -> None:
-    goals = {
-        row["curve_id"]: Goal(**{name: row[name] for name in Goal.__annotations__})
-        for row in searches
-    }
+def _search(session: Session, contest: Contest, requests: Sequence[Row]) -> pa.Table:
+    """Carry out these rows of `study_searches`, and return their rows of `crossovers_along`."""
+    with session.writer.reading(session.study) as reader:
+        searches = _searches(reader, contest, requests)
+        plans = _plans(reader, contest, searches)
     # Whatever an interrupted round planned comes first, so that the search takes the same path.
-    with session.writer.reading() as reader:
-        plans = _plans(reader, contest, goals)
-    session.complete(plans.drop_columns(["curve_id", "theta"]))
+    own = plans.filter(pc.field("seed") == contest.seed)
+    session.complete(own.drop_columns(["curve_id", "value"]))
+    last_steps: Steps = {}
     while True:
         with session.writer.reading(session.study) as reader:
-            steps = _next_steps(reader, contest, goals)
-            if not steps:
-                return
-            grid = _grid(reader, session, contest, steps)
-        note(f"Next: {_round_in_words(grid.points, len(steps))}")
+            found, steps = _take_stock(reader, contest, searches)
+            # A step comes again if it led to a scenario that an older release stored off the curve.
+            if not steps or steps == last_steps:
+                return _with_verdicts(found, searches)
+            grid = _grid(reader, session, contest, searches, steps)
+        note(f"Next: {_round_in_words(contest.along, steps)}")
         session.extend(Plan.of(grid))
+        last_steps = steps
 
 
-def _round_in_words(points: Sequence[Point], n_curves: int) -> str:
-    if n_curves > 1 or len(points) > 3:
-        return f"{counted(len(points), 'size')} on {counted(n_curves, 'curve')}"
-    return "; ".join(f"θ = {x.theta:,.8g} to {x.replicates:,} replicates" for x in points)
+def _searches(reader: Reader, contest: Contest, requests: Sequence[Row]) -> dict[int, Search]:
+    """By the ids of their curves."""
+    scenarios = [request["scenario_id"] for request in requests]
+    rows = reader.rows(stored_query("search_curves"), along=contest.along, scenarios=scenarios)
+    worlds = {row["scenario_id"]: row for row in rows}
+    searches = {}
+    for request in requests:
+        if world := worlds.get(request["scenario_id"]):
+            bounds = request["theta_min"], request["theta_max"]
+            scale = scale_of(contest.along, *bounds, is_log=request["is_log"])
+            goal = Goal(contest.measure, request["half_width"], request["budget"], scale)
+            searches[world["curve_id"]] = Search(goal, world)
+    return searches
 
 
-def _plans(reader: Reader, contest: Contest, curve_ids: Collection[int]) -> pa.Table:
+def _plans(reader: Reader, contest: Contest, searches: Mapping[int, Search]) -> pa.Table:
+    """Under every seed, as the views pool them."""
+    scales = [search.goal.scale for search in searches.values()]
+    bounds = {
+        "curve_id": pa.array(list(searches), pa.int64()),
+        "low": pa.array([scale.low for scale in scales], pa.float64()),
+        "high": pa.array([scale.high for scale in scales], pa.float64()),
+    }
     models = [contest.micro, contest.macro]
-    query = stored_query("search_plans")
-    return reader.table(query, curves=list(curve_ids), models=models, seed=contest.seed)
+    return reader.table(stored_query("search_plans"), bounds=pa.table(bounds), models=models)
 
 
-def _next_steps(
-    reader: Reader, contest: Contest, goals: dict[int, Goal]
-) -> dict[int, dict[float, int]]:
-    planned: dict[int, dict[float, int]] = defaultdict(dict)
-    for row in _plans(reader, contest, goals).to_pylist():
-        counts = planned[row["curve_id"]]
-        counts[row["theta"]] = min(row["replicates"], counts.get(row["theta"], MAX_ESTIMATES))
+def _take_stock(
+    reader: Reader, contest: Contest, searches: Mapping[int, Search]
+) -> tuple[pa.Table, Steps]:
+    """The crossovers as they stand, and what to try next."""
+    plans = _plans(reader, contest, searches)
+    planned: Steps = defaultdict(dict)
+    for row in plans.to_pylist():
+        if row["seed"] == contest.seed:
+            counts = planned[row["curve_id"]]
+            counts[row["value"]] = min(row["replicates"], counts.get(row["value"], MAX_ESTIMATES))
+    reader.narrow(plans)
+    chosen = {"curves": list(searches), "measure": contest.measure}
     comparisons: dict[int, list[Comparison]] = defaultdict(list)
     with reader.with_levels({contest.micro: "micro", contest.macro: "macro"}):
-        for row in reader.rows(stored_query("search_comparisons"), measure=contest.measure):
+        for row in reader.rows(stored_query("search_comparisons"), **chosen):
             comparisons[row.pop("curve_id")].append(Comparison(**row))
-        crossovers = reader.rows("FROM crossovers WHERE measure = $m", m=contest.measure)
-    steps = {
-        key: search_steps.next_step(goals[key], row, comparisons[key], planned[key])
-        for row in crossovers
-        if (key := row["curve_id"]) in goals
-    }
-    return {key: step for key, step in steps.items() if step}
+        found = reader.table(stored_query("search_crossovers"), **chosen)
+    steps = {}
+    for row in found.to_pylist():
+        key = row["curve_id"]
+        if step := search_steps.next_step(searches[key].goal, row, comparisons[key], planned[key]):
+            steps[key] = step
+    return found, steps
+
+
+def _round_in_words(along: str, steps: Steps) -> str:
+    points = [point for step in steps.values() for point in step.items()]
+    if len(steps) > 1 or len(points) > 3:
+        noun = "size" if along == "theta" else "value"
+        return f"{counted(len(points), noun)} on {counted(len(steps), 'curve')}"
+    return "; ".join(f"{symbol(along)} = {x:,.8g} to {count:,} replicates" for x, count in points)
 
 
 def _grid(
-    reader: Reader,
-    session: Session,
-    contest: Contest,
-    steps: dict[int, dict[float, int]],
+    reader: Reader, session: Session, contest: Contest, searches: Mapping[int, Search], steps: Steps
 ) -> Grid:
     """Built from the store alone, so that `resume` can do it too."""
-    rows = reader.rows(stored_query("search_curves"), curves=list(steps))
+    worlds = {key: searches[key].world for key in sorted(steps)}
     names = [contest.micro, contest.macro]
-    needed = {("model", name) for name in names} | {("simulator", x["simulator"]) for x in rows}
+    needed = {("model", name) for name in names}
+    needed |= {("simulator", world["simulator"]) for world in worlds.values()}
     toolkit, catalogue = session.toolkit(reader, needed)
+    curves: dict[str, Curve] = {}
     points = []
-    for row in rows:
-        simulator = catalogue.simulator(row["simulator"])
-        dataset = reader.dataset(row["dataset_id"]) if row["dataset_id"] else None
-        params = with_defaults(simulator, _without_theta(json.loads(row["params"])))
-        curve = Curve(dataset, simulator, params)
-        points += [Point(curve, theta, count) for theta, count in steps[row["curve_id"]].items()]
+    for key, world in worlds.items():
+        simulator = catalogue.simulator(world["simulator"])
+        dataset = reader.dataset(world["dataset_id"]) if world["dataset_id"] else None
+        stored = with_defaults(simulator, json.loads(world["params"]))
+        for value, replicates in steps[key].items():
+            params = stored | {contest.along: canonical_number(value)}
+            theta = float(params.pop("theta"))
+            curve = Curve(dataset, simulator, params)
+            points.append(Point(curves.setdefault(curve.hash, curve), theta, replicates))
     models = [catalogue.model(name) for name in names]
-    return Grid(session.study, points, models, [contest.seed], toolkit.engines[names[0]], catalogue)
+    # A model that has no second engine is stored as fast, whichever was asked for.
+    engine = max((toolkit.engines[name] for name in names), key=lambda x: x != "fast")
+    return Grid(session.study, points, models, [contest.seed], engine, catalogue)
 
 
-def _without_theta(params: Params) -> Params:
-    return {name: value for name, value in params.items() if name != "theta"}
-
-
-def _check_request(grid: Grid, measure: str) -> None:
-    if len(grid.models) != 2:
-        raise InputError("--micro and --macro must name two different models, one each")
-    if len(grid.seeds) != 1:
-        raise InputError("find takes one seed")
-    curve = grid.points[0].curve
-    if curve.simulator.name == results.BACKTEST:
-        raise InputError("the actual simulator has no size to search over; use `backtest`")
-    if measure == "realised" and not curve.simulator.has_outcome(curve.dataset):
-        raise InputError(
-            f"the {curve.simulator.name} simulator has no true future to measure real errors "
-            "against; choose another, such as --simulator compound"
-        )
-
-
-def _bounds(points: list[Point], chosen: bool) -> dict[str, float]:
-    low, high = min(x.theta for x in points), max(x.theta for x in points)
-    if not (chosen and low < high):
-        room = _LARGEST_SIZE / max(points[0].curve.size(high), 1.0)
-        low, high = low / _REACH, high * max(1, min(_REACH, int(room)))
-    return {"theta_min": low, "theta_max": high}
-
-
-def _with_verdicts(
-    found: pa.Table, curve_ids: Collection[int], precision: float, budget: int
-) -> pa.Table:
-    """This search's rows, whose messages say how far it looked and where the budget ran out."""
-    rows = [row for row in found.to_pylist() if row["curve_id"] in curve_ids]
-    spent = f"the budget of {budget:,} replicates is spent"
+def _with_verdicts(found: pa.Table, searches: Mapping[int, Search]) -> pa.Table:
+    """With messages that say how far the search looked, and where the budget ran out."""
+    rows = found.to_pylist()
     for row in rows:
-        if row["status"] == "found" and (reached := half_width_of(row)) > precision:
-            row["message"] = f"{spent}, at a precision of {100 * reached:.2g}%; raise --budget"
-        elif row["status"] == "found":
-            row["message"] = None  # However coarse the grid, it gave the precision asked for.
-        elif row["status"] == "none_in_range" and row["better_when_large"]:
-            row["message"] += f", from θ = {row['theta_from']:,.8g} to {row['theta_to']:,.8g}"
-        elif row["status"] == "unresolved" and row["replicates"] > budget / 2:
-            row["message"] += f", and {spent}"
+        row["message"] = _verdict(row, searches[row["curve_id"]].goal)
     return pa.Table.from_pylist(rows, found.schema)
+
+
+def _verdict(row: Row, goal: Goal) -> str | None:
+    spent = f"the budget of {goal.budget:,} replicates is spent"
+    message: str = row["message"]
+    if row["status"] == "found":
+        if (reached := goal.half_width_of(row)) > goal.half_width:
+            return f"{spent}, at a precision of {100 * reached:.2g}%; raise --budget"
+        return None  # However coarse the grid, it gave the precision asked for.
+    if row["status"] == "none_in_range" and row["better_above"]:
+        reach = f"{row['value_from']:,.8g} to {row['value_to']:,.8g}"
+        return f"{message}, from {symbol(row['along'])} = {reach}"
+    if row["status"] == "unresolved" and row["replicates"] > goal.budget / 2:
+        return f"{message}, and {spent}"
+    return message
+
+
+def _as_crossovers(reader: Reader, contest: Contest, found: pa.Table) -> pa.Table:
+    """The same results along θ as rows of `crossovers`, which give them in payments too."""
+    messages = {row["curve_id"]: row["message"] for row in found.to_pylist()}
+    every = results.crossovers(reader, [contest.micro], [contest.macro], contest.measure)
+    rows = [
+        row | {"message": messages[row["curve_id"]]}
+        for row in every.to_pylist()
+        if row["curve_id"] in messages
+    ]
+    return pa.Table.from_pylist(rows, every.schema)

@@ -5,11 +5,12 @@ from contextlib import suppress
 from dataclasses import replace
 
 from reservesweep.analysis import caveats, results
+from reservesweep.analysis.along import caveats_of, crossovers_along
 from reservesweep.analysis.display.blocks import Hint
 from reservesweep.analysis.surfaces import stored
 from reservesweep.analysis.surfaces.observations import families
 from reservesweep.commands import worlds
-from reservesweep.commands.output import sweeps
+from reservesweep.commands.output import along, sweeps
 from reservesweep.commands.output.answer import Answer, Audience
 from reservesweep.errors import InputError
 from reservesweep.settings.commands import CrossoverSettings, LeaderboardSettings, StoreSettings
@@ -39,9 +40,13 @@ def query(settings: StoreSettings, sql: str) -> Answer:
 
 def crossover(settings: CrossoverSettings) -> Answer:
     with reading(settings.db, settings.study) as reader:
-        found = results.crossovers(reader, settings.micro, settings.macro, settings.measure)
-        if settings.measure == "realised" and not (found.num_rows or results.has_outcomes(reader)):
+        if settings.measure == "realised" and not results.has_outcomes(reader):
             raise InputError(_NO_FUTURE)
+        contest = settings.micro, settings.macro, settings.measure
+        if settings.along is not None:
+            found = crossovers_along(reader, settings.along, *contest)
+            return Answer(found, caveats_of(reader, found.to_pylist()), describe=along.crossovers)
+        found = results.crossovers(reader, *contest)
         told = caveats.of_crossovers(reader, found.to_pylist())
     return Answer(found, told, describe=sweeps.crossovers)
 

@@ -110,6 +110,10 @@ def _study(default: str | None, help: str = "The study.", **details: Any) -> Any
     return option(default, help, parse=checked_study_name, metavar="NAME", **details)
 
 
+def _along(help: str) -> Any:
+    return option(None, help, metavar="NAME", otherwise="theta", example='"shock"')
+
+
 def _model(default: str, help: str) -> Any:
     return option(
         default,
@@ -219,6 +223,7 @@ class CrossoverSettings(StoreSettings):
 
     micro: tuple[str, ...] = _stored_models("Any stored models, or `all`.", "D")
     macro: tuple[str, ...] = _stored_models("Any others, or `all`.", "B")
+    along: str | None = _along("Any parameter that varies. Models left out are then all.")
     measure: Measure | None = _choice(
         None, "Which errors to compare.", Measure, "measure", otherwise="both"
     )
@@ -425,10 +430,15 @@ class FindSettings(
 
     micro: str = _model("D", "Any model, usually the one that should win when large.")
     macro: str = _model("B", "Any other model.")
-    measure: Measure = option("claimed", "Which errors to compare.")
+    along: str | None = _along("The parameter to search along, with its range in --set.")
+    measure: Measure | None = option(
+        None,
+        "Which errors to compare.",
+        otherwise="claimed; along another parameter than theta, realised if there is a true future",
+    )
     precision: float = option(
         "1%",
-        "The 95% interval's half-width.",
+        "The 95% interval's half-width: a share of θ, or of the range searched --along.",
         accepts=str | float,
         parse=_from_value_lists("share_of", "--precision"),
         metavar="0.1%",
@@ -439,7 +449,7 @@ class FindSettings(
         "Search between these sizes only.",
         accepts=Values,
         parse=_from_value_lists("thetas_of"),
-        metavar="LOW,HIGH",
+        metavar="LOW..HIGH",
         repeats=True,
     )
     seed: tuple[int, ...] = option(

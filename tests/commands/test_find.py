@@ -4,8 +4,9 @@ from pytest import approx
 
 import reservesweep
 from reservesweep.sweep.planning import search_steps
-from reservesweep.sweep.planning.search_steps import Comparison, Goal, half_width_of, next_step
-from tests.store.curves import bent, crossovers_of, share_covered
+from reservesweep.sweep.planning.scales import LogScale
+from reservesweep.sweep.planning.search_steps import Comparison, Goal, next_step
+from tests.store.curves import bent, crossovers_of, half_width_of, share_covered
 from tests.support import estimates
 
 # Measured independently, to ± 0.5 payments.
@@ -14,7 +15,8 @@ TRUE_THETA = 3490.8 / 28
 
 def searched(curve, scatter, half_width, start, count=1, budget=100_000):
     """`count` searches of a made-up curve, each with its own noise."""
-    rng, goal = np.random.default_rng(3), Goal("claimed", half_width, budget, 1, 30_000)
+    rng = np.random.default_rng(3)
+    goal = Goal("claimed", half_width, budget, LogScale("theta", 1, 30_000))
     sums = [{} for _ in range(count)]
     steps = [dict.fromkeys(map(float, start), 64)] * count
     while any(steps):
@@ -30,9 +32,14 @@ def searched(curve, scatter, half_width, start, count=1, budget=100_000):
         rows = crossovers_of(curves)
         steps = [
             next_step(goal, row, [Comparison(*x) for x in points], {x[0]: x[1] for x in points})
-            for row, points in zip(rows, curves, strict=True)
+            for row, points in zip(map(as_along, rows), curves, strict=True)
         ]
     return rows
+
+
+def as_along(crossover):
+    """A row of `crossovers` in the words of `crossovers_along`."""
+    return {k.replace("theta", "value").replace("sizes", "values"): v for k, v in crossover.items()}
 
 
 @pytest.mark.parametrize(

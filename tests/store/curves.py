@@ -31,6 +31,10 @@ def bent(theta, root=124.7, slope=-1.0, bend=0.0):
     return slope * x + bend * x * x
 
 
+def half_width_of(crossover):
+    return (crossover["theta_high"] - crossover["theta_low"]) / (2 * crossover["theta"])
+
+
 def share_covered(rows, theta=124.7):
     found = [row for row in rows if row["status"] == "found"]
     return np.mean([row["theta_low"] <= theta <= row["theta_high"] for row in found])

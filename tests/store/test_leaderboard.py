@@ -122,3 +122,5 @@ def test_the_command_ranks_by_either_measure_and_needs_a_true_future(cli):
     by_crps = [(x["model"], x["tied_with_best"]) for x in cli.json("leaderboard --by crps")]
     assert by_crps == [("B", True), ("A", False)]
     assert "= 1  B      paid" in cli("leaderboard --by crps").stdout
+    cli("run --workers 0 --simulator compound --theta 50 --models A,B --replicates 1 --study one")
+    assert "? 2" in cli("leaderboard --by crps --study one").stdout

@@ -6,12 +6,12 @@ from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 
 from reservesweep.analysis import answers, caveats, results, tables
-from reservesweep.analysis.answers import CurveKey, Row
+from reservesweep.analysis.along import caveats_of
+from reservesweep.analysis.answers import CurveKey
 from reservesweep.analysis.display.blocks import (
     Block,
     Column,
@@ -25,7 +25,7 @@ from reservesweep.analysis.display.blocks import (
 )
 from reservesweep.analysis.surfaces.observations import Family, families
 from reservesweep.analysis.surfaces.overview import Overview
-from reservesweep.commands.output import assessments, worlds
+from reservesweep.commands.output import along, assessments, worlds
 from reservesweep.commands.output.answer import Answer, Audience, Rows
 from reservesweep.notes import counted
 from reservesweep.shell import command_line
@@ -65,10 +65,10 @@ def of_study(db: Path, study: str, audience: Audience, fitted: Sequence[Overview
 
 
 def of_search(reader: Reader, found: pa.Table) -> Answer:
-    """What `find` closes with: its rows of `crossovers`."""
+    """What `find` closes with: its rows of `crossovers`, or of `crossovers_along`."""
     pair = {*found["micro"].to_pylist(), *found["macro"].to_pylist()}
     failures = [row for row in results.failures(reader).to_pylist() if row["model"] in pair]
-    told = caveats.of_crossovers(reader, found.to_pylist())
+    told = caveats_of(reader, found.to_pylist())
     return Answer(found, told, describe=_search, before=list(_failures(failures)))
 
 
@@ -156,7 +156,7 @@ def _summary(table: pa.Table, db: Path) -> Iterator[Block]:
 def _few_curves(rows: Rows) -> list[tuple[str, Rows]]:
     """Each curve's title and rows, or nothing if they are too many to read."""
     sweeps = [row for row in rows if row["simulator"] != results.BACKTEST]
-    rows = sorted(sweeps or rows, key=_curve_order)
+    rows = sorted(sweeps or rows, key=answers.curve_order)
     curves: dict[CurveKey, Rows] = defaultdict(list)
     for row in rows:
         curves[answers.curve_key(row)].append(row)
@@ -181,7 +181,7 @@ def _curve(title: str, rows: Rows) -> Iterator[Block]:
 
 def _search(table: pa.Table) -> Iterator[Block]:
     rows = table.to_pylist()
-    yield from _answers(rows)
+    yield from along.findings(rows) if "along" in table.column_names else _answers(rows)
     for message in dict.fromkeys(row["message"] for row in rows if row["status"] == "found"):
         if message:
             yield Text(f"Note: {message}.", "hanging")
@@ -190,7 +190,7 @@ def _search(table: pa.Table) -> Iterator[Block]:
 
 def _answers(rows: Rows) -> Iterator[Block]:
     """A sentence for each crossover, or a table of many."""
-    rows = sorted(rows, key=_curve_order)
+    rows = sorted(rows, key=answers.curve_order)
     titles = answers.curve_titles(rows)
     if len(rows) > _MOST_SENTENCES:
         yield _crossover_table(rows, titles)
@@ -234,9 +234,3 @@ def _failures(rows: Rows) -> Iterator[Block]:
     yield Text(f"{counted(sum(row['failed'] for row in rows), 'estimate')} failed:")
     yield Items(reasons)
     yield Gap()
-
-
-def _curve_order(row: Row) -> tuple[Any, ...]:
-    """The views sort parameters as text, which puts alpha=10 before alpha=2."""
-    values = sorted(answers.parameters(row).items())
-    return answers.curve_key(row)[:3], [(name, isinstance(x, str), x) for name, x in values]

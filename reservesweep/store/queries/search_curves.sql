@@ -1,4 +1,5 @@
-SELECT DISTINCT ON (curve_id) curve_id, dataset_id, simulator, params
-FROM study_scenarios
-WHERE list_contains($curves, curve_id)
-ORDER BY curve_id
+-- For each of these scenarios: the curve that runs through it, and its world.
+SELECT scenario_id, curve_points.curve_id, dataset_id, simulator, params
+FROM curve_points
+JOIN study_scenarios USING (scenario_id)
+WHERE along = $along AND scenario_id IN (SELECT unnest($scenarios))

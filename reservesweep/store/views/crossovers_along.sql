@@ -8,7 +8,7 @@ WITH on_curves AS MATERIALIZED (FROM curve_points),
 scored_results AS NOT MATERIALIZED (FROM scored_results SEMI JOIN on_curves USING (scenario_id)),
 cell_stability AS ($cell_stability),
 micro_models AS (
-    SELECT model_id, row_number() OVER (ORDER BY level = 'micro', position, model_id) AS place
+    SELECT model_id, row_number() OVER (ORDER BY level, position, model_id) AS place
     FROM study_models
 ),
 macro_models AS (FROM micro_models),
@@ -16,15 +16,16 @@ compared AS ($compare),
 
 -- 2. Choose each curve's scale: x is the value, or its log, divided by `unit`. The shared steps
 --    expect a bend of about 0.05 for each unit of x, as along ln(theta). Other parameters bend
---    more, about 0.4 over their whole range, so that range is 8 units long.
+--    more, about 0.6 over their whole range, as does the log of a + b * value^2. So that range is
+--    12 units long.
 scales AS (
     SELECT
         curve_id,
         along = 'theta' OR (min(value) > 0 AND max(value) >= 8 * min(value)) AS is_log,
         CASE
             WHEN along = 'theta' THEN 1
-            WHEN is_log THEN ln(max(value) / min(value)) / 8
-            ELSE (max(value) - min(value)) / 8
+            WHEN is_log THEN ln(max(value) / min(value)) / 12
+            ELSE (max(value) - min(value)) / 12
         END AS unit
     FROM on_curves
     GROUP BY curve_id, along

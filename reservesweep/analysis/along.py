@@ -1,0 +1,72 @@
+"""Crossovers along any parameter: the rows of `crossovers_along`, and their caveats."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+
+import pyarrow as pa
+
+from reservesweep.analysis import caveats, results
+from reservesweep.analysis.answers import Row
+from reservesweep.analysis.queries import query_named
+from reservesweep.errors import InputError, unknown
+from reservesweep.store.queries import stored_query
+from reservesweep.store.reader import Reader
+from reservesweep.store.sql import literal
+
+
+def symbol(parameter: str) -> str:
+    return "θ" if parameter == "theta" else parameter
+
+
+def crossovers_along(
+    reader: Reader, along: str, micro: Sequence[str], macro: Sequence[str], measure: str | None
+) -> pa.Table:
+    """Rows of the view. A side left empty, or given as "all", is every other stored model."""
+    stored = dict.fromkeys(row["model"] for row in reader.rows(stored_query("model_levels")))
+    micro, macro = results.stored_sides(micro, macro, stored)
+    others = [model for model in stored if model not in (*micro, *macro)]
+    micros = _side(micro, others)
+    macros = _side(macro, others)
+    with ExitStack() as stack:
+        only_along = f"FROM original WHERE along = {literal(along)}"
+        stack.enter_context(reader.altered("curve_points", only_along))
+        if not reader.rows("FROM curve_points LIMIT 1"):
+            raise _no_curve(reader, along)
+        if others != list(stored):
+            # Of two models, the view calls `micro` the one whose level sorts later.
+            levels = dict.fromkeys(micros, "micro") | dict.fromkeys(macros, "macro")
+            levels |= {model: "meso" for model in others if model in levels}
+            stack.enter_context(reader.with_levels(levels))
+        query = query_named("chosen_crossovers_along")
+        return reader.table(query, micros=micros, macros=macros, measure=measure)
+
+
+def _side(chosen: Sequence[str], others: Sequence[str]) -> list[str]:
+    names = chosen or [results.ALL]
+    return [model for name in names for model in (others if name == results.ALL else [name])]
+
+
+def _no_curve(reader: Reader, along: str) -> InputError:
+    parameters = {row["name"]: row for row in reader.rows(stored_query("parameter_values"))}
+    if not parameters:
+        return InputError("no simulated world is stored; run a study first")
+    if along not in parameters:
+        return unknown("stored parameter", along, parameters)
+    if parameters[along]["is_text"]:
+        return InputError(f"{along} is no number, so there is no crossover along it")
+    flag = "--theta " if along == "theta" else f"--set {along}="
+    advice = f"run a grid with {flag}V1,V2,..., or use `find --along {along}`"
+    if parameters[along]["n_numbers"] > 1:
+        return InputError(f"no two worlds of a study differ in {along} alone; {advice}")
+    varied = [name for name, row in parameters.items() if row["n_numbers"] > 1]
+    others = f" (those that do: {', '.join(varied)})" if varied else ""
+    return InputError(f"{along} is no parameter that varies{others}; {advice}")
+
+
+def caveats_of(reader: Reader, crossovers: Sequence[Row]) -> list[str]:
+    """Those on the models that these rows compare, and on any world that their curves meet."""
+    curves = list({row["curve_id"] for row in crossovers})
+    met = reader.rows(stored_query("theta_curves_met"), curves=curves)
+    models = {row[side] for row in crossovers for side in ("micro", "macro")}
+    stored = caveats.stored(reader, None, {row["curve_id"] for row in met}, models)
+    return [*stored, *caveats.of_estimates(reader, None, models)]
