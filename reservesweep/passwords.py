@@ -17,32 +17,30 @@ HIDDEN = "***"
 WEB_SCHEME = re.compile(r"(?:https?|ftps?|socks\w*)://", re.IGNORECASE)
 
 _DRIVERS_VARIABLES = ("PGPASSWORD", "MYSQL_PWD")
+
+# These are compiled on first use, since every command imports this module.
 # A lookahead, since a password may itself hold what starts a URL.
-_USER = re.compile(
-    r"""(?=( \w\w: (?://|/|\\) [^:/]* :   # a URL that was taken for a path has lost a slash
-           | oracle[\w+]*://? [^:/@]+ /   # Oracle's own way to write a login
-    ))""",
-    re.VERBOSE,
-)
-_PORT = re.compile(r"\d{1,5}[/\s,:)]")
-_HOST = re.compile(r"@[\w.\[\]-]+(?:[:/?#]|$)")
-_SETTING = re.compile(r"(?P<in_url>[?&]?)(?<![\w%])(?P<name>[\w%]+)=")
-_PASSWORD = re.compile(r"(?:password|passwd|pwd)$", re.IGNORECASE)
-_SECRET = re.compile(r"passw|passphrase|pwd|secret|token|credentials_base64|odbc_connect", re.I)
-_WORD_UP_TO_AT = re.compile(
-    r"""(?<!\S) (?:\S*?/"[^"]*")? \S*@  # Oracle puts a password with a space in quotes
-        (?!\S*\.(?:[ct]sv|txt|xls\w?|ods|parquet|toml|duckdb|html)(?![\w.-]))  # a file is no host
-    """,
-    re.VERBOSE,
-)
-_AFTER_NAME = re.compile(rf"(?<=.)[/{re.escape(os.sep)}]|(?<=\w\w):")
-_BEFORE_PATH = re.compile(r"""^["'(]*(?:[\w-]+=)*""")
-_SHELL_WORD = re.compile(r"""(?:'[^']*'|"(?:\\.|[^"\\])*"|[^\s'"])+""", re.DOTALL)
+_USER = r"""(?x)
+    (?=( \w\w: (?://|/|\\) [^:/]* :   # a URL that was taken for a path has lost a slash
+       | oracle[\w+]*://? [^:/@]+ /   # Oracle's own way to write a login
+    ))"""
+_PORT = r"\d{1,5}[/\s,:)]"
+_HOST = r"@[\w.\[\]-]+(?:[:/?#]|$)"
+_SETTING = r"(?P<in_url>[?&]?)(?<![\w%])(?P<name>[\w%]+)="
+_PASSWORD = r"(?i)(?:password|passwd|pwd)$"
+_SECRET = r"(?i)passw|passphrase|pwd|secret|token|credentials_base64|odbc_connect"
+_WORD_UP_TO_AT = r"""(?x)
+    (?<!\S) (?:\S*?/"[^"]*")? \S*@  # Oracle puts a password with a space in quotes
+    (?!\S*\.(?:[ct]sv|txt|xls\w?|ods|parquet|toml|duckdb|html)(?![\w.-]))  # a file is no host
+"""
+_AFTER_NAME = rf"(?<=.)[/{re.escape(os.sep)}]|(?<=\w\w):"
+_BEFORE_PATH = r"""^["'(]*(?:[\w-]+=)*"""
+_SHELL_WORD = r"""(?s)(?:'[^']*'|"(?:\\.|[^"\\])*"|[^\s'"])+"""
 
 
 def hidden(text: str) -> str:
     """The text, with stars for the password of any URL, connection string or login in it."""
-    return _WORD_UP_TO_AT.sub(lambda word: _hidden_in_login(word[0]), hidden_in_urls(text))
+    return re.sub(_WORD_UP_TO_AT, lambda word: _hidden_in_login(word[0]), hidden_in_urls(text))
 
 
 def hidden_in_urls(text: str) -> str:
@@ -64,7 +62,7 @@ def hidden_in_command(command: str) -> str:
         quote = word[0] if word[0] == word[-1] and word[0] in "'\"" else ""
         return quote + hidden_in_urls(word.removeprefix(quote).removesuffix(quote)) + quote
 
-    return _SHELL_WORD.sub(hidden_word, command)
+    return re.sub(_SHELL_WORD, hidden_word, command)
 
 
 def _after_users(text: str) -> Iterator[tuple[int, int]]:
@@ -72,10 +70,10 @@ def _after_users(text: str) -> Iterator[tuple[int, int]]:
 
     What looks like a port is one, unless its word holds an "@", or the sentence goes on to a host.
     """
-    for user in _USER.finditer(text):
+    for user in re.finditer(_USER, text):
         start = user.end(1)
         rest = text[start:]
-        if _PORT.match(rest) and not _HOST.search(rest):
+        if re.match(_PORT, rest) and not re.search(_HOST, rest):
             rest = rest.split()[0]
         if (length := rest.rfind("@")) > 0:
             yield start, start + length
@@ -83,9 +81,9 @@ def _after_users(text: str) -> Iterator[tuple[int, int]]:
 
 def _in_settings(text: str) -> Iterator[tuple[int, int]]:
     """Where each secret value starts and ends. A URL's settings have more names for one."""
-    for setting in _SETTING.finditer(text):
+    for setting in re.finditer(_SETTING, text):
         names = _SECRET if setting["in_url"] else _PASSWORD
-        if names.search(unquote_plus(setting["name"])):
+        if re.search(names, unquote_plus(setting["name"])):
             value = text[setting.end() :].partition("&")[0]
             yield setting.end(), setting.end() + len(value)
 
@@ -94,8 +92,8 @@ def _hidden_in_login(word: str) -> str:
     """Oracle's `scott/tiger@` and `ann:secret@` get taken for paths, but name no real folder."""
     if word.endswith(f":{HIDDEN}@"):
         return word
-    path = _BEFORE_PATH.sub("", word)
-    for separator in _AFTER_NAME.finditer(path):
+    path = re.sub(_BEFORE_PATH, "", word)
+    for separator in re.finditer(_AFTER_NAME, path):
         if path.startswith("://", separator.start()):
             break
         if not _is_folder(path[: separator.start()]):

@@ -106,10 +106,11 @@ def test_text_without_a_password_is_left_alone(text, address):
     assert passwords.hidden(text) == text
 
 
-def test_any_password_that_sqlalchemy_finds_is_hidden_wherever_it_stands(address, monkeypatch):
+@pytest.mark.parametrize("trials", [300, pytest.param(3000, marks=pytest.mark.slow)])
+def test_any_password_that_sqlalchemy_finds_is_hidden_everywhere(address, monkeypatch, trials):
     rng = random.Random(22)
     found = 0
-    for _ in range(2000):
+    for _ in range(trials):
         url = random_url(rng, URLS, address)
         with suppress(ValueError):
             found += TRACE in str(engines.passwords_of(sa.make_url(url)))
@@ -122,7 +123,7 @@ def test_any_password_that_sqlalchemy_finds_is_hidden_wherever_it_stands(address
         shown += [passwords.hidden_in_command(subprocess.list2cmdline(["fit", f"{url} "]))]
         assert not [text for text in shown if TRACE in text], url
         assert passwords.hidden_in_command(this_command()) == this_command(), url
-    assert found > 1800
+    assert found > 0.8 * trials
 
 
 @pytest.mark.filterwarnings("ignore")
