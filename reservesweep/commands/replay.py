@@ -1,119 +1,112 @@
-"""`replay`: one stored replicate's payments, drawn again and refitted as a check."""
+"""`replay`: one stored replicate's data, drawn again and refitted as a check."""
 
 from __future__ import annotations
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
-from reservesweep.commands import payment_file
+from reservesweep.analysis import plain
 from reservesweep.commands.output import reserves
 from reservesweep.commands.output.answer import Answer
+from reservesweep.commands.refitting import Refitter, relative_difference, scenario_of
 from reservesweep.errors import InputError
-from reservesweep.notes import note
-from reservesweep.reserving.data import Payments
-from reservesweep.reserving.estimates import Estimates
+from reservesweep.inputs import replayed
+from reservesweep.notes import counted, note
 from reservesweep.reserving.fitting import Engine
-from reservesweep.reserving.models.base import Model
-from reservesweep.reserving.named_arrays import EXPOSURE
-from reservesweep.reserving.sample import Sample
+from reservesweep.reserving.simulators.base import Draw
 from reservesweep.settings.commands import ReplaySettings
+from reservesweep.store.files import output_file
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader, reading
-from reservesweep.sweep.execution.fitting import Fitter
-from reservesweep.sweep.planning.identity import streams_of, with_defaults
-from reservesweep.sweep.planning.versions import engine_for, load_toolkit
+from reservesweep.sweep.planning.identity import streams_of
+from reservesweep.sweep.planning.versions import engine_for
+from reservesweep.sweep.tasks import Slice
 
 _ONLY_RECOMPUTED = "no independent fit exists here, so the same code only ran again"
 _CHOICES = ("study", "dataset", "simulator", "theta", "seed")
+_COMPARED = ("reserve", "msep")
 
 
 def replay(settings: ReplaySettings) -> Answer | None:
     """The check if one is asked for, and otherwise the payments, unless they go to a file."""
-    replayed = Replay.of(settings)
+    replicate = Replay.of(settings)
     if settings.output and settings.output != "-":
-        payment_file.save(replayed.payments(), settings.output)
+        _save(replicate.draw(), settings.output)
     elif not settings.check:
-        return Answer(replayed.payments())
-    return reserves.of_checks(replayed.check()) if settings.check else None
+        return Answer(replayed.as_table(replicate.draw().sample.replicate(0)))
+    return reserves.of_checks(replicate.check()) if settings.check else None
 
 
 @dataclass(frozen=True)
 class Replay:
-    """If it is to be checked, `stored` holds each model's row, and `fitter` those models.
+    """One replicate. If it is to be checked, `stored` holds each model's row."""
 
-    Each is refitted by the engine that did not make its row, if it has two: it is then among the
-    `independent`.
-    """
-
-    sample: Sample
-    fitter: Fitter
-    seed: int
-    number: int
+    refitter: Refitter
+    work: Slice
     stored: dict[str, dict[str, Any]]
-    independent: set[str]
 
     @classmethod
     def of(cls, settings: ReplaySettings) -> Replay:
         number = settings.replicate
         with reading(settings.db, settings.study) as reader:
             chosen = _choose(reader, settings)
-            key = {"scenario_id": chosen["scenario_id"], "seed": chosen["seed"]}
-            rows = reader.rows(stored_query("replay_results"), replicate=number, **key)
-            rows = rows if settings.check else []
-            needed = {("model", x["model"]) for x in rows} | {("simulator", chosen["simulator"])}
-            toolkit, catalogue = load_toolkit(reader, chosen["study"], needed, settings.plugin)
-            dataset = reader.dataset(chosen["dataset_id"]) if chosen["dataset_id"] else None
-        simulator = catalogue.simulator(chosen["simulator"])
-        params = with_defaults(simulator, json.loads(chosen["params"]))
-        streams = streams_of(dataset, simulator, params, chosen["seed"], range(number, number + 1))
-        given = simulator.gives(dataset, params)
+            scenario = scenario_of(chosen)
+            key = {"scenario_id": scenario.id, "seed": chosen["seed"], "replicate": number}
+            rows = reader.rows(stored_query("replay_results"), **key) if settings.check else []
+            stored = {row["model"]: row for row in rows}
+            refitter = Refitter.of(reader, chosen["study"], [scenario], stored, settings.plugin)
+        work = Slice(scenario, chosen["seed"], range(number, number + 1), tuple(stored))
+        return cls(refitter, work, stored)
+
+    def draw(self) -> Draw:
+        """With all that the simulator gives."""
+        dataset, simulator, params = self.refitter.world(self.work.scenario)
+        streams = streams_of(dataset, simulator, params, self.work.seed, self.work.replicates)
         try:
-            draw = simulator.draw(dataset, params, streams, given)
+            return simulator.draw(dataset, params, streams, simulator.gives(dataset, params))
         except Exception as error:
             raise InputError(f"the simulator failed: {type(error).__name__}: {error}") from None
-        stored = {row["model"]: row for row in rows}
-        models = list(map(catalogue.model, stored))
-        independent = {x.name for x in models if engine_for(x, "statsmodels", [given]) != "fast"}
-        engines: dict[str, Engine] = {
-            name: "statsmodels" if name in independent and engine == "fast" else "fast"
-            for name, engine in toolkit.engines.items()
-        }
-        fitter = Fitter(dataset, simulator, params, models, engines)
-        return cls(draw.sample, fitter, chosen["seed"], number, stored, independent)
-
-    def payments(self) -> pa.Table:
-        """As a payment file that `fit` reads."""
-        data = self.sample.replicate(0)
-        if not isinstance(data, Payments):
-            raise InputError("this replicate is a triangle, with no payments to write")
-        if data.layout.predicts_in_part:
-            note(
-                "The study predicts only the cells whose outcome is known; `fit` predicts them all."
-            )
-        if len(set(exposures := data.arrays.get(EXPOSURE, ()))) > 1:
-            listed = ", ".join(f"{value:.10g}" for value in exposures)
-            note(f"A payment file holds no exposures. By origin, they are {listed}.")
-        return payment_file.as_table(data)
 
     def check(self) -> pa.Table:
-        refits = self.fitter.fit(self.seed, range(self.number, self.number + 1))
-        return pa.Table.from_pylist([self._check(x.model, x.estimates) for x in refits])
+        """Each model is refitted by the engine that did not make its row, if it has two."""
+        toolkit = self.refitter.toolkit
+        engines: dict[str, Engine] = {
+            name: "statsmodels" if name in self._independent and engine == "fast" else "fast"
+            for name, engine in toolkit.engines.items()
+        }
+        refitter = replace(self.refitter, toolkit=replace(toolkit, engines=engines))
+        refits = {x["model_id"]: x for x in refitter.rows([self.work]).to_pylist()}
+        return pa.Table.from_pylist(
+            [
+                self._compared(stored, refits[stored["model_id"]]) | {"refitted_by": engines[name]}
+                for name, stored in self.stored.items()
+            ]
+        )
 
-    def _check(self, model: Model, refit: Estimates) -> dict[str, Any]:
-        stored = self.stored[model.name]
-        failure = refit.remarks.failures.get(0)
+    @cached_property
+    def _independent(self) -> set[str]:
+        """The models that have two engines here."""
+        dataset, simulator, params = self.refitter.world(self.work.scenario)
+        given = [simulator.gives(dataset, params)]
+        models = map(self.refitter.catalogue.model, self.stored)
+        return {x.name for x in models if engine_for(x, "statsmodels", given) != "fast"}
+
+    def _compared(self, stored: dict[str, Any], refit: dict[str, Any]) -> dict[str, Any]:
+        model = self.refitter.catalogue.model(stored["model"])
         row: dict[str, Any] = {"model": model.name}
-        difference = 0.0
-        for name in ("reserve", "msep"):
-            value = getattr(refit.total, name)[0]
-            again = None if failure or math.isnan(value) else float(value)
-            row |= {name: stored[name], f"reference_{name}": again}
-            difference = max(difference, _relative_difference(stored[name], again))
-        is_independent = model.name in self.independent
+        for name in _COMPARED:
+            row |= {name: stored[name], f"reference_{name}": refit[name]}
+        numbers = np.array([[each[x] for x in _COMPARED] for each in (stored, refit)], float)
+        difference = float(relative_difference(numbers[0], numbers[1]).max())
+        failure = refit["message"] if refit["failed"] else None
+        is_independent = model.name in self._independent
         if failure and stored["failed"]:
             verdict = "both failed"
         elif stored["failed"]:
@@ -129,14 +122,19 @@ class Replay:
             "difference": None if failure or stored["failed"] else difference,
             "verdict": verdict,
             "message": failure or (None if is_independent else _ONLY_RECOMPUTED),
-            "refitted_by": self.fitter.engines[model.name],
         }
 
 
-def _relative_difference(first: float | None, second: float | None) -> float:
-    if first is None or second is None or first == second:
-        return float(first != second)
-    return abs(first - second) / max(abs(first), abs(second))
+def _save(draw: Draw, path: str) -> None:
+    if Path(path).suffix.lower() in (".json", ".parquet", ".xlsx"):
+        raise InputError(f"{path} would hold CSV; give a name that ends in .csv")
+    table = replayed.as_described_table(draw.sample.replicate(0), allows_tail=draw.outcome is None)
+    with (
+        output_file(Path(path)) as scratch,
+        scratch.open("w", encoding="utf-8", newline="") as file,
+    ):
+        plain.write_csv(table.column_names, table.to_batches(10_000), file)
+    note(f"Wrote {counted(table.num_rows, 'row')} to {path}.")
 
 
 def _choose(reader: Reader, settings: ReplaySettings) -> dict[str, Any]:

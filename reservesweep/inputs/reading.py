@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from reservesweep.errors import InputError
-from reservesweep.inputs import in_memory, summary
+from reservesweep.inputs import in_memory, replayed, summary
 from reservesweep.inputs.builtin import BUILT_IN, built_in
 from reservesweep.inputs.loading import load, refuse
 from reservesweep.inputs.measures.arrays import with_arrays
@@ -50,7 +50,15 @@ def read(source: object, options: ReadOptions = _NO_OPTIONS) -> ReadResult:
 
     A string that is a built-in name always means that dataset; a `Path` always means a file.
     """
-    return _Loaded.of(source, options).read(options)
+    if options.given or not replayed.is_replayed(source):
+        return _Loaded.of(source, options).read(options)
+    dataset = replayed.read(str(source))
+    notes = [f"{source}: a replayed replicate, {_outline(dataset.data)}"]
+    if not dataset.allows_tail:
+        notes.append("as in its study, the reserves leave out any tail")
+    if dataset.data.layout.predicts_in_part:
+        notes.append("as in its study, only the cells with a known outcome are predicted")
+    return ReadResult([dataset], {}, notes)
 
 
 def read_each(
@@ -67,6 +75,11 @@ def read_each(
         except NoDataYetError as error:
             notes = [f"{loaded.name}: no data by {valuation}"]
             yield ReadResult([], {loaded.name: str(error)}, notes)
+
+
+def _outline(data: Triangle | Payments) -> str:
+    origins, lags = data.layout.shape
+    return f"{counted(origins, 'origin')} by {counted(lags, 'lag')}; {summary.totals([data])}"
 
 
 @dataclass(frozen=True)
@@ -100,9 +113,7 @@ class _Loaded:
         content = self.content
         notes = deepcopy(self.notes)
         if isinstance(content, Triangle | Payments) and not options.given:
-            origins, lags = content.layout.shape
-            shape = f"{counted(origins, 'origin')} by {counted(lags, 'lag')}"
-            line = f"{name}: {shape}; {summary.totals([content])}"
+            line = f"{name}: {_outline(content)}"
             return ReadResult([Dataset(name, content)], {}, [line, *notes.lines()])
         place, form, valued = self._value(options, notes)
         valued = with_arrays(valued, self.measures, options, notes)

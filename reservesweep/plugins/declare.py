@@ -65,9 +65,14 @@ def simulator(
     """Mark `function(data, rng, theta, **parameters)` as a simulator of one replicate.
 
     It returns a dict or DataFrame with one row per payment: `origin` and `lag` (from 0, within
-    the shape of `data`) and `amount`, and a column for each of `gives`: "claims" (`claim`),
-    "reported", "closed" (lags) and "covariate:NAME" (`NAME`). Payments in future cells are the
-    outcome, unless `future` is false. Parameters need defaults, and `--set` sweeps them.
+    the shape of `data`) and `amount`. Payments in future cells are the outcome, unless `future` is
+    false. Parameters need defaults, and `--set` sweeps them.
+
+    `gives` may name all that a model `needs`. These are further columns: "claims" (`claim`),
+    "reported" and "closed" (lags), "covariate:NAME" and "claim:NAME" (`NAME`), and "claim_open" and
+    "claim_case", which hold from the row's lag on. A row of a claim may have NaN for no payment.
+    "exposure" has a value for each origin, and "case", "bulk", "reported_count" and "closed_count"
+    are `(origins, lags)`. Whatever follows the valuation date is hidden from the models.
 
     >>> import numpy as np, reservesweep
     >>> @reservesweep.simulator

@@ -89,3 +89,10 @@ def signed_sum(values: Floats) -> Floats:
     if values.size and values.min() < 0:
         return np.where(np.abs(total) <= 1e-12 * leading_sum(np.abs(values)), 0.0, total)
     return total
+
+
+def carried_forward(table: Floats, at_first: float) -> Floats:
+    """`(rows, lags)`, with each NaN replaced by the last number before it in its row."""
+    padded = np.insert(table, 0, at_first, axis=1)
+    places = np.where(np.isnan(padded), 0, np.arange(padded.shape[1]))
+    return np.take_along_axis(padded, np.maximum.accumulate(places, axis=1), axis=1)[:, 1:]

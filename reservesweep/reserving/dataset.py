@@ -35,6 +35,7 @@ class Dataset:
     """A triangle or a set of payments. `key` holds its `--by` values, which end its name.
 
     `valuation` is the date at which it was cut, if the user gave one, as text that sorts.
+    A replayed replicate whose reserves met an outcome `allows_tail` no more than they did.
     """
 
     name: str
@@ -42,6 +43,7 @@ class Dataset:
     future: Future | None = None
     key: tuple[str, ...] = ()
     valuation: str | None = None
+    allows_tail: bool = True
 
     @cached_property
     def testable(self) -> Triangle | Payments:

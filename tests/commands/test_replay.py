@@ -1,6 +1,48 @@
+from pathlib import Path
+
 import duckdb
+import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
+
+from reservesweep import inputs
+from reservesweep.commands.replay import Replay
+from reservesweep.plugins.loading import catalogue_for
+from reservesweep.reserving import features, simulators
+from reservesweep.reserving.dataset import Dataset
+from reservesweep.settings.commands import ReplaySettings
+from tests.support import EXAMPLES, ROOT
+
+WORLD = ROOT / "tests/plugins/world.py"
+RUNS = EXAMPLES / "loss_runs"
+HOLES = "origin,1,2,3,4,5\n" + "\n".join(
+    [
+        "1,10,,30,34,35",
+        "2,12,25,33,38,40",
+        "3,11,21,32,35,37",
+        "4,9,20,28,31,33",
+        "5,13,24,35,39,40",
+    ]
+)
+WORLDS = {
+    "split": "split --theta 8",
+    "compound": "compound --theta 0.5",
+    "lifecycle": "lifecycle --theta 40 --set case_noise=0.4 --set mix_shift=0.3 --set growth=0.1",
+    "resample": f"resample --theta 1 --data {EXAMPLES}/payments.csv --valuation 2022 --grain half",
+    "twin": f"twin --theta 1 --data {RUNS}",
+    "actual": f"actual --data {RUNS} --valuation 2024",
+    "triangle": "actual --data holes.csv --cumulative --valuation 5",
+    "plugin": "world --theta 40",
+}
+WITHOUT_RANDOM_NUMBERS = {
+    "open-claims": "open-claims:bootstrap=0",
+    "claim-states": "claim-states:interval=no",
+    "claim-regression": "claim-regression:interval=no",
+    "claim-boosting": "claim-boosting:interval=no",
+    "bf": "bf:ratio=2",
+    "glm": "glm:strong",
+} | dict.fromkeys(["bootstrap", "csr", "paid-incurred", "blend"])
 
 
 @pytest.mark.parametrize(
@@ -28,10 +70,57 @@ def test_replayed_payments_refit_to_the_stored_estimates(cli, study, models):
         assert (row["reserve"], row["msep"]) == approx((expected["reserve"], expected["msep"]))
 
 
-def test_a_replay_gives_the_exposures_that_its_file_cannot_hold(cli):
-    cli("run --workers 0 --theta 8 --simulator lifecycle --set growth=0.1 --replicates 1")
-    listed = cli("replay --replicate 0").stderr.split("they are ")[1].rstrip(".\n").split(", ")
-    assert float(listed[9]) / float(listed[0]) == approx(1.1**9)
+@pytest.mark.parametrize(
+    "world", [x if x == "split" else pytest.param(x, marks=pytest.mark.slow) for x in WORLDS]
+)
+def test_fit_on_the_file_gives_every_models_stored_result(cli, world):
+    catalogue = catalogue_for([WORLD])
+    Path("holes.csv").write_text(HOLES)
+    run = f"run --workers 0 --replicates 1 --plugin {WORLD} --simulator {WORLDS[world]}"
+    cli(f"{run} --models mack")
+    cli(f"replay --replicate 0 --plugin {WORLD} -o replicate.csv")
+    (dataset,) = inputs.read("replicate.csv").datasets
+    held = features.derivable(features.features_of(dataset.data))
+    names = [WITHOUT_RANDOM_NUMBERS.get(name, name) for name in catalogue.model_names]
+    models = ",".join(x for x in names if x and catalogue.model(x).needs <= held)
+    cli(f"{run} --models {models}")
+    stored = {row["model"]: row for row in cli.sql("FROM estimates")}
+    rows = cli.json(f"fit replicate.csv --plugin {WORLD} --models {models}")
+    assert 2 * sum(row["status"] == "ok" for row in rows) > len(rows) == len(stored)
+    for row in rows:
+        expected = stored[row["model"]]
+        numbers = np.array([(each["reserve"], each["msep"]) for each in (row, expected)], float)
+        np.testing.assert_allclose(numbers[0], numbers[1], rtol=1e-9, err_msg=row["model"])
+
+
+@pytest.mark.parametrize("world", WORLDS)
+def test_the_file_holds_all_that_the_simulator_gave(cli, world):
+    Path("holes.csv").write_text(HOLES)
+    cli(f"run --workers 0 --replicates 1 --models A --plugin {WORLD} --simulator {WORLDS[world]}")
+    cli(f"replay --replicate 0 --plugin {WORLD} -o replicate.csv")
+    settings = ReplaySettings(replicate=0, plugin=(WORLD,), db=Path("results.duckdb"))
+    drawn = Dataset("", Replay.of(settings).draw().sample.replicate(0))
+    (read,) = inputs.read("replicate.csv").datasets
+    np.testing.assert_equal(read.parts, drawn.parts)
+    assert read.data.layout.periods_per_year == drawn.data.layout.periods_per_year
+
+
+def test_every_built_in_simulator_is_among_those_replayed():
+    assert {flags.split()[0] for flags in WORLDS.values()} > set(simulators.BUILT_IN)
+
+
+def test_the_file_is_also_an_ordinary_table(cli):
+    cli("run --workers 0 --theta 30 --simulator lifecycle --set growth=0.1 --replicates 1")
+    cli("replay --replicate 0 -o replicate.csv")
+    exposures = pd.read_csv("replicate.csv").groupby("origin").exposure.first()
+    assert exposures[10] / exposures[1] == approx(1.1**9)
+    assert cli.json("backtest replicate.csv --valuation 8 --models B")[0]["outcome"] > 0
+
+    table = pd.read_csv("replicate.csv").drop(columns="reported")
+    table.to_csv("edited.csv", index=False)
+    assert "delete that column" in cli.refusal("fit edited.csv")
+    table.iloc[:, :-1].to_csv("edited.csv", index=False)
+    assert cli.json("fit edited.csv --models B")[0]["status"] == "ok"
 
 
 @pytest.mark.parametrize("model", ["B", "mack"])

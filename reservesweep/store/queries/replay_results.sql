@@ -1,4 +1,4 @@
-SELECT model, failed, reserve, msep
+SELECT model_id, model, failed, reserve, msep
 FROM replicate_results
 JOIN study_models USING (model_id)
 WHERE scenario_id = $scenario_id AND seed = $seed AND replicate = $replicate
