@@ -71,8 +71,6 @@ def measure() -> Iterator[tuple[str, str]]:
     small, large = map(costs, SIZES)
     for name, before in small.items():
         after = large[name]
-        yield (
-            f"`{name}`",
-            f"{before.seconds:.1f} to {after.seconds:.1f} s ({after.seconds / before.seconds:.1f}×); "
-            f"{before.peak_mib:,.0f} to {after.peak_mib:,.0f} MiB",
-        )
+        growth = after.seconds / before.seconds
+        seconds = f"{before.seconds:.1f} to {after.seconds:.1f} s ({growth:.1f}×)"
+        yield f"`{name}`", f"{seconds}; {before.peak_mib:,.0f} to {after.peak_mib:,.0f} MiB"

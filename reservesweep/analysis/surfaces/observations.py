@@ -14,15 +14,11 @@ import pyarrow as pa
 
 from reservesweep.reserving.arrays import Floats, Ints
 from reservesweep.reserving.parameters import Value
-from reservesweep.store import sql
+from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader
 
 Loss = Literal["realised", "claimed", "crps"]
 
-_MODELS = """
-SELECT model_id, model, row_number() OVER (ORDER BY position, model) - 1 AS place
-FROM study_models WHERE study = $study ORDER BY place
-"""
 _ENOUGH_UNITS = 4096
 _REPLICATES_A_BLOCK = 4
 _WORLDS_AT_ONCE = 4096
@@ -102,13 +98,13 @@ class Observations:
 
 def families(reader: Reader) -> list[Family]:
     """Those that have results. Backtests and assessments have answers of their own."""
-    return [Family(**row) for row in reader.rows(_query("families"))]
+    return [Family(**row) for row in reader.rows(stored_query("families"))]
 
 
 def observe(reader: Reader, family: Family, measure: Loss) -> Observations:
     chosen = {"study": family.study, "simulator": family.simulator}
-    worlds = reader.table(_query("worlds"), **chosen)
-    models = reader.table(_MODELS, study=family.study)
+    worlds = reader.table(stored_query("family_worlds"), **chosen)
+    models = reader.table(stored_query("numbered_models"), study=family.study)
     # Each block is a unit of the regression. Few worlds need many, to show their noise.
     replicates = int(np.median(worlds["replicates"]))
     blocks = max(1, min(_ENOUGH_UNITS // len(worlds), replicates // _REPLICATES_A_BLOCK))
@@ -147,7 +143,7 @@ def _sums_by_block(
     step = max(_WORLDS_AT_ONCE, math.ceil(len(keys) / _MOST_PARTS))
     for start in range(0, len(keys), step):
         given = {"worlds": keys.slice(start, step), "models": models}
-        part = reader.table(_query("blocks"), **given, measure=measure, halves=halves)
+        part = reader.table(stored_query("block_sums"), **given, measure=measure, halves=halves)
         yield {name: part[name].to_numpy() for name in part.column_names}
 
 
@@ -166,7 +162,3 @@ def _range_ends(stored: Sequence[str]) -> dict[str, list[float]]:
         for name, pair in json.loads(ranges).items():
             ends[name] += pair
     return ends
-
-
-def _query(name: str) -> str:
-    return sql.load(__package__, name)

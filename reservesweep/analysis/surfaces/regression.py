@@ -32,6 +32,7 @@ _NEWTON_STEPS = 50
 _TERMS_AT_ONCE = 16
 _ROWS_AT_ONCE = 4096
 _LEAST_CAP = 100
+_CAP_IN_TESTS = 10
 
 
 @dataclass(frozen=True)
@@ -137,7 +138,7 @@ def regress(space: Space, units: Units, terms: Sequence[Term], *, is_final: bool
     lift = _Lift(typical.design[:, lifted], excess, units.count)
     for _ in range(0 if is_final else _ROUNDS):
         others = [term for place, term in enumerate(terms) if place not in lifted]
-        scores = units.count * lift.residuals - typical.weights * typical.residuals
+        scores = _signs_of_changing_tails(units, typical, lift)
         if not (further := _needed(space, units, lift.design, others, scores)):
             break
         lifted += map(terms.index, further)
@@ -147,6 +148,18 @@ def regress(space: Space, units: Units, terms: Sequence[Term], *, is_final: bool
     coefficients[lifted] += lift.coefficients
     influence = _influence(typical, lift, lifted, widening, widening if is_final else 1.0)
     return Regression(terms, coefficients, influence, is_erratic)
+
+
+def _signs_of_changing_tails(units: Units, typical: LeastSquares, lift: _Lift) -> Floats:
+    """Scores for the second stage. Its own residuals will not do: heavy tails would blunt the test.
+
+    The first sign is those residuals, capped, less the part that the first stage has used. The
+    second is how uneven the values within a unit are.
+    """
+    capped = lift.residuals.clip(max=_CAP_IN_TESTS) - typical.residuals
+    unevenness = np.log(ratio(units.mean, units.typical).clip(1))
+    fits = (LeastSquares(lift.design, sign, units.count) for sign in (capped, unevenness))
+    return np.column_stack([fit.weights * fit.residuals for fit in fits])
 
 
 class _Lift:

@@ -17,12 +17,7 @@ from reservesweep.store.reader import Reader
 
 _POINTS_ALONG = 9
 _BOUNDARIES_ALONG = 2
-
-_ESTIMATES = """
-SELECT study, count(*) AS estimates
-FROM replicate_results JOIN study_models USING (model_id)
-WHERE NOT failed GROUP BY study
-"""
+_ESTIMATES = "SELECT study, count(*) AS estimates FROM estimates WHERE status = 'ok' GROUP BY study"
 
 
 def overviews(reader: Reader, chosen: Iterable[Family]) -> Iterator[Overview]:
@@ -95,7 +90,8 @@ def standard_rows(overview: Overview) -> dict[str, Rows]:
 
 def _packed(answers: Iterable[Mapping[str, Rows]]) -> Rows:
     """From rows by view, to rows of the store's table."""
-    every = ((view, row) for each in answers for view, rows in each.items() for row in rows)
+    every = [(view, row) for each in answers for view, rows in each.items() for row in rows]
+    every.sort(key=lambda pair: (pair[1]["simulator"], pair[1]["measure"] == "claimed"))
     return [
         {"study": row["study"], "view_name": view, "place": place, "answer": _as_json(row)}
         for place, (view, row) in enumerate(every)

@@ -35,7 +35,7 @@ from reservesweep.sweep.execution.hints import db_flag
 _MOST_CURVES_IN_FULL = 4
 _MOST_SIZES_IN_FULL = 40
 _MOST_ROWS_IN_FULL = 10_000
-_FEWEST_SIZES = 3
+_FEWEST_SIZES = 2
 _MOST_CROSSOVERS = 40
 _MOST_SENTENCES = 8
 _MOST_FAILURES = 5
@@ -147,7 +147,7 @@ def _summary(table: pa.Table, db: Path) -> Iterator[Block]:
     if table.num_rows < _MOST_ROWS_IN_FULL and (curves := _few_curves(table.to_pylist())):
         for title, rows in curves:
             yield from _curve(title, rows)
-    elif table.num_rows:
+    elif table.num_rows or not table.num_columns:
         command = command_line("query", "SELECT * FROM summary", *db_flag(db))
         yield Hint("For the full summary:", command)
         yield Gap()
