@@ -116,7 +116,7 @@ class Kernel(Generic[Arguments, Result]):
     @cached_property
     def _fingerprint(self) -> str:
         """Of all that goes into the machine code. Numba also goes by the file's date."""
-        written = Path(self.function.__code__.co_filename).stat().st_mtime_ns
+        written = int(Path(self.function.__code__.co_filename).stat().st_mtime)
         return _digest(_numba_version(), _OPTIONS, written, *_ingredients(self.function))
 
 

@@ -153,12 +153,13 @@ def _build(
     for cell in range(len(counts)):
         start = end
         end += counts[cell]
-        for payment in range(start, end):
-            claim = payers[payment] - first_claim
+        lag = cell_lag[cell]
+        for payer in payers[start:end]:
+            claim = payer - first_claim
             if not 0 <= claim < n_claims:
                 raise ValueError("a payment belongs to no claim")
-            first_paid[claim] = min(first_paid[claim], cell_lag[cell])
-            last_paid[claim] = max(last_paid[claim], cell_lag[cell])
+            first_paid[claim] = min(first_paid[claim], lag)
+            last_paid[claim] = max(last_paid[claim], lag)
 
     has_status = status.shape[1] > 0
     reported = np.empty(n_claims, np.int64)
@@ -214,8 +215,9 @@ def _build(
     for cell in range(len(counts)):
         start = end
         end += counts[cell]
+        lag = cell_lag[cell]
         for payment in range(start, end):
-            paid[row_at_lag_0[payers[payment] - first_claim] + cell_lag[cell]] += amounts[payment]
+            paid[row_at_lag_0[payers[payment] - first_claim] + lag] += amounts[payment]
 
     by_row = row_claim, origin, row_lag, was_open, is_open, paid, case
     return ClaimsPanel(ages, lags, first_row, reported, closed, first_paid, *by_row)

@@ -28,6 +28,8 @@ from reservesweep.reserving.compiled import (
 from reservesweep.reserving.models.claim_level.experience import Experience
 from reservesweep.reserving.panel import ClaimsPanel
 
+# The most `values` that a row may have. Told so, the compiler unrolls the loops over them.
+WIDEST = 5
 # A linear fit can expect nothing of a claim, or less, and no factor could correct that.
 _LEAST_SHARE_OF_MEAN = 0.05
 
@@ -91,6 +93,7 @@ def claim_features(panel: ClaimsPanel, prices: Floats2, uses_cases: bool) -> Cla
 
 def fit_chain(panel: ClaimsPanel, experience: Experience, paid: Floats, terms: Terms) -> Chain:
     """`paid` is each row's, deflated."""
+    assert terms.values.shape[1] <= WIDEST
     own_products, own_outcomes, entrants, today = _sum_rows(panel, experience, paid, terms)
     products, coefficients = _regress(experience, own_products, own_outcomes, terms.penalty)
     expected = _roll_forward(panel.ages, experience, coefficients, entrants, today)
@@ -106,7 +109,7 @@ def _sum_rows(
     """
     first, values, weights, penalty = terms
     n_terms = len(penalty)
-    width = values.shape[1]
+    width = min(values.shape[1], WIDEST)
 
     products = np.zeros((panel.lags, n_terms, n_terms))
     outcomes = np.zeros((panel.lags, n_terms, 1 + n_terms))
@@ -252,7 +255,7 @@ def outstanding(panel: ClaimsPanel, terms: Terms, coefficients: Floats3) -> tupl
     n_open = np.zeros(panel.lags)
     for row in range(len(expected)):
         lag = panel.lag[row]
-        for j in range(terms.values.shape[1]):
+        for j in range(min(terms.values.shape[1], WIDEST)):
             expected[row] += terms.values[row, j] * costs[lag, terms.first[row] + j]
         totals[lag] += max(expected[row], 0.0)
         n_open[lag] += panel.is_open[row]

@@ -18,7 +18,7 @@ import numpy as np
 
 from reservesweep.reserving.arrays import Column, Floats
 from reservesweep.reserving.compiled import Floats1, Floats2, Floats3, Indices1, kernel, subroutine
-from reservesweep.reserving.models.claim_level.chain import Chain, Terms, solve, work_back
+from reservesweep.reserving.models.claim_level.chain import WIDEST, Chain, Terms, solve, work_back
 from reservesweep.reserving.models.claim_level.experience import Experience
 from reservesweep.reserving.panel import ClaimsPanel
 
@@ -105,7 +105,7 @@ def _sum_residuals(
 ) -> ChainErrors:
     first, values, weights, _ = terms
     inverses, costs, reliance, per_report = sensitivities
-    width = values.shape[1]
+    width = min(values.shape[1], WIDEST)
     asking, n_asking = _nonzero_by_column(prices)
     learners, n_learners = _nonzero_by_column(experience.lent)
     process_var = np.zeros(len(prices))

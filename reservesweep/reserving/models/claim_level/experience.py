@@ -42,12 +42,12 @@ class Experience(NamedTuple):
 
 
 class ClaimCounts(NamedTuple):
-    """Numbers of claims, each `(replicates, origins, lags)`. The last three are of open claims."""
+    """Numbers of claims, each `(replicates, origins, lags)`. The last two are of open claims."""
 
     reports: Floats
     open: Floats
-    with_known_case: Floats
-    with_nonzero_case: Floats
+    without_case: Floats
+    with_zero_case: Floats
 
 
 def claim_counts(sample: Sample) -> ClaimCounts:
@@ -66,7 +66,8 @@ def has_case_history(layout: Layout, counts: ClaimCounts) -> Bools:
     described = _described(counts)
     is_learnt = _with_transitions(layout, described).any(axis=1) == layout.observed.any(axis=0)
     is_known_today = described[:, on_the_date(layout)].all(axis=1)
-    history: Bools = counts.with_nonzero_case.any(axis=(1, 2)) & is_learnt[:, 1:].all(axis=1)
+    has_amounts = counts.without_case + counts.with_zero_case < counts.open
+    history: Bools = has_amounts.any(axis=(1, 2)) & is_learnt[:, 1:].all(axis=1)
     return history & is_known_today
 
 
@@ -84,7 +85,7 @@ def experiences(sample: Sample, uses_cases: Bools, n_claims: Floats) -> list[Exp
 
 def _described(counts: ClaimCounts) -> Bools:
     """False in the cells where claims are open and none has a known case reserve."""
-    described: Bools = (counts.open == 0) | (counts.with_known_case > 0)
+    described: Bools = (counts.open == 0) | (counts.without_case < counts.open)
     return described
 
 
@@ -104,9 +105,9 @@ def _count(panel: ClaimsPanel) -> Floats:
     for row in range(len(panel.lag)):
         counts[1, panel.origin[row], panel.lag[row]] += panel.is_open[row]
     for row in range(len(panel.case)):
-        size = abs(panel.case[row])
-        counts[2, panel.origin[row], panel.lag[row]] += panel.is_open[row] & (size < np.inf)
-        counts[3, panel.origin[row], panel.lag[row]] += panel.is_open[row] & (size > 0)
+        if panel.is_open[row] & (not abs(panel.case[row]) > 0):
+            table = 3 if panel.case[row] == 0 else 2
+            counts[table, panel.origin[row], panel.lag[row]] += 1
     return counts
 
 
@@ -132,12 +133,10 @@ def _experience(
         n_open += panel.is_open[row] & (lag == panel.ages[origin] - 1)
         n_outlasting += panel.is_open[row] & (lag == panel.lags - 1)
 
-    followed = np.zeros(panel.lags)
-    closures = np.zeros(panel.lags)
+    endings = np.zeros((panel.lags, 2))
     for row in transitions[:n_transitions]:
-        followed[panel.lag[row + 1]] += 1
-        closures[panel.lag[row + 1]] += not panel.is_open[row + 1]
-    lent, payment_scale = _borrow(followed, closures, n_outlasting == 0)
+        endings[panel.lag[row + 1], 1 * panel.is_open[row + 1]] += 1
+    lent, payment_scale = _borrow(endings, n_outlasting == 0)
 
     entrant_base = np.zeros(panel.lags)
     for origin in range(len(n_claims)):
@@ -148,9 +147,12 @@ def _experience(
 
 
 @subroutine
-def _borrow(followed: Floats1, closures: Floats1, ends_run_off: bool) -> tuple[Floats, Floats]:
-    """`lent` and `payment_scale`, from each lag's numbers of transitions and of their closures."""
-    lags = len(followed)
+def _borrow(endings: Floats2, ends_run_off: bool) -> tuple[Floats, Floats]:
+    """`lent` and `payment_scale`, from each lag's transitions that end closed, and open."""
+    lags = len(endings)
+    followed = np.zeros(lags)
+    for lag in range(lags):
+        followed[lag] = endings[lag, 0] + endings[lag, 1]
     last = lags - 1
     # A last lag that closes every claim tells nothing about the lags before it.
     last_lender = last - 1 if ends_run_off else last
@@ -175,7 +177,7 @@ def _borrow(followed: Floats1, closures: Floats1, ends_run_off: bool) -> tuple[F
     n_followed = n_closed = 0.0
     for other in range(lags):
         n_followed += lent[last, other] * followed[other]
-        n_closed += lent[last, other] * closures[other]
+        n_closed += lent[last, other] * endings[other, 0]
     if ends_run_off and n_closed:
         # Every claim closes now, borrowed ones too, so each costs what a closure costs.
         payment_scale[last] = n_followed / n_closed

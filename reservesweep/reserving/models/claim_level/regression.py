@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from reservesweep.reserving.arrays import Floats
-from reservesweep.reserving.compiled import Bools1, Floats1, kernel
+from reservesweep.reserving.compiled import Bools1, Floats1, kernel, subroutine
 from reservesweep.reserving.models.claim_level.chain import ClaimFeatures, Terms
 from reservesweep.reserving.models.claim_level.model import Method, claim_model
 from reservesweep.reserving.panel import ClaimsPanel
@@ -52,6 +52,8 @@ def _terms(is_open: Bools1, features: ClaimFeatures, relativity: Floats1) -> Ter
         total += powers[row]
     over_mean = n_open / total if total else 0.0
 
+    root_before = _signed_roots(paid_before)
+    root_paid = _signed_roots(paid)
     width = 5 if len(case) else 3
     first = np.empty(n_rows, np.uint16)
     values = np.zeros((n_rows, width))
@@ -64,8 +66,8 @@ def _terms(is_open: Bools1, features: ClaimFeatures, relativity: Floats1) -> Ter
         weights[row] = 1 / (factor * size)
         factor *= is_open[row]
         values[row, 0] = factor * size
-        values[row, 1] = factor * math.copysign(math.sqrt(abs(paid_before[row])), paid_before[row])
-        values[row, 2] = factor * math.copysign(math.sqrt(abs(paid[row])), paid[row])
+        values[row, 1] = factor * root_before[row]
+        values[row, 2] = factor * root_paid[row]
         if len(case):
             values[row, 3] = factor
             values[row, 4] = factor * case[row]
@@ -77,6 +79,14 @@ def _terms(is_open: Bools1, features: ClaimFeatures, relativity: Floats1) -> Ter
         # A term that is zero throughout still needs a penalty, to keep the equations solvable.
         penalty[i, i] = _PRIOR_CLAIMS * (squares[i] / n_open if squares[i] else 1.0)
     return Terms(first, values, weights, penalty)
+
+
+@subroutine
+def _signed_roots(amounts: Floats1) -> Floats:
+    roots = np.zeros(len(amounts))
+    for row in range(len(amounts)):
+        roots[row] = math.copysign(math.sqrt(abs(amounts[row])), amounts[row])
+    return roots
 
 
 CLAIM_REGRESSION = claim_model(

@@ -9,8 +9,8 @@ from functools import cache
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Floats, Ints
-from reservesweep.reserving.compiled import Floats1, Shorts1, kernel
+from reservesweep.reserving.arrays import Bools, Floats, Ints
+from reservesweep.reserving.compiled import Bools1, Floats1, Shorts1, kernel, subroutine
 from reservesweep.reserving.models.claim_level.chain import ClaimFeatures, Terms
 from reservesweep.reserving.models.claim_level.model import Method, claim_model
 from reservesweep.reserving.panel import ClaimsPanel
@@ -18,6 +18,7 @@ from reservesweep.reserving.panel import ClaimsPanel
 # Each state borrows from each adjacent one as much as this many claims would tell it.
 _PRIOR_CLAIMS = 1.0
 _RELATIVITY_BANDS = 3
+_BINS = 1024
 
 
 def state_terms(panel: ClaimsPanel, features: ClaimFeatures, relativity: Floats | None) -> Terms:
@@ -26,13 +27,13 @@ def state_terms(panel: ClaimsPanel, features: ClaimFeatures, relativity: Floats 
         axes = [(features.case, 8), (features.paid, 3)]
     else:
         axes = [(features.paid_before, 4), (features.paid, 5)]
-    (open_rows,) = panel.is_open.nonzero()
     state = np.zeros(len(panel.lag), np.uint16)
     shape = []
     for amounts, n_bands in axes:
-        _split_by_rank(state, amounts, np.sort(amounts.take(open_rows)), n_bands)
+        _split(state, amounts, band_tops(amounts, panel.is_open, n_bands))
         shape.append(n_bands)
     if relativity is not None:
+        (open_rows,) = panel.is_open.nonzero()
         state *= _RELATIVITY_BANDS
         bands = _even_bands(relativity.take(open_rows), _RELATIVITY_BANDS)
         state[open_rows] += bands.astype(np.uint16)
@@ -41,25 +42,73 @@ def state_terms(panel: ClaimsPanel, features: ClaimFeatures, relativity: Floats 
     return Terms(state, indicator[:, np.newaxis], indicator, _penalty(tuple(shape)))
 
 
-@kernel
-def _split_by_rank(state: Shorts1, amounts: Floats1, ordered: Floats1, n_bands: int) -> None:
-    """Split each state into bands, which narrow towards the top: few claims hold most of the money.
+def band_tops(amounts: Floats, is_open: Bools, n_bands: int) -> Floats:
+    """The highest amount of each band but the last, among the open claims.
 
-    Of the open claims' `ordered` amounts, rank r has the band ⌊n·(1 − √(1 − r/size))⌋. Equal
-    amounts take their lowest rank, so a band reaches up to the amount of its last rank.
+    Bands narrow towards the top, where few claims hold most of the money: of n amounts, rank r has
+    the band ⌊n_bands·(1 − √(1 − r/n))⌋. Equal amounts take their lowest rank.
     """
-    size = len(ordered)
+    candidates, places = _around_tops(amounts, is_open, amounts.max(initial=0), n_bands)
+    return np.sort(candidates).take(places) if len(candidates) else np.zeros(n_bands - 1)
+
+
+@kernel
+def _around_tops(
+    amounts: Floats1, is_open: Bools1, highest: float, n_bands: int
+) -> tuple[Floats, Ints]:
+    """Some amounts, and the places of the bands' tops among them once they are sorted.
+
+    Sorting all amounts would be slow. A histogram shows which few bins hold the tops.
+    """
+    bins = np.empty(len(amounts), np.uint16)
+    for row in range(len(amounts)):
+        share = amounts[row] / highest
+        bins[row] = _BINS * math.sqrt(share) if 0 < share <= 1 else 0
+    counts = np.zeros(_BINS + 1)
+    n_open = 0
+    for row in range(len(amounts)):
+        counts[bins[row]] += is_open[row]
+        n_open += is_open[row]
+
+    places = np.empty(n_bands - 1, np.int64)
+    is_kept = np.zeros(_BINS + 1)
+    current = 0
+    below = left_out = 0.0
+    for band in range(1, n_bands if n_open else 0):
+        top = _first_rank(band, n_bands, n_open) - 1
+        while below + counts[current] <= top:
+            below += counts[current]
+            left_out += counts[current] * (1 - is_kept[current])
+            current += 1
+        is_kept[current] = 1
+        places[band - 1] = top - left_out
+
+    candidates = np.zeros(len(amounts))
+    n_kept = 0
+    for row in range(len(amounts)):
+        candidates[n_kept] = amounts[row]
+        n_kept += is_open[row] & (is_kept[bins[row]] > 0)
+    return candidates[:n_kept], places
+
+
+@subroutine
+def _first_rank(band: int, n_bands: int, size: int) -> int:
+    above = 1 - band / n_bands
+    # The inverse of the formula for a rank's band, which may be out by one through rounding.
+    rank = max(math.floor(size * (1 - above * above)) - 1, 0)
+    while rank < size and n_bands * (1 - math.sqrt(1 - rank / size)) < band:
+        rank += 1
+    return rank
+
+
+@kernel
+def _split(state: Shorts1, amounts: Floats1, tops: Floats1) -> None:
+    """Split each state into the bands of these amounts."""
     for row in range(len(state)):
-        state[row] *= n_bands
-    for band in range(1, n_bands if size else 0):
-        above = 1 - band / n_bands
-        # The formula's inverse gives the band's first rank, but for rounding.
-        rank = max(int(size * (1 - above * above)) - 1, 0)
-        while rank < size and n_bands * (1 - math.sqrt(1 - rank / size)) < band:
-            rank += 1
-        top_of_lower = ordered[rank - 1]
+        state[row] *= len(tops) + 1
+    for top in tops:
         for row in range(len(state)):
-            state[row] += amounts[row] > top_of_lower
+            state[row] += amounts[row] > top
 
 
 def _even_bands(values: Floats, n_bands: int) -> Ints:
