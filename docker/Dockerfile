@@ -21,5 +21,9 @@ ENV PATH=/opt/reservesweep/bin:/usr/local/bin:/usr/bin:/bin \
     MALLOC_TRIM_THRESHOLD_=67108864 \
     MALLOC_MMAP_THRESHOLD_=33554432
 USER 1000:1000
+# Spare each new container the compilation. One on another kind of processor compiles for itself.
+RUN reservesweep run --simulator lifecycle --theta 20 --replicates 1 --workers 0 \
+        --models claim-regression,claim-states,open-claims --db /tmp/first.duckdb >/dev/null \
+    && rm -rf /tmp/first.duckdb*
 WORKDIR /data
 CMD ["reservesweep", "--help"]

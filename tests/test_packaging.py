@@ -26,10 +26,12 @@ def test_a_clean_install_runs_outside_the_checkout(tmp_path):
         return subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True)
 
     run(sys.executable, "-m", "venv", "env")
-    run("env/bin/python", "-m", "pip", "install", f"git+{ROOT.as_uri()}")
+    run("env/bin/python", "-m", "pip", "install", "--only-binary", ":all:", f"git+{ROOT.as_uri()}")
     assert "drops below" in run("env/bin/reservesweep", "run", "--replicates", "50").stdout
     run("env/bin/python", "-m", "reservesweep", "report")
     assert (tmp_path / "report.html").exists()
+    claims = run("env/bin/reservesweep", "fit", EXAMPLES / "payments.csv", "--models=claim-states")
+    assert "claim-states" in claims.stdout and "failed" not in claims.stdout
 
 
 @pytest.mark.slow
@@ -57,6 +59,7 @@ def test_the_lowest_versions_that_are_allowed_do_the_main_job(tmp_path):
     reservesweep(f"assess examples/payments.csv {models} --workers 0")
     assert reservesweep("query --format=csv 'FROM assessments'").count("\n") == 2
     assert "failed" not in reservesweep("fit examples/payments.csv")
+    assert "failed" not in reservesweep("fit examples/loss_runs --models claim-states")
     for line in "report", "export -o all.xlsx", "studies merge results.duckdb --db copy.duckdb":
         reservesweep(line)
     reservesweep("studies rename assessment renamed --db copy.duckdb")

@@ -1,5 +1,6 @@
 """The image and the compose file. `make test-image` builds the image and runs these."""
 
+import csv
 import os
 import shlex
 import subprocess
@@ -7,6 +8,7 @@ import subprocess
 import pytest
 import yaml
 
+import reservesweep
 from tests.support import EXAMPLES, ROOT, estimates
 
 COMPOSE_FILE = ROOT / "docker" / "compose.yaml"
@@ -56,3 +58,15 @@ def test_the_compose_files_commands_give_the_rows_of_a_local_run(tmp_path, launc
     output_of(in_image("reservesweep run /studies/ukmotor.toml --db local.duckdb", disks))
     rows = estimates(data / "results.duckdb")
     assert rows.num_rows == 50_000 and rows.equals(estimates(data / "local.duckdb"))
+
+
+@pytest.mark.slow
+@needs_image
+def test_the_image_fits_claims_without_compiling():
+    line = "reservesweep fit /studies/payments.csv --models claim-regression --format csv"
+    command = in_image(line, [(EXAMPLES, "/studies:ro")])
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "Compiling" not in done.stderr
+    (total,) = (x for x in csv.DictReader(done.stdout.splitlines()) if x["origin"] == "total")
+    here = reservesweep.fit(EXAMPLES / "payments.csv", models="claim-regression")
+    assert float(total["reserve"]) == pytest.approx(here.reserve.iloc[-1], rel=1e-9)
