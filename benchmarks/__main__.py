@@ -17,11 +17,13 @@ SECTIONS = (
     "stochastic",
     "lifecycle",
     "twin",
+    "claim_models",
     "whole_runs",
     "assessments",
     "scaling",
     "large_store",
     "many_models",
+    "many_worlds",
     "ceiling",
     "many_workers",
     "reading",
@@ -39,7 +41,7 @@ def main(names: list[str]) -> None:
     gc.set_threshold(GC_THRESHOLD)
     # As an installed package is, even where Python is told to write no bytecode.
     compileall.compile_dir(reservesweep.__path__[0], quiet=1)
-    packages = ("numpy", "statsmodels", "chainladder", "duckdb", "distributed")
+    packages = ("numpy", "numba", "statsmodels", "chainladder", "duckdb", "distributed")
     versions = ", ".join(f"{name} {version(name)}" for name in packages)
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     print(versions)

@@ -1,10 +1,11 @@
 """The twin simulator, against the first release's `lifecycle` at the same size."""
 
+import importlib
 import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from benchmarks.first_release import NO_HISTORY, first_release
+from benchmarks.releases import no_history, release
 from benchmarks.timing import Work, duration, seconds_each, times_faster
 from reservesweep.reserving.data import Payments
 from reservesweep.reserving.dataset import Dataset
@@ -73,9 +74,10 @@ def compare(first: Simulator, claims: int) -> Iterator[tuple[str, str]]:
 
 
 def measure() -> Iterator[tuple[str, str]]:
-    with first_release("reserving.simulators.lifecycle") as lifecycle:
-        if lifecycle is None:
-            yield "A replicate", NO_HISTORY
+    with release(1) as folder:
+        if folder is None:
+            yield "A replicate", no_history(1)
             return
+        lifecycle = importlib.import_module(f"{folder.name}.reserving.simulators.lifecycle")
         for claims in 3_600, 100_000:
             yield from compare(lifecycle.LIFECYCLE, claims)
