@@ -59,8 +59,8 @@ def _no_curve(reader: Reader, along: str) -> InputError:
     if parameters[along]["n_numbers"] > 1:
         return InputError(f"no two worlds of a study differ in {along} alone; {advice}")
     varied = [name for name, row in parameters.items() if row["n_numbers"] > 1]
-    others = f" (those that do: {', '.join(varied)})" if varied else ""
-    return InputError(f"{along} is no parameter that varies{others}; {advice}")
+    others = f" (these do: {', '.join(varied)})" if varied else ""
+    return InputError(f"{along} does not vary in the stored worlds{others}; {advice}")
 
 
 def caveats_of(reader: Reader, crossovers: Sequence[Row]) -> list[str]:

@@ -15,7 +15,7 @@ from reservesweep.analysis.along import symbol
 from reservesweep.analysis.answers import Row
 from reservesweep.commands.output import sweeps
 from reservesweep.commands.output.answer import Answer
-from reservesweep.notes import counted, note
+from reservesweep.notes import counted, note, warn
 from reservesweep.reserving.parameters import canonical_number
 from reservesweep.settings.commands import FindSettings
 from reservesweep.store.queries import stored_query
@@ -98,11 +98,16 @@ def _searches(reader: Reader, contest: Contest, requests: Sequence[Row]) -> dict
     worlds = {row["scenario_id"]: row for row in rows}
     searches = {}
     for request in requests:
-        if world := worlds.get(request["scenario_id"]):
-            bounds = request["theta_min"], request["theta_max"]
-            scale = scale_of(contest.along, *bounds, is_log=request["is_log"])
-            goal = Goal(contest.measure, request["half_width"], request["budget"], scale)
-            searches[world["curve_id"]] = Search(goal, world)
+        if (world := worlds.get(request["scenario_id"])) is None:
+            warn(
+                f"a search along {contest.along} is left out: an older release stored its first "
+                "world with fewer parameters; use another --study"
+            )
+            continue
+        bounds = request["theta_min"], request["theta_max"]
+        scale = scale_of(contest.along, *bounds, is_log=request["is_log"])
+        goal = Goal(contest.measure, request["half_width"], request["budget"], scale)
+        searches[world["curve_id"]] = Search(goal, world)
     return searches
 
 

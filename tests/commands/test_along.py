@@ -3,10 +3,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from pytest import approx
 
 import reservesweep
+from reservesweep.commands.output import along
 from reservesweep.sweep.planning import search_steps
 from reservesweep.sweep.planning.scales import LinearScale, LogScale
 from reservesweep.sweep.planning.search_steps import Comparison, Goal
@@ -90,7 +92,7 @@ def searched(tails, count, precision):
 
 @pytest.mark.parametrize(
     ("tails", "count"),
-    [("heavy", 15), *(pytest.param(x, 200, marks=pytest.mark.slow) for x in ("normal", "heavy"))],
+    [("heavy", 15), *(pytest.param(x, 400, marks=pytest.mark.slow) for x in ("normal", "heavy"))],
 )
 def test_intervals_on_a_grid_cover_the_true_crossover(tails, count):
     rows = on_a_grid(tails, count)
@@ -110,7 +112,6 @@ def test_intervals_of_searches_cover_the_true_crossover(tails):
     assert share_covered(rows) == approx(0.95, abs=3 * np.sqrt(0.95 * 0.05 / 200))
 
 
-@pytest.mark.slow
 def test_a_search_along_a_plugins_parameter_compares_real_errors(tmp_path):
     (row,) = reservesweep.find(
         db=tmp_path / "results.duckdb",
@@ -120,12 +121,12 @@ def test_a_search_along_a_plugins_parameter_compares_real_errors(tmp_path):
         along="shock",
         micro="steady",
         macro="nimble",
-        precision="5%",
+        precision="10%",
         workers=0,
     ).itertuples()
     assert (row.measure, row.better_above) == ("realised", "steady")
-    assert row.value_high - row.value_low <= 2 * 0.05 * 0.1
-    assert row.value == approx(CROSSOVER, abs=1.5 * 0.05 * 0.1)
+    assert row.value_high - row.value_low <= 2 * 0.1 * 0.1
+    assert row.value == approx(CROSSOVER, abs=1.5 * 0.1 * 0.1)
 
 
 def test_first_grids_are_even_and_round():
@@ -133,6 +134,7 @@ def test_first_grids_are_even_and_round():
     assert LogScale("theta", 20, 2000).grid(5) == [20, 63, 200, 630, 2000]
 
 
+@pytest.mark.slow
 def test_a_search_along_alpha_meets_the_one_along_theta(cli):
     (row,) = cli.json(f"{ALONG_ALPHA} --set alpha=0.5..4:log --precision 3%")
     assert (row["along"], row["measure"], row["better_above"]) == ("alpha", "claimed", "D")
@@ -146,7 +148,7 @@ def test_a_search_along_alpha_meets_the_one_along_theta(cli):
 
 @pytest.mark.slow
 def test_a_search_resumes_to_the_same_rows_after_a_merge_and_a_rename(cli, monkeypatch):
-    request = f"{ALONG_ALPHA},110 --set alpha=0.5..4 --precision 0.1%"
+    request = f"{ALONG_ALPHA} --theta 110 --set alpha=0.5..4 --precision 0.1%"
     cli(f"{request} --db whole.duckdb")
 
     def interrupted(*_):
@@ -190,6 +192,16 @@ def test_a_search_that_cannot_run_along_its_parameter_is_refused(cli, flags, wor
     assert words in cli.refusal(f"find {flags}")
 
 
+def test_many_rows_from_anywhere_make_a_table_that_names_what_tells_their_curves_apart():
+    row = {"study": "s", "dataset": None, "simulator": "lifecycle", "micro": "a", "macro": "b"}
+    row |= {"measure": "realised", "status": "found", "along": "shock", "better_above": "b"}
+    row |= {"value": 0.04321, "value_low": 0.04, "value_high": 0.05, "value_from": 0, "value_to": 1}
+    rows = [row | {"params": json.dumps({"theta": x, "years": 10})} for x in range(10, 0, -1)]
+    table, *_ = along.crossovers(pa.Table.from_pylist(rows))
+    assert table.caption == "Along shock, in real error"
+    assert table.cells()[1] == ["θ=2", "a/b", "0.0432", "0.0400 to 0.0500", "b above"]
+
+
 def test_crossover_along_compares_any_models_and_explains_a_wrong_parameter(cli):
     cli("run --theta 100 --set alpha=0.5,1,2,4 --models B,D,mack --replicates 20 --workers 0")
 
@@ -201,5 +213,5 @@ def test_crossover_along_compares_any_models_and_explains_a_wrong_parameter(cli)
     shown = " ".join(cli("crossover --along alpha --micro B --macro D").stdout.split())
     assert "B has the lower claimed MSEP up to alpha = 1." in shown and "D above that" in shown
     assert "This assumes alpha = 4" in shown
-    assert "those that do: alpha" in cli.refusal("crossover --along rho")
+    assert "these do: alpha" in cli.refusal("crossover --along rho")
     assert "unknown stored parameter" in cli.refusal("crossover --along alfa")

@@ -11,7 +11,7 @@ import pyarrow as pa
 from reservesweep.analysis import answers
 from reservesweep.analysis.along import symbol
 from reservesweep.analysis.answers import Row
-from reservesweep.analysis.display.blocks import Block, Column, Hint, Note, Table, Text, words
+from reservesweep.analysis.display.blocks import Block, Column, Gap, Hint, Note, Table, Text, words
 from reservesweep.analysis.numbers import MISSING, rounded
 from reservesweep.commands.output.answer import Rows
 
@@ -33,19 +33,19 @@ def crossovers(table: pa.Table) -> Iterator[Block]:
 
 
 def findings(rows: Rows) -> Iterator[Block]:
-    """A sentence for each crossover, or a table of many."""
-    rows = sorted(map(_with_theta_named, rows), key=answers.curve_order)
-    titles = answers.curve_titles(rows)
+    """A sentence for each crossover, or for many a table by measure."""
+    if not rows:
+        return
+    rows = _with_titles(rows)
     if len(rows) > _MOST_SENTENCES:
-        yield _table(rows, titles)
-        if any(row["status"] in ("several", "unresolved") for row in rows):
-            yield Hint("With --format csv, `message` says why one was not found.")
+        for measure in sorted({row["measure"] for row in rows}):
+            yield _table([row for row in rows if row["measure"] == measure])
+            yield Gap()
+        yield Hint("With --format csv, `message` says why a crossover was not found.")
     else:
         for row in rows:
-            title = f"{titles[answers.curve_key(row)]}: " if len(titles) > 1 else ""
-            yield Text(title + sentence(row), "hanging")
-    if rows:
-        yield Text(_reach(rows))
+            yield Text(": ".join(filter(None, [row["curve"], sentence(row)])), "hanging")
+    yield Text(_reach(rows))
 
 
 def sentence(row: Row) -> str:
@@ -60,25 +60,34 @@ def sentence(row: Row) -> str:
     )
 
 
-def _with_theta_named(row: Row) -> dict[str, object]:
-    """Titles leave `theta` out, but here it tells curves apart like any other parameter."""
-    params = {symbol(name): value for name, value in json.loads(row["params"]).items()}
-    return {**row, "params": json.dumps(params)}
+def _with_titles(rows: Rows) -> Rows:
+    """In order, each with what tells its `curve` from the others."""
+    # Titles leave `theta` out, but here it tells curves apart like any other parameter.
+    rows = [row | {"params": _with_symbols(row["params"])} for row in rows]
+    parts = answers.title_parts(rows)
+    common = set.intersection(*map(set, parts.values()))
+    titles = {key: ", ".join(x for x in each if x not in common) for key, each in parts.items()}
+    rows.sort(key=answers.curve_order)
+    return [row | {"curve": titles[answers.curve_key(row)]} for row in rows]
 
 
-def _table(rows: Rows, titles: dict[answers.CurveKey, str]) -> Table:
-    curve = Column("curve", lambda row: titles[answers.curve_key(row)], "words")
-    keys = [
-        *[curve] * (len(titles) > 1),
-        Column("models", lambda row: f"{row['micro']}/{row['macro']}", "words"),
-        words("measure"),
-    ]
+def _with_symbols(params: str) -> str:
+    return json.dumps({symbol(name): value for name, value in json.loads(params).items()})
+
+
+def _table(rows: Rows) -> Table:
+    """Of rows with one measure."""
+    along = symbol(rows[0]["along"])
+    keys = [Column("models", lambda row: f"{row['micro']}/{row['macro']}", "words")]
+    if any(row["curve"] for row in rows):
+        keys.insert(0, words("curve"))
     columns = [
-        Column(symbol(rows[0]["along"]), _estimate, keeps_case=True),
+        Column("crossover", _estimate),
         Column("95% interval", _ends),
         Column("better", _better, "words"),
     ]
-    return Table("", [*keys, *columns], rows, keys=len(keys), together=len(columns))
+    caption = f"Along {along}, in {answers.ERRORS[rows[0]['measure']]}"
+    return Table(caption, [*keys, *columns], rows, keys=len(keys), together=len(columns))
 
 
 def _interval(row: Row) -> list[str]:
@@ -88,7 +97,8 @@ def _interval(row: Row) -> list[str]:
 
 
 def _estimate(row: Row) -> str:
-    return _interval(row)[0] if row["status"] == "found" else row["status"]
+    status = row["status"]
+    return _interval(row)[0] if status == "found" else status.removesuffix("_in_range")
 
 
 def _ends(row: Row) -> str:
@@ -96,7 +106,7 @@ def _ends(row: Row) -> str:
 
 
 def _better(row: Row) -> str:
-    where = {"found": "above", "none_in_range": "throughout"}.get(row["status"])
+    where = {"found": "above", "none_in_range": "always"}.get(row["status"])
     return f"{row['better_above']} {where}" if where and row["better_above"] else MISSING
 
 
