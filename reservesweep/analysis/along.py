@@ -13,6 +13,8 @@ from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader
 from reservesweep.store.sql import literal
 
+_PLACES = pa.schema({"curve_id": pa.int64(), "value": pa.float64()})
+
 
 def symbol(parameter: str) -> str:
     return "θ" if parameter == "theta" else parameter
@@ -64,9 +66,9 @@ def _no_curve(reader: Reader, along: str) -> InputError:
 
 
 def caveats_of(reader: Reader, crossovers: Sequence[Row]) -> list[str]:
-    """Those on the models that these rows compare, and on any world that their curves meet."""
-    curves = list({row["curve_id"] for row in crossovers})
-    met = reader.rows(stored_query("theta_curves_met"), curves=curves)
+    """Those on the models that these rows compare, and on the worlds nearest their crossovers."""
+    found = pa.Table.from_pylist(crossovers, _PLACES)
+    nearest = reader.rows(stored_query("nearest_theta_curves"), found=found)
     models = {row[side] for row in crossovers for side in ("micro", "macro")}
-    stored = caveats.stored(reader, None, {row["curve_id"] for row in met}, models)
+    stored = caveats.stored(reader, None, {row["curve_id"] for row in nearest}, models)
     return [*stored, *caveats.of_estimates(reader, None, models)]

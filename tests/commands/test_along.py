@@ -212,6 +212,6 @@ def test_crossover_along_compares_any_models_and_explains_a_wrong_parameter(cli)
     assert pairs("--micro B") == [("B", "D"), ("B", "mack")]
     shown = " ".join(cli("crossover --along alpha --micro B --macro D").stdout.split())
     assert "B has the lower claimed MSEP up to alpha = 1." in shown and "D above that" in shown
-    assert "This assumes alpha = 4" in shown
+    assert shown.count("This assumes alpha") == 1 and "This assumes alpha = 1," in shown
     assert "these do: alpha" in cli.refusal("crossover --along rho")
     assert "unknown stored parameter" in cli.refusal("crossover --along alfa")
