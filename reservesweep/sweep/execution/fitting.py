@@ -79,7 +79,7 @@ class Fitter:
 
     def fit_draw(self, draw: Draw, streams: Streams, places: Ints) -> Iterator[Fitted]:
         # No outcome reaches beyond the last lag, so neither may a reserve that meets one.
-        tail = draw.outcome is None
+        tail = draw.outcome is None and (self.dataset is None or self.dataset.allows_tail)
         for model in self.models:
             engine = self.engines[model.name]
             estimates = fit_sample(
