@@ -11,6 +11,7 @@ from reservesweep.analysis.display.blocks import Block, Definition, Gap, Heading
 from reservesweep.commands.output.answer import Answer
 from reservesweep.plugins.loading import catalogue_for
 from reservesweep.reserving import features
+from reservesweep.reserving.models.tail_rule import TAIL_OPTIONS
 from reservesweep.reserving.parameters import Parameter
 from reservesweep.settings.commands import PluginSettings
 
@@ -25,7 +26,10 @@ _SECTIONS = {
 
 
 def listing(settings: PluginSettings) -> Answer:
-    """A row for each name. An option follows its model, and a parameter its simulator."""
+    """A row for each name. An option follows its model, and a parameter its simulator.
+
+    The options that all models share follow the last of them.
+    """
     catalogue = catalogue_for(settings.plugin)
     rows: list[dict[str, str | None]] = []
     for model in map(catalogue.family, catalogue.model_names):
@@ -34,6 +38,7 @@ def listing(settings: PluginSettings) -> Answer:
         about = {"level": model.level, "uses": model.uses, "description": text}
         rows.append({"kind": "model", "name": model.name, **about})
         rows += [_setting("option", each) | {"model": model.name} for each in model.options]
+    rows += [_setting("option", each) for each in TAIL_OPTIONS]
     for simulator in map(catalogue.simulator, catalogue.simulator_names):
         text = f"{simulator.summary}. θ: {simulator.theta}."
         rows.append({"kind": "simulator", "name": simulator.name, "description": text})
@@ -55,10 +60,11 @@ def _sections(table: pa.Table) -> Iterator[Block]:
 
 
 def _definition(row: Row) -> Definition:
+    setting = f"{row['name']}={row['default'] or '...'}"
     if row["model"] or row["simulator"]:
-        return Definition(
-            f"{row['name']}={row['default'] or '...'}", row["description"], is_nested=True
-        )
+        return Definition(setting, row["description"], is_nested=True)
+    if row["kind"] == "option":
+        return Definition(setting, f"(for every model) {row['description']}")
     level = f"({row['level']}; uses {row['uses']}) " if row["level"] else ""
     return Definition(row["name"], level + row["description"])
 

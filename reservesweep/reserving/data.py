@@ -26,6 +26,7 @@ class Layout:
     observed increments lacks to be the cumulative amount: 0 in a tidy triangle, the unknown
     increments' total after a hole, and NaN where the cumulative amount is unknown.
     `periods_per_year` counts lags; like the labels, it is no part of a dataset's digest.
+    `tail_lags`, `(origins,)`, is set where an outcome goes on after the last lag: for so many lags.
     """
 
     origins: tuple[str, ...]
@@ -34,6 +35,7 @@ class Layout:
     future: Bools
     carried: Floats
     periods_per_year: int = 1
+    tail_lags: Floats | None = None
 
     @classmethod
     def of(

@@ -1,19 +1,26 @@
 """Running a model on a sample, so that whatever goes wrong becomes a result."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from reservesweep.reserving import features
+from reservesweep.reserving.arrays import Floats
+from reservesweep.reserving.data import Layout
 from reservesweep.reserving.estimates import Estimates
 from reservesweep.reserving.features import Features
 from reservesweep.reserving.limits import LARGEST_AMOUNT
-from reservesweep.reserving.models.base import Model, Request
+from reservesweep.reserving.models.base import Fit, Model, Request
+from reservesweep.reserving.models.options import name_without_tail
+from reservesweep.reserving.models.tail_rule import TailRule
 from reservesweep.reserving.sample import Sample
 from reservesweep.reserving.streams import Streams
 
 Engine = Literal["fast", "statsmodels"]
+
+TAIL_LEFT_OUT = "its tail is left out, as the outcome does not go on after the last lag"
 
 
 def needs_of(model: Model, engine: Engine, held: Features) -> Features:
@@ -36,15 +43,15 @@ def fit_sample(
 ) -> Estimates:
     """Fit every replicate. An exception fails the replicate that caused it, and no other.
 
-    The keywords are those of a `Request`. A reserve for only some of the cells has no tail.
+    `by_origin` and `payments` are those of a `Request`. Without `tail`, a reserve holds only as
+    much of the model's tail as the layout's `tail_lags` ask for.
     """
-    tail = tail and not sample.layout.predicts_in_part
     fit = model.reference if engine == "statsmodels" and model.reference else model.fit
-    request = Request(streams.child(f"model/{model.name}"), by_origin, payments, tail)
+    request = Request(streams.child(f"model/{name_without_tail(model)}"), by_origin, payments)
     try:
         # Overflow and 0/0 are judged by their results below, not by warnings.
         with np.errstate(all="ignore"):
-            estimates = fit(sample, request, **model.option_values)
+            estimates = _estimate(fit, sample, model, request, tail_lags(sample.layout, tail))
     except Exception as error:
         if len(sample) == 1:
             return Estimates.failed(1, f"{type(error).__name__}: {error}")
@@ -58,3 +65,30 @@ def fit_sample(
     estimates.remarks.fail(too_large, "the estimate is absurdly large")
     estimates.remarks.fail(total.msep < 0, "the MSEP is negative")
     return estimates
+
+
+def tail_lags(layout: Layout, whole: bool) -> Floats:
+    """`(origins,)`: how many lags after the last a reserve may cover.
+
+    One for only some of the cells before the last lag has no tail.
+    """
+    if layout.tail_lags is not None:
+        return layout.tail_lags
+    return np.full(len(layout.origins), np.inf if whole and not layout.predicts_in_part else 0.0)
+
+
+def _estimate(fit: Fit, sample: Sample, model: Model, request: Request, lags: Floats) -> Estimates:
+    options = model.option_values
+    is_own = model.has_own_tail and model.tail == TailRule("yes")
+    if model.tail.method == "no" or not lags.any():
+        estimates = fit(sample, request, **options)
+        if model.tail.method != "no" and not is_own:
+            estimates.remarks.note(np.ones(len(sample), dtype=bool), TAIL_LEFT_OUT)
+        return estimates
+    if is_own and np.isinf(lags).all():
+        return fit(sample, replace(request, tail=True), **options)
+    from reservesweep.reserving.models.tails import with_tail
+
+    estimates = fit(sample, replace(request, payments=True), **options)
+    estimates = with_tail(estimates, sample, model, lags, request.streams)
+    return estimates if request.payments else replace(estimates, payments=None)

@@ -166,7 +166,7 @@ def test_failures_are_results_and_the_summary_counts_them(cli):
         ("--theta 1e9", "limit is 20,000,000"),
         ("--models B,mac", 'did you mean "mack"'),
         ("--models d", 'did you mean "D"'),
-        ("--models B:x", "takes no option"),
+        ("--models B:x", 'unknown option "x"'),
         ("--simulator splat", 'did you mean "split"'),
         ("--set alpah=2", 'did you mean "alpha"'),
         ("--set alpha", "NAME=VALUE"),

@@ -8,6 +8,8 @@ from typing import Literal
 
 from reservesweep.reserving.estimates import Estimates
 from reservesweep.reserving.features import Features
+from reservesweep.reserving.models.factors import FactorRule
+from reservesweep.reserving.models.tail_rule import TailOption, TailRule
 from reservesweep.reserving.named_arrays import Rung
 from reservesweep.reserving.parameters import Parameter, Params
 from reservesweep.reserving.streams import Streams
@@ -25,7 +27,7 @@ class Request:
     payments: bool = False
     """Whether to keep the table of expected payments."""
     tail: bool = False
-    """Whether the reserve may hold what the model expects after the last lag."""
+    """Whether a model that `has_own_tail` is to add it. Any other tail is added in `tails.py`."""
 
 
 Fit = Callable[..., Estimates]
@@ -60,7 +62,14 @@ class Model:
     """Others under which a study may hold it: see `planning/corrections.py`."""
     options: tuple[Parameter, ...] = ()
     chosen: Params = field(default_factory=dict)
-    """The options that its name gives."""
+    """The options that its name gives, those that all models share among them."""
+    tail: TailRule = field(default_factory=TailRule)
+    has_own_tail: bool = False
+    """Whether its `fit` gives the whole of `tail=yes`, with an error of its own."""
+    tail_spread: float = 0.0
+    """An error of its tail beyond Mack's, as a share of that tail."""
+    factor_rule: FactorRule = field(default_factory=FactorRule)
+    """For the factors from which its tail is found."""
     adapt: Callable[[Model], Model] | None = None
     """For options that change other fields, such as `needs`: called once they are chosen."""
     reserve_only: Params = field(default_factory=dict)
@@ -78,4 +87,6 @@ class Model:
 
     @property
     def option_values(self) -> Params:
-        return {option.name: option.default for option in self.options} | dict(self.chosen)
+        """The keywords of its `fit`."""
+        own = (option for option in self.options if not isinstance(option, TailOption))
+        return {option.name: self.chosen.get(option.name, option.default) for option in own}

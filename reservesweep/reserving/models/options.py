@@ -7,6 +7,8 @@ from dataclasses import replace
 
 from reservesweep.errors import InputError, unknown
 from reservesweep.reserving.models.base import Model
+from reservesweep.reserving.models.tail_rule import TAIL, TAIL_OPTIONS, TailOption, TailRule
+from reservesweep.reserving.named_arrays import CASE, CLAIM_CASE, LADDER
 from reservesweep.reserving.parameters import Names, Parameter, Params, Switch, Value
 from reservesweep.reserving.ranges import is_range, steps, warn_of_missing_step
 
@@ -22,10 +24,6 @@ def with_options(family: Model, text: str | None) -> Model:
     That name lists the options that were given, in alphabetical order. One that is given at its
     default stays in it, since the name also keys the model's random stream.
     """
-    if text is not None and not family.options:
-        raise InputError(
-            f'model {family.name} takes no option, but was given "{family.name}:{text}"'
-        )
     chosen = {} if text is None else _parsed(family, text)
     for option in family.options:
         if option.required and option.name not in chosen:
@@ -36,12 +34,14 @@ def with_options(family: Model, text: str | None) -> Model:
     if not chosen:
         return family
     model = replace(family, name=_name(family, chosen), chosen=chosen)
-    return model.adapt(model) if model.adapt else model
+    if model.adapt:
+        model = replace(model.adapt(model), chosen=chosen)
+    return _with_tail(model) if _shared(family) & chosen.keys() else model
 
 
 def names_for_each_value(family: Model, text: str) -> list[str]:
     """The names that `family:text` stands for: several if an option has steps."""
-    numeric = {option.name: option for option in family.options if type(option) is Parameter}
+    numeric = {k: x for k, x in _declared(family).items() if type(x) in (Parameter, TailOption)}
     alternatives = []
     for part in _SEPARATOR.split(text):
         name, _, value = (word.strip() for word in part.partition("="))
@@ -69,33 +69,82 @@ def name_without_interval(model: Model) -> str:
     )
 
 
+def name_with_tail(model: Model) -> str:
+    """Of the same model with the best tail that its data allows, unless it has one already."""
+    if model.tail.method != "no" or TAIL.name not in _shared(model):
+        return model.name
+    names = [name_without_tail(model), TAIL.written("yes")]
+    return ("+" if ":" in names[0] else ":").join(names)
+
+
+def name_without_tail(model: Model) -> str:
+    """It keys the model's random stream, so that a tail is added to the very same draws."""
+    shared = _shared(model) & model.chosen.keys()
+    if not shared:
+        return model.name
+    family, _, text = model.name.partition(":")
+    written = {_declared(model)[name].written(model.chosen[name]) for name in shared}
+    kept = [part for part in _SEPARATOR.split(text) if part not in written]
+    return f"{family}:{'+'.join(kept)}" if kept else family
+
+
 def could_be_option(family: Model, text: str) -> bool:
     """Whether text that names no model looks meant for the model before it."""
     name = text.partition("=")[0].strip()
-    return any(isinstance(option, Names) or option.name == name for option in family.options)
+    return name in _declared(family) or any(isinstance(x, Names) for x in family.options)
+
+
+def _declared(family: Model) -> dict[str, Parameter]:
+    """Its own options first, which keep their meaning whatever they are called."""
+    own = {option.name: option for option in family.options}
+    if not isinstance(own.get(TAIL.name, TAIL), TailOption):
+        return own
+    return own | {option.name: option for option in TAIL_OPTIONS if option.name not in own}
+
+
+def _shared(family: Model) -> set[str]:
+    return _declared(family).keys() - family.option_values.keys()
+
+
+def _with_tail(model: Model) -> Model:
+    chosen = {name: model.chosen.get(name) for name in _shared(model)}
+    method = chosen["tail"] or model.tail.method
+    tail = TailRule(method, chosen.get("tail_se"), chosen.get("tail_sigma"))
+    if method == "no" and tail != TailRule():
+        raise InputError(f'model "{model.name}" gives the error of a tail, but has none; add tail=')
+    if method == "cases":
+        uses = max(model.uses, "cases", key=LADDER.index)
+        return replace(model, tail=tail, needs=model.needs | {CASE}, uses=uses)
+    if method == "yes" and CLAIM_CASE in model.needs | model.wants:
+        return replace(model, tail=tail, wants=model.wants | {CASE})
+    return replace(model, tail=tail)
 
 
 def _name(model: Model, chosen: Params) -> str:
-    declared = {option.name: option for option in model.options}
+    declared = _declared(model)
     written = "+".join(declared[name].written(chosen[name]) for name in sorted(chosen))
     return f"{model.name.partition(':')[0]}:{written}"
 
 
 def _parsed(family: Model, text: str) -> dict[str, Value]:
-    declared = {option.name: option for option in family.options}
-    option = family.options[0]
+    declared = _declared(family)
+    option = next(iter(declared.values()))
+    parts = _SEPARATOR.split(text)
     chosen: dict[str, Value] = {}
     try:
         if isinstance(option, Names):
-            return {option.name: option.parse(text)} if text.strip() else {}
-        for part in _SEPARATOR.split(text):
+            shared = tuple(f"{name}=" for name in _shared(family))
+            names = "+".join(part for part in parts if not part.strip().startswith(shared))
+            chosen = {option.name: option.parse(names)} if names.strip() else {}
+            parts = [part for part in parts if part.strip().startswith(shared)]
+        for part in parts:
             name, equals, value = (word.strip() for word in part.partition("="))
             if name not in declared:
                 raise unknown("option", name, declared)
             option = declared[name]
             if name in chosen:
                 raise InputError(f"{name} is given twice")
-            if not value and (equals or not isinstance(option, Switch)):
+            if not value and (equals or not isinstance(option, Switch | TailOption)):
                 raise InputError(f"{name} needs a value")
             chosen[name] = option.parse(value or "yes")
     except InputError as error:

@@ -46,7 +46,8 @@ def test_list_shows_every_option_and_what_each_model_uses(cli):
     rows = cli.json("list")
     listed = {(row["model"], row["name"]) for row in rows if row["kind"] == "option"}
     families = map(CATALOGUE.family, CATALOGUE.model_names)
-    assert listed == {(model.name, each.name) for model in families for each in model.options}
+    own = {(model.name, each.name) for model in families for each in model.options}
+    assert listed == own | {(None, "tail"), (None, "tail_se"), (None, "tail_sigma")}
     uses = {row["name"]: row["uses"] for row in rows if row["kind"] == "model"}
     assert (uses["B"], uses["open-claims"], uses["D"]) == ("paid", "counts", "claims")
 

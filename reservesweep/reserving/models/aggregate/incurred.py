@@ -1,10 +1,12 @@
 """The chain ladder on incurred amounts (paid plus case reserves), less what has been paid.
 
 Each lag pays the share of the outstanding amount that it paid for the older origins. What is still
-unpaid after the last lag is the tail, which `tail=no` leaves out, as does every score.
+unpaid after the last lag is the tail, which `tail=no` leaves out, as does a score that ends there.
+It is also the tail that `tail=cases` gives any model.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,17 +18,19 @@ from reservesweep.reserving.models.aggregate.costs import noted_estimates
 from reservesweep.reserving.models.aggregate.dispersion import dispersion_by_lag
 from reservesweep.reserving.models.aggregate.tables import before, by_lag, fail_at_origins, total
 from reservesweep.reserving.models.base import Model, Request
-from reservesweep.reserving.models.mack import mack
+from reservesweep.reserving.models.factors import FACTOR_OPTIONS
+from reservesweep.reserving.models.mack import mack, with_factor_rule
 from reservesweep.reserving.models.projection import Projection, Tail, Variances, future_sums
+from reservesweep.reserving.models.tail_rule import TAIL, TailRule
 from reservesweep.reserving.named_arrays import CASE
-from reservesweep.reserving.parameters import Switch
+from reservesweep.reserving.parameters import Params
 from reservesweep.reserving.sample import Sample, given
 
-TAIL = Switch("tail", True, "whether case reserves left after the last lag count in the reserve")
 _WORTH_A_NOTE = 0.005
 
 
-def incurred(sample: Sample, request: Request, *, tail: bool) -> Estimates:
+def incurred(sample: Sample, request: Request, **rule: Any) -> Estimates:
+    """The options are the fields of a `FactorRule`."""
     layout = sample.layout
     remarks = Remarks()
     paid = layout.cumulate(sample.totals)
@@ -34,7 +38,7 @@ def incurred(sample: Sample, request: Request, *, tail: bool) -> Estimates:
     latest = tables.latest(layout, amounts)
     why = "has no known paid total and case reserve on the valuation date"
     fail_at_origins(remarks, layout, np.isnan(latest) & any_along(layout.future, 1), why)
-    development = _develop(layout, amounts, request, remarks)
+    development = _develop(layout, amounts, request, remarks, rule)
     ultimate = latest + development.reserve
     outstanding = np.nan_to_num(ultimate - tables.latest(layout, paid))
 
@@ -44,7 +48,7 @@ def incurred(sample: Sample, request: Request, *, tail: bool) -> Estimates:
     variances = _variances(development, ultimate, share) + payout.variances(outstanding)
     projection = Projection(layout, payout.payments(outstanding), variances)
     left = row_sums(late)
-    if tail and request.tail:
+    if request.tail:
         whole = _variances(development, ultimate, np.ones_like(share))
         projection = replace(projection, tail=Tail(late, whole))
         remarks.note(
@@ -55,7 +59,9 @@ def incurred(sample: Sample, request: Request, *, tail: bool) -> Estimates:
     return noted_estimates(projection, request, remarks, details)
 
 
-def _develop(layout: Layout, amounts: Floats, request: Request, remarks: Remarks) -> Prediction:
+def _develop(
+    layout: Layout, amounts: Floats, request: Request, remarks: Remarks, rule: Params
+) -> Prediction:
     """Mack's prediction, by origin, of the change in the incurred amounts up to the last lag."""
     request = Request(request.streams, by_origin=True)
     to_the_end = tables.ahead(layout) & any_along(layout.future, 1)[:, np.newaxis]
@@ -63,7 +69,7 @@ def _develop(layout: Layout, amounts: Floats, request: Request, remarks: Remarks
     def of_replicate(table: Floats) -> Estimates:
         triangle = Triangle.from_cumulative(table, layout.origins, layout.lags)
         own = replace(triangle.layout, future=to_the_end)
-        return mack(Sample(own, triangle.totals[np.newaxis]), request, loglinear=False)
+        return mack(Sample(own, triangle.totals[np.newaxis]), request, **rule)
 
     if layout.has_holes or np.isnan(layout.gather(amounts)).any():
         # A layout holds the amounts that its missing cells carry, so each replicate needs its own.
@@ -71,7 +77,7 @@ def _develop(layout: Layout, amounts: Floats, request: Request, remarks: Remarks
     else:
         changes = layout.gather(amounts - before(amounts))
         whole = Sample(replace(layout, future=to_the_end), changes)
-        estimates = mack(whole, request, loglinear=False)
+        estimates = mack(whole, request, **rule)
     for index, reason in estimates.remarks.failures.items():
         remarks.failures.setdefault(index, f"in the incurred amounts, {reason}")
     return given(estimates.by_origin)
@@ -145,6 +151,9 @@ INCURRED = Model(
     uses="cases",
     needs=frozenset({CASE}),
     other_versions=("2",),
-    options=(TAIL,),
+    options=(replace(TAIL, default="yes"), *FACTOR_OPTIONS),
+    adapt=with_factor_rule,
+    tail=TailRule("yes"),
+    has_own_tail=True,
     caveat="incurred takes case reserves to be as adequate today as they were in the past.",
 )
