@@ -35,7 +35,6 @@ Floats1 = Annotated[Floats, np.float64, 1]
 Floats2 = Annotated[Floats, np.float64, 2]
 Floats3 = Annotated[Floats, np.float64, 3]
 Ints1 = Annotated[Ints, np.int64, 1]
-Ints2 = Annotated[Ints, np.int64, 2]
 Bools1 = Annotated[Bools, np.bool_, 1]
 Bools2 = Annotated[Bools, np.bool_, 2]
 # An unsigned index is quicker, since it cannot count from the end.

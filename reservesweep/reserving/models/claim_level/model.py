@@ -102,11 +102,12 @@ def _wanting_what_is_on(model: Model) -> Model:
 class PreparedInputs:
     """All that the models share on one sample under one set of options, for `sample.shared`.
 
-    Lists and arrays have the replicates first. Copy `remarks` to add to them.
+    Lists and arrays have the replicates first.
     """
 
     def __init__(self, sample: Sample, trend: Value, cases: bool, covariates: bool) -> None:
-        layout = self.layout = sample.layout
+        layout = sample.layout
+        # First, since it supplies the triangles that the reports and the trend rest on.
         counts = sample.shared(claim_counts)
         reports = sample.shared(Reports.of)
         self.panels = sample.shared(panels)
@@ -121,10 +122,15 @@ class PreparedInputs:
             self.uses_cases = has_case_history(layout, counts)
         n_claims = np.nan_to_num(reports.ultimate)
         self.experiences = experiences(sample, self.uses_cases, n_claims)
+        self.remarks = self._diagnostics(sample, asks_for_cases)
 
-        remarks = self.remarks = Remarks()
+    def _diagnostics(self, sample: Sample, asks_for_cases: bool) -> Remarks:
+        """Where the models are undefined, and what else the user should know."""
+        layout = sample.layout
+        counts = sample.shared(claim_counts)
+        remarks = Remarks()
         refuse_unseen(layout, layout.observed, remarks, len(sample))
-        remarks.failures = reports.remarks.failures | remarks.failures
+        remarks.failures = sample.shared(Reports.of).remarks.failures | remarks.failures
         waiting = counts.open * (on_the_date(layout) & layout.future.any(axis=1, keepdims=True))
         n_lenders = np.count_nonzero([each.lent for each in self.experiences], axis=2)
         stranded = waiting.sum(axis=1)[:, :-1] * (n_lenders[:, 1:] == 0)
@@ -136,6 +142,7 @@ class PreparedInputs:
         has_factors = np.array([bool(each) for each in self.factors])
         remarks.note(has_factors, lambda index: _COVARIATES.format(", ".join(self.factors[index])))
         remarks.note(~self.has_spread, NO_DEGREES_OF_FREEDOM)
+        return remarks
 
 
 class ChainFit:

@@ -20,7 +20,12 @@ from reservesweep.reserving.models.aggregate.trend import calendar_years, trend_
 from reservesweep.reserving.models.base import Model, Request
 from reservesweep.reserving.models.cells import refuse_unseen
 from reservesweep.reserving.models.open_claims.reference import reference_run_off
-from reservesweep.reserving.models.open_claims.run_off import Cells, RunOff, claims_today, run_off
+from reservesweep.reserving.models.open_claims.run_off import (
+    CellMasks,
+    ClaimsRunOff,
+    claims_today,
+    run_off,
+)
 from reservesweep.reserving.models.projection import Projection, Variances
 from reservesweep.reserving.named_arrays import CLOSED_COUNT, REPORTED_COUNT
 from reservesweep.reserving.panel import ClaimsPanel, has_spread, panels
@@ -41,7 +46,7 @@ BOOTSTRAP = Parameter(
 _ONLY_REPLICATE = np.array([True])
 _NONE_OPEN = "no claim is open; if the data lists only closed claims, this reserve is too low"
 
-RunOffMethod = Callable[[ClaimsPanel, Cells, Floats, np.random.Generator, int], RunOff]
+RunOffMethod = Callable[[ClaimsPanel, CellMasks, Floats, np.random.Generator, int], ClaimsRunOff]
 
 
 def open_claims(
@@ -50,7 +55,7 @@ def open_claims(
     if sample.claims is None or sample.claims.reported is None or sample.claims.closed is None:
         return from_triangles(sample, request, trend, interval=bootstrap > 0)
     layout = sample.layout
-    cells = Cells.of(layout)
+    cells = CellMasks.of(layout)
     of_trend = Remarks()
     trends = trend_per_active_claim(sample, trend, of_trend)
     # Each lag has rates of its own, so a calendar trend is just a price for each origin.
@@ -86,7 +91,7 @@ def open_claims(
     return estimates
 
 
-def _variances(found: RunOff, price: Floats, by_trend: Floats) -> Variances:
+def _variances(found: ClaimsRunOff, price: Floats, by_trend: Floats) -> Variances:
     """`by_trend` is how far one standard error of the trend moves each origin's reserve."""
     errors = found.errors * price[:, np.newaxis]
 
@@ -100,7 +105,7 @@ def _variances(found: RunOff, price: Floats, by_trend: Floats) -> Variances:
 
 
 def _diagnostics(
-    layout: Layout, panel: ClaimsPanel, cells: Cells, n_open: Floats, n_closed: Floats
+    layout: Layout, panel: ClaimsPanel, cells: CellMasks, n_open: Floats, n_closed: Floats
 ) -> Remarks:
     """When the model is undefined on one portfolio, and what else the user should be told."""
     remarks = Remarks()
@@ -134,7 +139,7 @@ def _diagnostics(
 
 
 @kernel
-def _count_by_lag(panel: ClaimsPanel, cells: Cells) -> tuple[Floats, Floats, Floats, Floats]:
+def _count_by_lag(panel: ClaimsPanel, cells: CellMasks) -> tuple[Floats, Floats, Floats, Floats]:
     """Each lag's reports, claims of complete origins that were reported before it, active claims,
     and claims paid after their closure.
     """

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reservesweep.reserving.arrays import Floats
-from reservesweep.reserving.models.open_claims.run_off import Cells, RunOff, draw_weights
+from reservesweep.reserving.models.open_claims.run_off import CellMasks, ClaimsRunOff, draw_weights
 from reservesweep.reserving.panel import ClaimsPanel
 
 
@@ -23,8 +23,12 @@ class _Lag:
 
 
 def reference_run_off(
-    panel: ClaimsPanel, cells: Cells, scale: Floats, generator: np.random.Generator, resamples: int
-) -> RunOff:
+    panel: ClaimsPanel,
+    cells: CellMasks,
+    scale: Floats,
+    generator: np.random.Generator,
+    resamples: int,
+) -> ClaimsRunOff:
     """What `run_off` returns, from the same bootstrap weights."""
     claim_origin = panel.origin[panel.first_row[:-1]]
     fits = 1 + resamples
@@ -53,10 +57,10 @@ def reference_run_off(
             unreported[origin] += new[0] * paid[:, 0].sum()
             variance[origin] += new[0] * square[0]
     reserves = payments.sum(axis=1)
-    return RunOff(payments[..., 0], unreported, variance, reserves[:, 1:] - reserves[:, :1])
+    return ClaimsRunOff(payments[..., 0], unreported, variance, reserves[:, 1:] - reserves[:, :1])
 
 
-def _measure(panel: ClaimsPanel, cells: Cells, scale: Floats, weights: Floats) -> list[_Lag]:
+def _measure(panel: ClaimsPanel, cells: CellMasks, scale: Floats, weights: Floats) -> list[_Lag]:
     places = zip(panel.claim.tolist(), panel.lag.tolist(), strict=True)
     paid = dict(zip(places, panel.paid * scale[panel.origin], strict=True))
 

@@ -35,7 +35,7 @@ _LEVELS = 2**16
 _WEIGHTS_PER_WORD = 4
 
 
-class Cells(NamedTuple):
+class CellMasks(NamedTuple):
     """A layout, as the kernels read it."""
 
     observed: Bools2
@@ -44,12 +44,12 @@ class Cells(NamedTuple):
     """`(origins,)`: those without holes, from which no claim can be missing."""
 
     @classmethod
-    def of(cls, layout: Layout) -> Cells:
+    def of(cls, layout: Layout) -> CellMasks:
         is_complete = layout.observed.sum(axis=1) == layout.ages
         return cls(layout.observed.copy(order="C"), layout.future.copy(order="C"), is_complete)
 
 
-class RunOff(NamedTuple):
+class ClaimsRunOff(NamedTuple):
     """What is expected in the cells asked for."""
 
     payments: Floats
@@ -84,8 +84,12 @@ class _Rates(NamedTuple):
 
 
 def run_off(
-    panel: ClaimsPanel, cells: Cells, scale: Floats, generator: np.random.Generator, resamples: int
-) -> RunOff:
+    panel: ClaimsPanel,
+    cells: CellMasks,
+    scale: Floats,
+    generator: np.random.Generator,
+    resamples: int,
+) -> ClaimsRunOff:
     """With each origin's past payments multiplied by its `scale`."""
     n_claims = len(panel.reported)
     totals = _Totals(*np.zeros((len(_Totals._fields), panel.lags, 1 + resamples)))
@@ -97,7 +101,7 @@ def run_off(
     n_open, n_closed = claims_today(panel)
     payments, unreported, errors = _roll_forward(cells.future, rates, n_open, n_closed, n_weighted)
     process_var = _process_variance(panel, cells, scale, totals, rates, n_open, n_closed)
-    return RunOff(payments, unreported, process_var, errors)
+    return ClaimsRunOff(payments, unreported, process_var, errors)
 
 
 def draw_weights(generator: np.random.Generator, claims: int, resamples: int) -> Bytes2:
@@ -131,7 +135,7 @@ def claims_today(panel: ClaimsPanel) -> tuple[Floats, Floats]:
 @kernel
 def _add_claims(
     panel: ClaimsPanel,
-    cells: Cells,
+    cells: CellMasks,
     scale: Floats1,
     first_claim: int,
     resampled: Bytes2,
@@ -203,7 +207,7 @@ def _rates(totals: _Totals) -> _Rates:
 def _roll_forward(
     future: Bools2, rates: _Rates, n_open: Floats1, n_closed: Floats1, n_weighted: Floats2
 ) -> tuple[Floats, Floats, Floats]:
-    """A `RunOff`'s payments, unreported part and errors.
+    """A `ClaimsRunOff`'s payments, unreported part and errors.
 
     The open and closed claims are known, so every fit starts from the same ones. The number
     reported only estimates an origin's level, so it is resampled.
@@ -251,7 +255,7 @@ def _roll_forward(
 @kernel
 def _process_variance(
     panel: ClaimsPanel,
-    cells: Cells,
+    cells: CellMasks,
     scale: Floats1,
     totals: _Totals,
     rates: _Rates,
@@ -294,7 +298,7 @@ def _process_variance(
 
 @subroutine
 def _moments(
-    panel: ClaimsPanel, cells: Cells, scale: Floats1, totals: _Totals, rates: _Rates
+    panel: ClaimsPanel, cells: CellMasks, scale: Floats1, totals: _Totals, rates: _Rates
 ) -> tuple[Floats, Floats, Floats]:
     """By lag: an active claim's Var(payment) and Cov(payment, closure); a closed one's Var."""
     squares = np.zeros(panel.lags)
