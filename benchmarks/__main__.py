@@ -24,6 +24,7 @@ SECTIONS = (
     "large_store",
     "many_models",
     "many_worlds",
+    "world_answers",
     "ceiling",
     "many_workers",
     "reading",
