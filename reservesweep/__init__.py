@@ -28,13 +28,15 @@ if TYPE_CHECKING:
         sensitivity,
         status,
         surface,
+        verify,
     )
     from reservesweep.plugins.declare import model, simulator
-    from reservesweep.plugins.draws import Draws
+    from reservesweep.plugins.draws import Draws, Estimate
     from reservesweep.reserving.data import Payments, Triangle
 
 __all__ = [
     "Draws",
+    "Estimate",
     "InputError",
     "Payments",
     "ReserveSweepError",
@@ -58,10 +60,12 @@ __all__ = [
     "simulator",
     "status",
     "surface",
+    "verify",
 ]
 
 _HOMES = {
     "Draws": "plugins.draws",
+    "Estimate": "plugins.draws",
     "Payments": "reserving.data",
     "Triangle": "reserving.data",
     "model": "plugins.declare",

@@ -20,6 +20,7 @@ from reservesweep.commands import run as run_command
 from reservesweep.commands import studies as studies_commands
 from reservesweep.commands import worlds as world_commands
 from reservesweep.commands.output.answer import Answer
+from reservesweep.errors import ReserveSweepError
 from reservesweep.notes import note
 from reservesweep.options import File, Keywords
 from reservesweep.settings import commands as settings
@@ -225,6 +226,8 @@ def report(output: File | None = None, **keywords: Any) -> Path:
 def export(output: Any, **keywords: Any) -> Any:
     """Write results to a .parquet, .csv, .xlsx or .duckdb file, and return its path.
 
+    A .zip file is an archive for `verify`. Pass your own functions again for it, in `plugin`.
+
     `output` may also be a database's URL, or a SQLAlchemy engine or connection. Each view then
     becomes a table, whose names are returned, and `replace` lets it take an existing one's place.
 
@@ -233,8 +236,28 @@ def export(output: Any, **keywords: Any) -> Any:
     >>> len(reservesweep.export("summary.csv", view="summary").read_text().splitlines())
     3
     """
-    chosen = _parsed(settings.ExportSettings, keywords, output=output)
-    return export_command.export(chosen, chosen.output, chosen.view, chosen.replace)
+    return export_command.export(_parsed(settings.ExportSettings, keywords, output=output))
+
+
+@showing(settings.VerifySettings)
+def verify(archive: File, **keywords: Any) -> DataFrame:
+    """Compute an archive's rows again, and return a row for each model on how far they agree.
+
+    It raises `ReserveSweepError` if a checked row differs. Versions that differ are a caveat.
+
+    >>> import reservesweep
+    >>> _ = reservesweep.run(theta=50, replicates=20, workers=0)
+    >>> checked = reservesweep.verify(reservesweep.export("study.zip"))
+    >>> checked[["model", "checked", "verdict"]].values.tolist()
+    [['B', 20, 'agrees'], ['D', 20, 'agrees']]
+    """
+    from reservesweep.commands.archive import verifying
+
+    answer = verifying.verify(_parsed(settings.VerifySettings, {**keywords, "archive": archive}))
+    frame = _answer(answer)
+    if answer.error:
+        raise ReserveSweepError(answer.error)
+    return frame
 
 
 def delete_study(name: str, *, db: File | None = None) -> None:

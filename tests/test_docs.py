@@ -1,9 +1,13 @@
 """Every command, query and Python example in the docs runs, page by page, in a scratch folder."""
 
+import os
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -77,3 +81,20 @@ def test_example_study_files_run(cli, tmp_path, path):
         pytest.skip("`make test-slurm` runs this one")
     rows = cli.json("run --workers 0 --replicates 3 --db results.duckdb", path)
     assert rows and not any(row["failed"] for row in rows)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_the_own_study_goes_from_a_plugin_to_a_paper_and_a_verified_archive(tmp_path):
+    folder = shutil.copytree(EXAMPLES / "own_study", tmp_path / "own_study")
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    environment = os.environ | {"PATH": path, "RESERVESWEEP_DB": "results.duckdb"}
+    command = ["sh", "run.sh", "--workers", "0"]
+    ran = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert ran.returncode == 0, ran.stdout + ran.stderr
+    assert re.search(r"Checked 800 of 2,048 rows, .*they agree to the last bit", ran.stdout)
+    assert "case-runoff &" in re.sub(" +", " ", (folder / "leaderboard.tex").read_text())
+    (figure,) = re.findall(r"figures/.*\.pdf", (folder / "paper.tex").read_text())
+    assert b"/Subtype /Image" not in (folder / figure).read_bytes()
+    assert figure in (folder / "paper.log").read_text(errors="replace").replace("\n", "")
+    assert (folder / "paper.pdf").read_bytes().startswith(b"%PDF")

@@ -1,7 +1,12 @@
 """Commands that write files for other people and programs."""
 
 from reservesweep.cli.options import command, output_format
-from reservesweep.settings.commands import ExportSettings, PaperSettings, ReportSettings
+from reservesweep.settings.commands import (
+    ExportSettings,
+    PaperSettings,
+    ReportSettings,
+    VerifySettings,
+)
 
 
 @command(ReportSettings)
@@ -21,17 +26,37 @@ def report(settings: ReportSettings) -> None:
 def export(settings: ExportSettings) -> None:
     """Write the results to a file or a database, also while a study runs.
 
-    The file's ending names the format. A .duckdb file is a snapshot that can be resumed. In a
-    database, each view becomes a table, and all are written in one transaction.
+    The file's ending names the format. A .duckdb file is a snapshot that can be resumed. A .zip
+    file is an archive to hand on, which `verify` checks. In a database, each view becomes a table,
+    and all are written in one transaction.
 
     \b
     Example:
       reservesweep export -o summary.csv --view summary
+      reservesweep export -o study.zip
       reservesweep export -o sqlite:///published.db --replace
     """
     from reservesweep.commands.export import export
 
-    export(settings, settings.output, settings.view, settings.replace)
+    export(settings)
+
+
+@command(VerifySettings)
+@output_format
+def verify(settings: VerifySettings, form: str) -> None:
+    """Compute an archive's rows again, and say how far they agree.
+
+    The exit code is 1 if a checked row differs. The archive's own code runs only with --trust.
+
+    \b
+    Example:
+      reservesweep verify study.zip
+      reservesweep verify study.zip --all --trust
+    """
+    from reservesweep.cli import printing
+    from reservesweep.commands.archive.verifying import verify
+
+    printing.present(verify(settings), form)
 
 
 @command(PaperSettings)
@@ -51,4 +76,4 @@ def paper(settings: PaperSettings, form: str) -> None:
     printing.present(reproduce(settings), form)
 
 
-COMMANDS = [report, export, paper]
+COMMANDS = [report, export, verify, paper]

@@ -28,7 +28,8 @@ def model(function: F, /) -> F: ...
 @overload
 def model(*, name: str | None = None, needs: Iterable[str] = ()) -> Callable[[F], F]: ...
 def model(function: Any = None, /, *, name: str | None = None, needs: Iterable[str] = ()) -> Any:
-    """Mark `function(data)` as a model. It returns a reserve, `(reserve, msep)` or `Draws`.
+    """Mark `function(data)` as a model. It returns a reserve, `(reserve, msep)` or `Draws`, or
+    an `Estimate` with its expected payments or its own details.
 
     `data` is a `Triangle`. `needs` may ask for "exposure", "reported_count", "closed_count",
     "case" and "bulk", which are then in `data.arrays`. With any of "payments", "claims",

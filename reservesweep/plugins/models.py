@@ -8,11 +8,9 @@ from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from reservesweep.errors import InputError
 from reservesweep.plugins.calling import (
-    PluginError,
     call,
     declared_features,
     declared_parameter,
@@ -20,11 +18,11 @@ from reservesweep.plugins.calling import (
     summary_of,
 )
 from reservesweep.plugins.declare import Declaration
-from reservesweep.plugins.draws import Draws
+from reservesweep.plugins.draws import Estimate
+from reservesweep.plugins.results import estimates_of
 from reservesweep.reserving import features
-from reservesweep.reserving.arrays import Floats
 from reservesweep.reserving.data import Claims, Layout, Payments, Triangle
-from reservesweep.reserving.estimates import Estimates, Prediction
+from reservesweep.reserving.estimates import Estimates
 from reservesweep.reserving.features import Features
 from reservesweep.reserving.models.base import Model, Request
 from reservesweep.reserving.parameters import Parameter, Switch
@@ -73,13 +71,14 @@ def plugin_model(function: Callable[..., Any], declaration: Declaration, version
             try:
                 with np.errstate(all="warn", under="ignore"):
                     result, warning = call(function, data, **extra)
-                parts.append(_estimate(result, sample.layout))
+                parts.append(estimates_of(result, sample.layout, request))
             except Exception as error:
                 parts.append(Estimates.failed(1, described(error)))
             else:
-                if warning:
-                    parts[-1].remarks.notes[0] = warning
-                if watched is not None:
+                parts[-1].remarks.note(np.array([bool(warning)]), warning or "")
+                # Of a table of payments, only the cells asked for are summed.
+                is_cut = isinstance(result, Estimate) and result.reserve is None
+                if watched is not None and not is_cut:
                     parts[-1].remarks.note(
                         np.array([not watched.future_was_read]), IGNORES_THE_CELLS
                     )
@@ -130,30 +129,3 @@ def _private_copy(sample: Sample, index: int, needs: Features) -> Triangle | Pay
     return copy.deepcopy(
         replace(data, claim=claim, claims=claims, covariates=covariates, arrays=arrays)
     )
-
-
-def _estimate(result: Any, layout: Layout) -> Estimates:
-    if isinstance(result, Draws):
-        return _from_draws(result.values, len(layout.origins))
-    try:
-        reserve, msep = result if isinstance(result, tuple | list) else (result, None)
-        return Estimates(_prediction([float(reserve)], [np.nan if msep is None else float(msep)]))
-    except (TypeError, ValueError):
-        raise PluginError(
-            f"a model must return a reserve, (reserve, msep) or Draws, not {result!r:.60}"
-        ) from None
-
-
-def _from_draws(values: Floats, origins: int) -> Estimates:
-    if values.ndim == 1:
-        return Estimates(_prediction([values.mean()], [values.var(ddof=1)]), draws=[values])
-    if values.shape[1] != origins:
-        raise PluginError(f"draws by origin need {origins} columns, not {values.shape[1]}")
-    by_origin = _prediction([values.mean(axis=0)], [values.var(axis=0, ddof=1)])
-    total = _from_draws(values.sum(axis=1), origins)
-    return replace(total, by_origin=by_origin, origin_draws=[values.T])
-
-
-def _prediction(reserve: ArrayLike, msep: ArrayLike) -> Prediction:
-    unknown = np.full(np.shape(reserve), np.nan)
-    return Prediction(np.array(reserve, float), unknown, unknown, np.array(msep, float))

@@ -6,6 +6,7 @@ import importlib
 import inspect
 import pickle
 import sys
+import textwrap
 import tokenize
 import traceback
 from collections.abc import Callable, Sequence
@@ -22,7 +23,7 @@ from reservesweep.notes import warn
 from reservesweep.plugins.calling import call, described
 from reservesweep.plugins.declare import ATTRIBUTE, Declaration, declaration_of
 from reservesweep.plugins.versions import (
-    helpers_of_file,
+    imports_of_file,
     short_hash,
     versions_of_function,
     versions_of_source,
@@ -31,6 +32,8 @@ from reservesweep.stalls import watching
 
 FUNCTION = "function "
 """How the origin of a function begins. That of a file is its whole path."""
+PICKLE = ".pickle"
+"""How the file ends in which an archive keeps a function."""
 
 _HEAVY_BYTES = 10_000_000
 
@@ -53,17 +56,21 @@ class Plugin:
     source: str | None = field(default=None, repr=False)
     pickled: bytes | None = field(default=None, repr=False)
     helpers: str = ""
+    text: str = field(default="", repr=False, compare=False)
+    """A function's own lines, for people to read, if Python still has them."""
 
     @classmethod
     def from_file(cls, path: str | PathLike[str]) -> Plugin:
         try:
+            if Path(path).suffix == PICKLE:
+                return cls(FUNCTION + Path(path).stem, pickled=Path(path).read_bytes())
             with tokenize.open(Path(path)) as file:
                 source = file.read()
         except (OSError, SyntaxError, UnicodeError) as error:
             reason = getattr(error, "strerror", None) or "it is not Python source"
             raise InputError(f"cannot read the plugin {path}: {reason}") from None
         whole = Path(path).resolve()
-        return cls(str(whole), source, helpers=helpers_of_file(source, whole.parent))
+        return cls(str(whole), source, helpers=imports_of_file(source, whole.parent).hash)
 
     @classmethod
     def from_function(cls, function: Callable[..., Any]) -> Plugin:
@@ -83,7 +90,8 @@ class Plugin:
                 f"{subject} uses {len(pickled) / 1e6:,.0f} MB of variables from outside it, "
                 "which slow the run down: they travel with every task"
             )
-        return cls(FUNCTION + getattr(function, "__name__", declaration.name), pickled=pickled)
+        origin = FUNCTION + getattr(function, "__name__", declaration.name)
+        return cls(origin, pickled=pickled, text=_text_of(function))
 
 
 @cache
@@ -125,6 +133,13 @@ def _run(plugin: Plugin) -> tuple[ModuleType, str]:
     sys.modules[module.__name__] = module
     call(exec, compile(plugin.source, plugin.origin, "exec", dont_inherit=True), vars(module))
     return module, plugin.source
+
+
+def _text_of(function: Callable[..., Any]) -> str:
+    try:
+        return textwrap.dedent(inspect.getsource(function))
+    except (OSError, TypeError, SyntaxError, tokenize.TokenError):
+        return ""
 
 
 def _by_value(contents: Contents, function: Callable[..., Any]) -> bytes:

@@ -11,6 +11,7 @@ import sys
 import sysconfig
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
@@ -20,8 +21,22 @@ from reservesweep.plugins.digests import Digests, Release2Digests
 _LENGTH = 12
 
 
+@dataclass(frozen=True)
+class Imports:
+    """The `files` and the `syntax` of the user's own modules, and the top names of the `others`."""
+
+    files: dict[str, Path] = field(default_factory=dict)
+    syntax: dict[str, object] = field(default_factory=dict)
+    others: set[str] = field(default_factory=set)
+
+    @property
+    def hash(self) -> str:
+        """Of the user's own modules, or nothing if there are none."""
+        return short_hash(repr(sorted(self.syntax.items()))) if self.syntax else ""
+
+
 def versions_of_source(source: str, helpers: str = "") -> tuple[str, ...]:
-    """Of a file's syntax, with the `helpers_of_file`. Release 1 hashed every character."""
+    """Of a file's syntax, with the hash of its `Imports`. Release 1 hashed every character."""
     syntax = repr(_syntax(ast.parse(source)))
     return short_hash(syntax + helpers), short_hash(syntax), short_hash(source)
 
@@ -33,19 +48,27 @@ def versions_of_function(function: Callable[..., Any]) -> tuple[str, ...]:
     """
     digests = Digests(function.__module__)
     version = digests.of(function).hex()[:_LENGTH]
-    imported = digests.modules - {function.__module__}
-    if helpers := _hash_of_modules(imported, sys.path, digests.attributes):
+    if helpers := _imports_of_digested(function, digests).hash:
         version = short_hash(version + helpers)
     return version, Release2Digests(function.__module__).of(function).hex()[:_LENGTH]
 
 
-def helpers_of_file(source: str, folder: Path) -> str:
-    """A hash of the user's own modules that the file imports, or nothing if there are none."""
+def imports_of_file(source: str, folder: Path) -> Imports:
     try:
         tree = ast.parse(source)
     except (SyntaxError, ValueError):
-        return ""  # Loading it says what is wrong, and where.
-    return _hash_of_modules(_imports(tree, package=""), [str(folder), *sys.path])
+        return Imports()  # Loading it says what is wrong, and where.
+    return _followed(_imports(tree, package=""), [str(folder), *sys.path])
+
+
+def imports_of_function(function: Callable[..., Any]) -> Imports:
+    digests = Digests(function.__module__)
+    digests.of(function)
+    return _imports_of_digested(function, digests)
+
+
+def _imports_of_digested(function: Callable[..., Any], digests: Digests) -> Imports:
+    return _followed(digests.modules - {function.__module__}, sys.path, digests.attributes)
 
 
 def short_hash(text: str) -> str:
@@ -66,36 +89,38 @@ def _is_bare_text(node: object) -> bool:
     return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
 
 
-def _hash_of_modules(
+def _followed(
     names: Iterable[str], search_path: Sequence[str], attributes: Collection[str] = ()
-) -> str:
-    """Of those that are not installed, and of what they import in turn. None of them is run.
+) -> Imports:
+    """These modules, and what those that are not installed import in turn. None of them is run.
 
     `attributes` are the names by which a package's submodules may be reached.
     """
     readable = [folder for folder in map(Path, search_path) if os.access(folder, os.X_OK)]
     folders = [folder for folder in readable if not _is_installed(folder)]
-    found: dict[str, object] = {}
+    found = Imports()
     waiting = set(names)
     while waiting:
         name = waiting.pop()
-        if name in found or name.partition(".")[0] in ("", "__main__", "reservesweep"):
+        if name in found.files or name.partition(".")[0] in ("", "__main__", "reservesweep"):
             continue
         places = [folder.joinpath(*name.split(".")) for folder in folders]
         if any(place.is_dir() for place in places):
             waiting.update(f"{name}.{each}" for each in attributes if each.isidentifier())
         files = (x for place in places for x in (place / "__init__.py", place.with_suffix(".py")))
         if (file := next(filter(Path.is_file, files), None)) is None:
+            found.others.add(name.partition(".")[0])
             continue
+        found.files[name] = file
         parent = name.rpartition(".")[0]
         try:
             tree = ast.parse(file.read_bytes())
         except (OSError, SyntaxError, ValueError):
-            found[name] = "it cannot be imported"
+            found.syntax[name] = "it cannot be imported"
         else:
-            found[name] = _syntax(tree)
+            found.syntax[name] = _syntax(tree)
             waiting.update([parent], _imports(tree, name if file.stem == "__init__" else parent))
-    return short_hash(repr(sorted(found.items()))) if found else ""
+    return found
 
 
 def _is_installed(folder: Path) -> bool:

@@ -81,6 +81,15 @@ def _sample(count: int) -> int:
     return count
 
 
+def _between(name: str, low: int, high: int) -> Callable[[int], int]:
+    def checked(number: int) -> int:
+        if not low <= number <= high:
+            raise InputError(f"{name} must be from {low} to {high:,}, not {number}")
+        return number
+
+    return checked
+
+
 def _replicates_of_a_grid(keywords: Keywords) -> int:
     """Many worlds with a few replicates each tell more than a few with many."""
     usual = _GRID_REPLICATES if keywords.get("sample") is None else _SAMPLE_REPLICATES
@@ -271,12 +280,12 @@ class ReportSettings(StoreSettings):
     )
 
 
-class ExportSettings(StoreSettings):
+class ExportSettings(PluginSettings, StoreSettings):
     """`output` may also be a SQLAlchemy engine or connection."""
 
     output: Any = option(
         REQUIRED,
-        "A .parquet, .csv, .xlsx or .duckdb file, or a database's URL.",
+        "A .parquet, .csv, .xlsx, .duckdb or .zip file, or a database's URL.",
         flag_type=File,
         short="-o",
     )
@@ -288,6 +297,38 @@ class ExportSettings(StoreSettings):
         otherwise="estimates; for .xlsx or a database, all",
     )
     replace: bool = option(False, "Replace the tables that the database already has.")
+
+
+class VerifySettings(Settings):
+    """The archive, and how much of it to compute again."""
+
+    archive: Path = option(
+        REQUIRED,
+        "A .zip file from `export`.",
+        accepts=File,
+        parse=_path,
+        is_argument=True,
+        metavar="STUDY.zip",
+    )
+    sample: int = option(
+        200, "Rows to check of each model.", parse=_between("sample", 1, 10**9), metavar="N"
+    )
+    all: bool = option(False, "Check every row.")
+    seed: int | None = option(
+        None,
+        "Chooses the sample.",
+        parse=_between("seed", 0, 10**18),
+        metavar="N",
+        otherwise="a new one each time",
+    )
+    digits: int | None = option(
+        None,
+        "How many digits must agree; 16 means every bit.",
+        parse=_between("digits", 1, 16),
+        metavar="N",
+        otherwise="16, or 8 if a version differs",
+    )
+    trust: bool = option(False, "Run the archive's plugins, which can do whatever you can.")
 
 
 class ReplaySettings(PluginSettings, StoreSettings):

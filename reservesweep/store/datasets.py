@@ -2,12 +2,16 @@
 
 import io
 import json
+import zipfile
 from typing import Any
 
 import numpy as np
 
+from reservesweep.errors import InputError
 from reservesweep.reserving.data import Claims, Layout, Payments, Triangle
 from reservesweep.reserving.dataset import NAMED, Dataset, Future
+
+ENDING = ".npz"
 
 
 def encode(dataset: Dataset) -> bytes:
@@ -31,7 +35,16 @@ def encode(dataset: Dataset) -> bytes:
 
 
 def decode(content: bytes) -> Dataset:
+    try:
+        return _decoded(content)
+    except (ValueError, LookupError, TypeError, OSError, EOFError, MemoryError, zipfile.BadZipFile):
+        raise InputError("a stored dataset cannot be read") from None
+
+
+def _decoded(content: bytes) -> Dataset:
     with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+        if sum(entry.file_size for entry in archive.zip.infolist()) > len(content):
+            raise ValueError("ours are never compressed, and another might fill the memory")
         header = json.loads(archive["header"].tobytes())
         arrays = {name: archive[f"arr_{i}"] for i, name in enumerate(header["arrays"])}
 

@@ -1,7 +1,7 @@
 """Copying what a reader sees into a new, self-contained store."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from pathlib import Path
 
@@ -13,7 +13,9 @@ from reservesweep.store.reader import Reader
 _BATCHES_AT_ONCE = 5
 
 
-def write_snapshot(reader: Reader, target: Path) -> None:
+def write_snapshot(
+    reader: Reader, target: Path, edit: Callable[[pa.Table], pa.Table] = lambda rows: rows
+) -> None:
     """Rows are copied, not the file, so that no trace of a study that is left out goes along."""
     # The folder takes DuckDB's log with it if the copy fails.
     with tempfile.TemporaryDirectory(prefix=".", dir=target.parent) as folder:
@@ -24,7 +26,7 @@ def write_snapshot(reader: Reader, target: Path) -> None:
                 database.limit_memory(copy)
                 for table, condition in _rows_to_copy().items():
                     for rows in _pieces(reader.batches(f"FROM {table} WHERE {condition}")):
-                        copy.from_arrow(rows).insert_into(table)
+                        copy.from_arrow(edit(rows)).insert_into(table)
                 copy.execute("CHECKPOINT")
         path.replace(target)
 

@@ -18,7 +18,7 @@ from tests.faults.harness import (
     undisturbed,
     wait_for_more,
 )
-from tests.support import estimates, wait_until
+from tests.support import EXAMPLES, estimates, wait_until
 
 SMALL = "--theta 10,50 --models mack,B,D --seed 1,2 --replicates 300"
 WITHOUT_THE_PACKAGE = ("--preload", "import sys; sys.modules['reservesweep'] = None")
@@ -40,6 +40,15 @@ def scheduler(tmp_path_factory):
 def test_a_cluster_gives_the_rows_of_a_local_run(cli, scheduler, flag):
     cli(f"run {SMALL}", flag, scheduler.file if flag.endswith("file") else scheduler.address)
     assert estimates("results.duckdb").equals(undisturbed(SMALL))
+
+
+@pytest.mark.slow
+def test_a_users_own_sampled_study_gives_the_rows_of_a_local_run(cli, scheduler):
+    study = EXAMPLES / "own_study/study.toml"
+    cli("run --scheduler", scheduler.address, study)
+    cli("run --workers 0 --db here.duckdb", study)
+    rows = estimates("results.duckdb", "status = 'ok'")
+    assert rows.num_rows == 2048 and rows.equals(estimates("here.duckdb"))
 
 
 def test_a_users_client_is_left_open_and_clean(scheduler, tmp_path):

@@ -18,6 +18,7 @@ from reservesweep.cli import main
 
 _WRITING = ("writer", "database", "files", "spool", "formats", "snapshot", "studies", "merging")
 _FILES = tuple(os.path.join("store", f"{name}.py") for name in _WRITING)  # noqa: PTH118
+_FILES += tuple(os.path.join("archive", f"{x}.py") for x in ("writing", "container"))  # noqa: PTH118
 _forks = multiprocessing.get_context("forkserver")
 _COMMANDS = (f"reservesweep.commands.{name}" for name in ("studies", "run", "resume"))
 _forks.set_forkserver_preload([__name__, "pandas", *_COMMANDS])

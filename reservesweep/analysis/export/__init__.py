@@ -12,8 +12,11 @@ from reservesweep.store.files import beside, output_file
 from reservesweep.store.reader import reading
 from reservesweep.store.snapshot import write_snapshot
 
+ARCHIVE = ".zip"
+"""The ending of an archive, which the command writes itself."""
+
 _ONE_VIEW = {".parquet": write_parquet, ".csv": write_csv}
-_ENDINGS = (*_ONE_VIEW, ".xlsx", ".duckdb")
+_ENDINGS = (*_ONE_VIEW, ".xlsx", ".duckdb", ARCHIVE)
 _FIRST_SHEETS = ("crossovers", "summary", "comparisons", "progress", "runs", "estimates")
 _SHEETS = tuple(dict.fromkeys([*_FIRST_SHEETS, *views.EXPORTED]))
 

@@ -1,13 +1,18 @@
 """Reading the user's data, at one date or several, and saying what was understood."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
 from typing import NamedTuple
 
 from reservesweep import inputs
+from reservesweep.errors import InputError
 from reservesweep.notes import first_few, note, warn
 from reservesweep.reserving.dataset import Dataset
 from reservesweep.stalls import watching
+from reservesweep.store import datasets as encoded
 
 _MOST_NAMED = 5
 
@@ -40,6 +45,8 @@ def read_portfolios(
 
 
 def _read(source: object, options: inputs.ReadOptions, valuations: Sequence[str]) -> Portfolios:
+    if files := _archived_files(source):
+        return _read_archived(files, [*options.flags, *["--valuation"] * bool(valuations)])
     results: Iterable[inputs.ReadResult] = (
         inputs.read_each(source, options, valuations)
         if valuations
@@ -63,6 +70,32 @@ def _read(source: object, options: inputs.ReadOptions, valuations: Sequence[str]
             if dataset.digest not in portfolios.warnings:
                 portfolios.datasets.append(dataset)
                 portfolios.warnings[dataset.digest] = result.warnings
+    return portfolios
+
+
+def _archived_files(source: object) -> list[Path]:
+    """The datasets of an archive, if the source is one of them or a folder of nothing else."""
+    if not isinstance(source, str | PathLike):
+        return []
+    with suppress(OSError, ValueError):
+        path = Path(source)
+        files = sorted(path.glob("[!.]*")) if path.is_dir() else [path]
+        if all(file.suffix == encoded.ENDING and file.is_file() for file in files):
+            return files
+    return []
+
+
+def _read_archived(files: Sequence[Path], flags: Sequence[str]) -> Portfolios:
+    """To the last bit and with their futures, so that they give the scenarios that they gave."""
+    for flag in flags:
+        raise InputError(f"{files[0]} is already read, so {flag} does not apply")
+    portfolios = Portfolios()
+    for file in files:
+        try:
+            portfolios.datasets.append(encoded.decode(file.read_bytes()))
+        except InputError:
+            raise InputError(f"{file} is not a dataset from an archive, or is damaged") from None
+    note(f"Archived data: {first_few(each.name for each in portfolios.datasets)}")
     return portfolios
 
 

@@ -1,0 +1,1 @@
+SELECT DISTINCT versions FROM run_events WHERE versions IS NOT NULL

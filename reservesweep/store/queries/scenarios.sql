@@ -1,0 +1,1 @@
+FROM study_scenarios WHERE study = $study ORDER BY dataset, valuation, simulator, scenario
