@@ -27,6 +27,7 @@ class Layout:
     increments' total after a hole, and NaN where the cumulative amount is unknown.
     `periods_per_year` counts lags; like the labels, it is no part of a dataset's digest.
     `tail_lags`, `(origins,)`, is set where an outcome goes on after the last lag: for so many lags.
+    `earned` is the share of the newest origin's period that had passed by the valuation.
     """
 
     origins: tuple[str, ...]
@@ -36,6 +37,7 @@ class Layout:
     carried: Floats
     periods_per_year: int = 1
     tail_lags: Floats | None = None
+    earned: float = 1.0
 
     @classmethod
     def of(

@@ -90,6 +90,7 @@ def _paid_parts(part: Triangle | Payments | Future) -> dict[str, Column]:
             "layout.observed": layout.observed,
             "layout.future": layout.future,
             "layout.carried": layout.carried,
+            "layout.earned": np.array([layout.earned]) if layout.earned < 1 else None,
         }
     if isinstance(part, Triangle):
         arrays["totals"] = part.totals

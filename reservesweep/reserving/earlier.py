@@ -29,6 +29,9 @@ def as_it_stood(dataset: Dataset, periods: int) -> Dataset | None:
     earlier = replace(earlier, periods_per_year=layout.periods_per_year)
     increments = data.triangle.increments[window]
     followed = np.logical_and.accumulate(~earlier.future | layout.observed[window], axis=1)
+    if layout.earned < 1:
+        # What the newest origin paid since is mostly for accidents that had yet to happen.
+        followed[-1] = False
     future = Future(np.where(earlier.future & followed, increments, np.nan))
     then: Triangle | Payments
     if isinstance(data, Payments):

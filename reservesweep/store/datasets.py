@@ -52,7 +52,9 @@ def _decoded(content: bytes) -> Dataset:
         return {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
 
     labels = tuple(header["origins"]), tuple(header["lags"])
-    layout = Layout(*labels, **group("layout."), periods_per_year=header.get("periods_per_year", 1))
+    (earned,) = arrays.pop("layout.earned", [1.0])
+    per_year = header.get("periods_per_year", 1)
+    layout = Layout(*labels, **group("layout."), periods_per_year=per_year, earned=float(earned))
     data: Triangle | Payments
     if "totals" in arrays:
         data = Triangle(layout, arrays["totals"], group(NAMED))

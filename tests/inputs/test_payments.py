@@ -119,9 +119,9 @@ def test_an_observed_cell_without_payments_is_zero(files):
 
 @pytest.mark.parametrize(
     ("when", "message"),
-    [("2021-06", "falls within a year"), ("2021-12-15", "falls within"), ("2040", "is outside")],
+    [("2021-12-15", "falls within a month"), ("2040", "is outside")],
 )
-def test_a_valuation_must_end_a_period_of_the_data(files, when, message):
+def test_a_valuation_must_end_a_month_of_the_data(files, when, message):
     assert message in files.refusal(as_csv(ROWS), valuation=when)
 
 

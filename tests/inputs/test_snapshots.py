@@ -142,8 +142,10 @@ def test_a_missing_year_leaves_totals_without_their_increments(files):
     assert "not the end of a year that has a snapshot" in files.refusal(text, valuation=2021)
 
 
-def test_snapshots_in_june_ask_for_the_financial_year(files):
-    assert "--year-end 06-30" in files.refusal(runs(day="06-30"))
+def test_snapshots_in_june_are_read_by_accident_year_or_by_financial_year(files):
+    layout = files.data(runs(day="06-30")).layout
+    assert (layout.origins[0], layout.lags, layout.earned) == ("2020", ("6", "18", "30"), 0.5)
+    assert "--year-end 06-30" in files.notes(runs(day="06-30"))
     data = files.data(runs(day="06-30"), year_end="06-30")
     assert data.layout.origins == ("2019/20", "2020/21", "2021/22")
     same(data.triangle.cumulative, BASE_CUMULATIVE)

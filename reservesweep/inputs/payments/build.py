@@ -27,7 +27,12 @@ from reservesweep.inputs.payments.movements import (
     find_movements,
 )
 from reservesweep.inputs.payments.panel import InputPanel
-from reservesweep.inputs.payments.snapshots import check_snapshots, snapshot_grain, snapshot_window
+from reservesweep.inputs.payments.snapshots import (
+    check_snapshots,
+    snapshot_end,
+    snapshot_grain,
+    snapshot_window,
+)
 from reservesweep.inputs.payments.window import PaymentDates, Window, find_window
 from reservesweep.inputs.triangles.runoff import MeasureTriangle
 from reservesweep.inputs.triangles.valuation import Valued
@@ -54,9 +59,11 @@ def value_payments(records: Records, options: ReadOptions) -> tuple[str, dict[Ke
     return "wide by claim" if records.table.wide else form.value, valued
 
 
-def _read_panel(records: Records, options: ReadOptions) -> tuple[Form, InputPanel, Bools] | None:
+def _read_panel(
+    records: Records, options: ReadOptions, end: int | None = None
+) -> tuple[Form, InputPanel, Bools] | None:
     """The form, the panel, and its movements within --origins. None if no key has payments."""
-    histories = FileHistories.of(records, options)
+    histories = FileHistories.of(records, options, end)
     if histories is None:
         return None
     form, histories = form_of(histories, options)
@@ -64,6 +71,8 @@ def _read_panel(records: Records, options: ReadOptions) -> tuple[Form, InputPane
         check_snapshots(histories)
         if grain := snapshot_grain(histories, options):
             return _read_panel(records, replace(options, grain=grain))
+        if end is None and (end := snapshot_end(histories, options)):
+            return _read_panel(records, options, end)
     else:
         _check_for_overlap(histories)
     moves = find_movements(histories, form, options)
@@ -85,7 +94,19 @@ def _read_panel(records: Records, options: ReadOptions) -> tuple[Form, InputPane
     has_states = moves.case is not None or moves.opened is not None
     covariates = Covariates.of(histories, form, moves.row[known], has_states)
     payment = narrow(np.where(known, np.cumsum(known) - 1, -1))
-    return form, InputPanel(records.place, line, window, covariates, moves, events, payment), chosen
+    happened = _happened(histories, moves, window)
+    panel = InputPanel(records.place, line, window, covariates, moves, events, payment, happened)
+    return form, panel, chosen
+
+
+def _happened(histories: FileHistories, moves: Movements, window: Window) -> Bools | None:
+    """Whether each movement's accident came by the valuation. None if the file does not tell."""
+    dating = histories.dating
+    end = window.end(dating.timeline)
+    starts = dating.starts[moves.row]
+    if ((starts < end) & (end < starts + dating.origin_months)).any():
+        return None
+    return starts < end
 
 
 def _check_for_overlap(histories: FileHistories) -> None:

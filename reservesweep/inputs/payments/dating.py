@@ -27,7 +27,7 @@ class Dating:
     """Every array is `(rows,)`. `origin` and the `lags` of each role index the timeline.
 
     `starts` is when the file's own origin period begins, `month` is that of the payment, and
-    `moment` puts a claim's payments in order.
+    `moment` puts a claim's payments in order. The file's own origins last `origin_months`.
     """
 
     timeline: Timeline
@@ -36,10 +36,11 @@ class Dating:
     starts: Ints
     month: Ints
     moment: Ints
+    origin_months: int
 
 
-def date_rows(records: Records, options: ReadOptions) -> Dating | None:
-    """None if every key has been rejected."""
+def date_rows(records: Records, options: ReadOptions, end: int | None) -> Dating | None:
+    """A lag ends at --valuation, or else at `end`. None if every key has been rejected."""
     for role, periods in records.times.items():
         records.reject(periods.odd, role, "is not the same kind of period as the rest")
     sound = records.sound
@@ -50,7 +51,11 @@ def date_rows(records: Records, options: ReadOptions) -> Dating | None:
     when = records.times["development"]
     clock = _clock(records, sound)
     starts = clock.starts(origin)
-    line = _timeline(clock, records, int(starts[sound].min()), options)
+    finest = 1 if (when.day > 0).any() else clock.lag_months
+    line = _timeline(clock, records, int(starts[sound].min()), finest, options)
+    end = line.valuation(options) or end
+    if end is not None and (end - line.start) % finest == 0:
+        line = line.with_lags_ending(end)
     index = np.where(sound, (starts - line.start) // line.origin_months, 0)
 
     lags: dict[str, Ints] = {}
@@ -64,9 +69,11 @@ def date_rows(records: Records, options: ReadOptions) -> Dating | None:
                 # Columns for calendar periods also cover the time before each claim.
                 present &= (age >= 1) | (np.nan_to_num(records.amount) != 0)
         records.reject(present & (age < 1), role, "comes before the origin")
-        lag = (starts + age - 1 - line.start - index * line.origin_months) // line.lag_months
+        lag = (starts + age - 1 - line.calendar_start) // line.lag_months
+        lag -= index * line.lags_per_origin
         lags[role] = narrow(np.where(present, lag, NEVER))
-    return Dating(line, narrow(index), lags, narrow(starts), narrow(month), narrow(moment))
+    times = narrow(starts), narrow(month), narrow(moment)
+    return Dating(line, narrow(index), lags, *times, clock.origin_months)
 
 
 def narrow(values: Ints) -> Ints:
@@ -142,15 +149,15 @@ def _ages(records: Records, role: str, clock: FileClock) -> Ints:
     return clock.ages(origin, when)
 
 
-def _timeline(clock: FileClock, records: Records, start: int, options: ReadOptions) -> Timeline:
+def _timeline(
+    clock: FileClock, records: Records, start: int, finest: int, options: ReadOptions
+) -> Timeline:
     origin = records.times["origin"]
     when = records.times["development"]
-    finest = clock.lag_months
     usual = clock.lag_months
     if (when.day > 0).any():
         # Dates have no grain of their own, so it is that of the origins, or else a year.
         by_date = (origin.day > 0).any() and clock.origin_months == 1
-        finest = 1
         usual = 12 if by_date else clock.origin_months
         if by_date and options.grain is None:
             records.notes.add("dates are grouped by year; --grain chooses shorter periods")

@@ -38,9 +38,9 @@ class FileHistories:
     past: Bools
 
     @classmethod
-    def of(cls, records: Records, options: ReadOptions) -> FileHistories | None:
-        """None if every key has been rejected."""
-        dating = date_rows(records, options)
+    def of(cls, records: Records, options: ReadOptions, end: int | None) -> FileHistories | None:
+        """As `date_rows`."""
+        dating = date_rows(records, options, end)
         if dating is None:
             return None
         claim, moved = identify_claims(records, dating)
@@ -50,8 +50,8 @@ class FileHistories:
         if records.table.wide and (nonzero := timed & (np.nan_to_num(records.amount) != 0)).any():
             # The columns run on into the future, which is often filled with zeros.
             timed &= dating.month <= dating.month[nonzero].max()
-        end = dating.timeline.valuation(options)
-        past = timed if end is None else timed & (dating.month < end)
+        cut = dating.timeline.valuation(options)
+        past = timed if cut is None else timed & (dating.month < cut)
         claim = None if claim is None else narrow(claim)
         coverage = np.arange(len(timed)) if claim is None else claim
         return cls(records, dating, claim, moved, coverage, timed, past)

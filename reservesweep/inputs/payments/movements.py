@@ -62,7 +62,7 @@ def find_movements(histories: FileHistories, form: Form, options: ReadOptions) -
         shows |= opened > 0
     claim = None if histories.claim is None else histories.claim[row]
     origin = histories.dating.origin[row]
-    lag = (totals.month - line.start) // line.lag_months - origin * line.lags_per_origin
+    lag = (totals.month - line.calendar_start) // line.lag_months - origin * line.lags_per_origin
     lag[~histories.timed[row]] = NEVER
     return Movements(row, claim, origin, lag, paid, case, opened, shows)
 

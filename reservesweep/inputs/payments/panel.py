@@ -13,7 +13,7 @@ import numpy as np
 
 from reservesweep.errors import InputError
 from reservesweep.inputs.notes import NoDataYetError, Notes
-from reservesweep.inputs.options import ReadOptions
+from reservesweep.inputs.options import ReadOptions, year_end_at
 from reservesweep.inputs.payments.claims import Register, register_claims
 from reservesweep.inputs.payments.covariates import Covariates
 from reservesweep.inputs.payments.movements import Movements
@@ -36,7 +36,8 @@ class InputPanel:
     """The claims panel of a file, with what followed the valuation. Arrays are `(movements,)`.
 
     `events` holds the lags in which a movement shows its claim, and says that it was reported and
-    closed. `payment` is its place among the file's observed payments, or -1.
+    closed. `payment` is its place among the file's observed payments, or -1. `happened` says
+    whether its accident came by the valuation, if the file tells.
     """
 
     place: str
@@ -46,12 +47,17 @@ class InputPanel:
     moves: Movements
     events: dict[str, Ints]
     payment: Ints
+    happened: Bools | None
 
     def take(self, rows: Ints) -> InputPanel:
         if len(rows) == len(self.payment):
             return self
         events = {name: lags[rows] for name, lags in self.events.items()}
-        return replace(self, moves=self.moves.take(rows), events=events, payment=self.payment[rows])
+        happened = None if self.happened is None else self.happened[rows]
+        moves = self.moves.take(rows)
+        return replace(
+            self, moves=moves, events=events, payment=self.payment[rows], happened=happened
+        )
 
     @cached_property
     def age(self) -> Ints:
@@ -96,6 +102,7 @@ class InputPanel:
         if options.valuation is not None:
             covered = layout.future & (period <= self.window.covered)
             future = self._future(layout, covered, origin, register, notes)
+        _report_earned(layout, line, self.window.end(self.timeline), notes)
         report_square(layout, line, notes)
         return Valued(replace(data, arrays=arrays), future, line)
 
@@ -154,8 +161,12 @@ class InputPanel:
             layout = Triangle.from_cumulative(totals, *labels).layout
         if empty := list(compress(labels[0], np.bincount(origin[counted], minlength=origins) == 0)):
             notes.add(f"origins with no payments: {first_few(empty)}", "empty")
+        elapsed = window.end(self.timeline) - int(line.starts(origins)[-1])
         return replace(
-            layout, future=period > window.valued, periods_per_year=line.periods_per_year
+            layout,
+            future=period > window.valued,
+            periods_per_year=line.periods_per_year,
+            earned=min(elapsed / line.origin_months, 1.0),
         )
 
     def _future(
@@ -166,6 +177,16 @@ class InputPanel:
         paid = self.moves.paid
         origins, lags = layout.shape
         later = (origin >= 0) & (origin < origins) & ~np.isnan(paid)
+        if self.happened is not None:
+            later &= self.happened
+        is_scored = self.happened is not None and covered[-1, -1]
+        if layout.earned < 1 and covered[-1].any() and not is_scored:
+            covered[-1] = False
+            notes.add(
+                f"origin {layout.origins[-1]} has no outcome: that takes its whole future, and "
+                "the dates of loss",
+                "unearned outcome",
+            )
         report_future(layout, covered, float(paid[later & (lag >= lags)].sum()), notes)
         if not covered.any():
             return None
@@ -180,6 +201,31 @@ class InputPanel:
         totals = np.bincount(claim, paid[later], size).astype(float)
         unreported = ~register.known & (np.bincount(claim, minlength=size) > 0)
         return Future(increments, totals[register.known], totals[unreported])
+
+
+def _report_earned(layout: Layout, line: Timeline, end: int, notes: Notes) -> None:
+    date = line.as_valuation(end)
+    if line.first_age < line.lag_months:
+        ages = ", ".join(line.lag_labels(3))
+        text = f"lags end at {date}, so the origins' ages are {ages} months and so on"
+        if line.lag_months == 12 and line.unit is None:
+            text += f"; for origins that end then, add --year-end {year_end_at(end - 1)}"
+        notes.add(text, "ages")
+    after_newest = end - line.start - len(layout.origins) * line.origin_months
+    if layout.earned < 1:
+        notes.warn(
+            f"origin {layout.origins[-1]} is reserved only for accidents up to {date}, taken as "
+            f"{round(layout.earned * line.origin_months)}/{line.origin_months} of the ultimate "
+            "projected for all of it. That does not hold for policy years, or if accidents are "
+            "seasonal",
+            "earned",
+        )
+    elif 0 < after_newest < line.origin_months:
+        notes.warn(
+            f"the accidents after origin {layout.origins[-1]} have no reserve, as none is in the "
+            f"data at {date}",
+            "no newest origin",
+        )
 
 
 @dataclass(frozen=True)

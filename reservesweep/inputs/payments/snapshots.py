@@ -9,7 +9,7 @@ import numpy as np
 from reservesweep.errors import InputError
 from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.notes import NoDataYetError, money
-from reservesweep.inputs.options import GRAIN_MONTHS, ReadOptions, year_end_at
+from reservesweep.inputs.options import GRAIN_MONTHS, ReadOptions
 from reservesweep.inputs.payments.histories import FileHistories
 from reservesweep.inputs.payments.window import Window
 from reservesweep.inputs.timing.timeline import PERIOD_NAMES
@@ -87,30 +87,45 @@ def vanishings(histories: FileHistories, options: ReadOptions) -> Bools:
     return moves | (is_missed & (choice == "drop"))
 
 
+def snapshot_end(histories: FileHistories, options: ReadOptions) -> int | None:
+    """When a lag should end, if the snapshots recur at some other time than the origins' ends."""
+    if options.valuation is not None or not _is_off_cycle(histories):
+        return None
+    return int(_usual_ends(histories)[-1])
+
+
 def snapshot_window(histories: FileHistories, options: ReadOptions) -> Window:
     """Totals are known at the end of just those periods that have a snapshot."""
     line = histories.dating.timeline
     notes = histories.records.notes
     taken = _periods(histories)
-    ends = line.start + (taken + 1) * line.lag_months
+    ends = line.calendar_start + (taken + 1) * line.lag_months
     end = line.valuation(options)
-    if end is not None and end not in ends:
-        raise (NoDataYetError if end < ends[0] else InputError)(
-            f"--valuation {options.valuation} is not the end of a {PERIOD_NAMES[line.lag_months]} "
-            f"that has a snapshot; those run from {line.as_valuation(ends[0])} to "
-            f"{line.as_valuation(ends[-1])}"
+    if end is not None:
+        _check_valuation(histories, end, options)
+    elif not len(taken):
+        raise InputError(
+            f"{histories.records.place}: no two snapshots are a {PERIOD_NAMES[line.lag_months]} "
+            "apart; give more of them or, if they are evenly spaced, a finer --grain"
         )
     valued = int(taken[-1] if end is None else taken[ends == end][0])
     if end is None and histories.months[-1] >= ends[-1]:
         notes.warn(
             f"the snapshots stop partway through {line.period(valued + 1)}, so the data is "
-            f"valued at the end of {line.period(valued)}; a finer --grain would keep more"
+            f"valued at the end of {line.period(valued)}. "
+            + _how_to_value(histories, int(histories.months[-1]) + 1)
         )
     if lacking := sorted(set(range(taken[0], valued)) - set(taken.tolist())):
-        notes.warn(
+        text = (
             f"there is no snapshot at the end of {line.period(lacking[0])}, so what was "
             "paid in that period and the next is known only in total"
         )
+        if 2 * len(lacking) >= valued - taken[0] - 1 and line.lag_months < 12:
+            text += (
+                f". {len(lacking)} periods lack one, so no reserve by "
+                f"{PERIOD_NAMES[line.lag_months]} can be trusted; give --grain year"
+            )
+        notes.warn(text)
     if taken[0] > histories.dating.origin[histories.past].min() * line.lags_per_origin:
         notes.warn(
             f"the snapshots begin with {line.period(taken[0])}, after the oldest origin. "
@@ -126,16 +141,56 @@ def snapshot_window(histories: FileHistories, options: ReadOptions) -> Window:
 def _periods(histories: FileHistories) -> Ints:
     """The calendar periods that end with a snapshot."""
     line = histories.dating.timeline
-    months = histories.months
-    period, rest = np.divmod(months + 1 - line.start, line.lag_months)
-    taken = period[rest == 0] - 1
-    by_month = np.bincount(months % 12)
-    if len(taken) and by_month.max() <= len(taken) + 1:
-        return taken
-    is_yearly = by_month.max() > 1
-    usual = int(by_month.argmax())
-    advice = f"add --year-end {year_end_at(usual)}" if is_yearly else "give a finer --grain"
-    raise InputError(
-        f"{histories.records.place}: the snapshots do not fall at the end of each "
-        f"{PERIOD_NAMES[line.lag_months]}; {advice}"
+    period, rest = np.divmod(histories.months + 1 - line.calendar_start, line.lag_months)
+    return period[rest == 0] - 1
+
+
+def _usual_ends(histories: FileHistories) -> Ints:
+    """The times of the snapshots that fall at the commonest point of a lag."""
+    ends = histories.months + 1
+    phase = ends % histories.dating.timeline.lag_months
+    counts = np.bincount(phase)
+    return ends[phase == phase[counts[phase] == counts.max()][-1]]
+
+
+def _is_off_cycle(histories: FileHistories) -> bool:
+    """Whether the snapshots mostly fall within the lags. One more may be just the latest."""
+    return len(_usual_ends(histories)) > len(_periods(histories)) + 1
+
+
+def _check_valuation(histories: FileHistories, end: int, options: ReadOptions) -> None:
+    line = histories.dating.timeline
+    ends = histories.months + 1
+    if end not in ends:
+        raise (NoDataYetError if end < ends[0] else InputError)(
+            f"--valuation {options.valuation} is not the end of a {PERIOD_NAMES[line.lag_months]} "
+            f"that has a snapshot; those run from {line.as_valuation(ends[0])} to "
+            f"{line.as_valuation(ends[-1])}"
+        )
+    is_unusual = line.calendar_start != line.start or _is_off_cycle(histories)
+    if is_unusual and end > ends[0] and not _recurs(histories, end):
+        raise InputError(
+            f"--valuation {options.valuation} has no snapshot a {PERIOD_NAMES[line.lag_months]} "
+            f"before it, so nothing shows how origins of its ages develop. "
+            + _how_to_value(histories, end)
+        )
+
+
+def _recurs(histories: FileHistories, end: int) -> bool:
+    return end - histories.dating.timeline.lag_months - 1 in histories.months
+
+
+def _how_to_value(histories: FileHistories, end: int) -> str:
+    """At the time of a snapshot that falls within an origin."""
+    line = histories.dating.timeline
+    date = line.as_valuation(end)
+    if _recurs(histories, end):
+        return f"To value at the last one, add --valuation {date}"
+    ends = histories.months + 1
+    usual = _usual_ends(histories)
+    before = int((usual[usual < end] if usual[0] < end else ends[ends < end])[-1])
+    return (
+        f"To value at {date}, add the loss runs of that month in earlier years, or give the "
+        f"transactions. Failing those, take the reserve at {line.as_valuation(before)} less what "
+        "its origins have paid since, and reserve for newer accidents apart"
     )

@@ -11,7 +11,7 @@ from reservesweep.errors import InputError
 from reservesweep.inputs.cells.periods import MONTH_END
 from reservesweep.inputs.notes import NoDataYetError, Notes, money
 from reservesweep.inputs.options import ReadOptions, year_end_at
-from reservesweep.inputs.timing.timeline import PERIOD_NAMES, Timeline, parse_flag
+from reservesweep.inputs.timing.timeline import Timeline, parse_flag
 from reservesweep.notes import counted
 from reservesweep.reserving.arrays import Bools, Column, Floats, Ints
 from reservesweep.reserving.limits import MAX_PERIODS
@@ -19,6 +19,7 @@ from reservesweep.reserving.limits import MAX_PERIODS
 _BY_CHANCE = 1e-5
 _LONG_WEEKEND = 4
 _QUIET_MONTHS = 6
+_LAST_DAYS = 28
 # How many claims would usually be paid in some empty cells, for that to be odd or no accident.
 _ODD = 4
 _NO_ACCIDENT = 10
@@ -36,6 +37,10 @@ class Window:
     valued: int
     covered: int
     snapshots: Ints | None = None
+
+    def end(self, line: Timeline) -> int:
+        """The time of the valuation."""
+        return line.calendar_start + (self.valued + 1) * line.lag_months
 
     def observes(self, period: Ints, lag: Ints) -> Bools:
         """Whether it is known what was paid in the cells of these periods and lags."""
@@ -67,7 +72,7 @@ class PaymentDates:
 
 
 def find_window(paid: PaymentDates, line: Timeline, options: ReadOptions, notes: Notes) -> Window:
-    period, month = np.divmod(paid.month - line.start, line.lag_months)
+    period, month = np.divmod(paid.month - line.calendar_start, line.lag_months)
     position = month * MONTH_END + np.where(paid.day > 0, paid.day, MONTH_END)
     last = int(period.max())
     covered = last - _stops_short(period, position, line)
@@ -87,8 +92,7 @@ def find_window(paid: PaymentDates, line: Timeline, options: ReadOptions, notes:
     ):
         notes.warn(
             f"no payment falls in the last month of {line.period(last)}, which is taken as "
-            "complete all the same; if it is not, use --valuation or a finer --grain"
-            + _year_end_advice(paid, line)
+            f"complete all the same; if it is not, {_valuation_advice(paid, line)}"
         )
 
     known = period <= valued
@@ -126,7 +130,7 @@ def _report_end(
             f"the payments stop partway through {line.period(covered + 1)}, so the data is valued "
             f"at the end of {line.period(covered)} and leaves out "
             f"{counted(len(left_out), 'payment')} ({money(left_out.sum())}); "
-            f"a finer --grain would keep more{_year_end_advice(paid, line)}"
+            f"to keep them, {_valuation_advice(paid, line)}"
         )
     late = covered + 1 - (paid.newest_origin + 1) * line.lags_per_origin
     if late > line.lags_per_origin and late * line.lag_months > _QUIET_MONTHS:
@@ -136,27 +140,34 @@ def _report_end(
         )
 
 
-def _year_end_advice(paid: PaymentDates, line: Timeline) -> str:
+def _valuation_advice(paid: PaymentDates, line: Timeline) -> str:
     last = int(paid.month.max())
+    advice = f"add --valuation {line.as_valuation(last + 1)}"
+    if 0 < paid.day[paid.month == last].max() < _LAST_DAYS:
+        advice += f", or {line.as_valuation(last)} if the last month is not complete"
     if (
         line.lag_months < 12
         or line.unit is not None
         or line.year_start
         or last % 12 not in (2, 5, 8)
     ):
-        return ""
-    return f". If the financial year ends then, add --year-end {year_end_at(last)}"
+        return advice
+    return f"{advice}. If the financial year ends then, add --year-end {year_end_at(last)}"
 
 
 def _valuation_period(paid: PaymentDates, line: Timeline, options: ReadOptions) -> int:
     end = line.valuation(options) or 0
-    periods, rest = divmod(end - line.start, line.lag_months)
-    day = parse_flag(str(options.valuation), "--valuation", options).day
-    if rest or (day and ((paid.month == end - 1) & (paid.day > day)).any()):
-        boundary = line.start + (periods - (not rest)) * line.lag_months
+    periods, rest = divmod(end - line.calendar_start, line.lag_months)
+    if rest:
         raise InputError(
-            f"--valuation {options.valuation} falls within a {PERIOD_NAMES[line.lag_months]}; "
-            f"give the end of one, such as {line.as_valuation(boundary)}, or a finer --grain"
+            f"--valuation {options.valuation} falls within one of the periods by which the file "
+            f"dates its payments; give the end of one, such as {line.as_valuation(end - rest)}"
+        )
+    day = parse_flag(str(options.valuation), "--valuation", options).day
+    if day and ((paid.month == end - 1) & (paid.day > day)).any():
+        raise InputError(
+            f"--valuation {options.valuation} falls within a month; give the end of one, such as "
+            f"{line.as_valuation(end - 1)}"
         )
     if not paid.month.min() < end <= paid.month.max() + 2 * line.lag_months:
         first, last = (line.as_valuation(int(x) + 1) for x in (paid.month.min(), paid.month.max()))

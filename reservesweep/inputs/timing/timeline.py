@@ -48,6 +48,17 @@ class Timeline:
     def periods_per_year(self) -> int:
         return max(12 // self.lag_months, 1)
 
+    @property
+    def calendar_start(self) -> int:
+        """When calendar period 0 begins: before the first origin, if its first lag is short."""
+        return self.start + self.first_age - self.lag_months
+
+    def with_lags_ending(self, end: int) -> Timeline:
+        """With a short first lag, if need be, so that a lag ends at `end`. Ages then label them."""
+        if not (first_age := (end - self.start) % self.lag_months):
+            return self
+        return replace(self, first_age=first_age, first_label=first_age, label_step=self.lag_months)
+
     def starts(self, origins: int) -> Ints:
         return self.start + self.origin_months * np.arange(origins)
 
@@ -81,7 +92,11 @@ class Timeline:
 
     def period(self, number: int) -> str:
         """The name of a calendar period, counted in lags from the start."""
-        return self.label(self.start + number * self.lag_months, self.lag_months)
+        start = self.calendar_start + number * self.lag_months
+        if self.calendar_start == self.start:
+            return self.label(start, self.lag_months)
+        end = self.as_valuation(start + self.lag_months)
+        return f"the {PERIOD_NAMES[self.lag_months]} to {end}"
 
     def as_valuation(self, end: int) -> str:
         """What to give to --valuation to mean the time `end`."""

@@ -21,8 +21,10 @@ from reservesweep.reserving.models.base import Model
 from reservesweep.reserving.parameters import Params
 from reservesweep.reserving.plausibility import is_far_from_chain_ladder
 from reservesweep.reserving.sample import Sample
+from reservesweep.reserving.simulators.actual import ACTUAL
 from reservesweep.reserving.simulators.base import Draw, Simulator
 from reservesweep.reserving.streams import Streams
+from reservesweep.reserving.unearned import has_unearned, without_unearned
 from reservesweep.sweep.planning.identity import streams_of
 
 # Replicates are drawn and fitted together up to these sizes: enough to bury Python's overhead,
@@ -80,16 +82,29 @@ class Fitter:
     def fit_draw(self, draw: Draw, streams: Streams, places: Ints) -> Iterator[Fitted]:
         # No outcome reaches beyond the last lag, so neither may a reserve that meets one.
         tail = draw.outcome is None and (self.dataset is None or self.dataset.allows_tail)
+        # Simulated outcomes are of whole origins, so the reserves that meet them must be too.
+        is_mid_origin = self.simulator.name == ACTUAL.name and has_unearned(draw.sample.layout)
         for model in self.models:
             engine = self.engines[model.name]
+            by_origin = self.by_origin or is_mid_origin
             estimates = fit_sample(
-                draw.sample, model, streams, engine, by_origin=self.by_origin, tail=tail
+                draw.sample,
+                model,
+                streams,
+                engine,
+                by_origin=by_origin,
+                payments=is_mid_origin,
+                tail=tail,
             )
             notes = estimates.remarks.notes
             for index, text in draw.notes.items():
                 notes[index] = f"{text}; {notes[index]}" if index in notes else text
             with np.errstate(all="ignore"):
                 far = is_far_from_chain_ladder(draw.sample, estimates.total.reserve)
+            if is_mid_origin:
+                estimates = without_unearned(estimates, draw.sample)
+                if not self.by_origin:
+                    estimates = replace(estimates, by_origin=None, origin_draws=None)
             yield Fitted(model, places, estimates, draw.sample, draw.outcome, far)
 
 
