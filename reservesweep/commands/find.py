@@ -71,7 +71,7 @@ def continue_searches(session: Session) -> None:
 
 
 def _search(session: Session, contest: Contest, requests: Sequence[Row]) -> pa.Table:
-    """Carry out these rows of `study_searches`, and return their rows of `crossovers_along`."""
+    """Carry out these stored requests, and return their rows of `crossovers_along`."""
     with session.writer.reading(session.study) as reader:
         searches = _searches(reader, contest, requests)
         plans = _plans(reader, contest, searches)

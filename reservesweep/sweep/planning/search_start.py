@@ -41,7 +41,7 @@ class Contest:
 
 @dataclass(frozen=True)
 class Start:
-    """Each of the `curves` has the columns of `study_searches` that place and bound one search."""
+    """Each of the `curves` has the columns of a stored request that place and bound one search."""
 
     contest: Contest
     grid: Grid
