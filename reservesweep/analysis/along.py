@@ -1,6 +1,6 @@
 """Crossovers along any parameter: the rows of `crossovers_along`, and their caveats."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import ExitStack
 
 import pyarrow as pa
@@ -16,6 +16,10 @@ from reservesweep.store.sql import literal
 _PLACES = pa.schema({"curve_id": pa.int64(), "value": pa.float64()})
 
 
+class NoCurveError(InputError):
+    """A parameter varies, but never alone."""
+
+
 def symbol(parameter: str) -> str:
     return "θ" if parameter == "theta" else parameter
 
@@ -25,10 +29,7 @@ def crossovers_along(
 ) -> pa.Table:
     """Rows of the view. A side left empty, or given as "all", is every other stored model."""
     stored = dict.fromkeys(row["model"] for row in reader.rows(stored_query("model_levels")))
-    micro, macro = results.stored_sides(micro, macro, stored)
-    others = [model for model in stored if model not in (*micro, *macro)]
-    micros = _side(micro, others)
-    macros = _side(macro, others)
+    micros, macros, others = sides(micro, macro, stored)
     with ExitStack() as stack:
         only_along = f"FROM original WHERE along = {literal(along)}"
         stack.enter_context(reader.altered("curve_points", only_along))
@@ -41,6 +42,15 @@ def crossovers_along(
             stack.enter_context(reader.with_levels(levels))
         query = query_named("chosen_crossovers_along")
         return reader.table(query, micros=micros, macros=macros, measure=measure)
+
+
+def sides(
+    micro: Sequence[str], macro: Sequence[str], stored: Collection[str]
+) -> tuple[list[str], list[str], list[str]]:
+    """The stored models on each side, and those that neither side named."""
+    micro, macro = results.stored_sides(micro, macro, stored)
+    others = [model for model in stored if model not in (*micro, *macro)]
+    return _side(micro, others), _side(macro, others), others
 
 
 def _side(chosen: Sequence[str], others: Sequence[str]) -> list[str]:
@@ -59,7 +69,7 @@ def _no_curve(reader: Reader, along: str) -> InputError:
     flag = "--theta " if along == "theta" else f"--set {along}="
     advice = f"run a grid with {flag}V1,V2,..., or use `find --along {along}`"
     if parameters[along]["n_numbers"] > 1:
-        return InputError(f"no two worlds of a study differ in {along} alone; {advice}")
+        return NoCurveError(f"no two worlds of a study differ in {along} alone; {advice}")
     varied = [name for name, row in parameters.items() if row["n_numbers"] > 1]
     others = f" (these do: {', '.join(varied)})" if varied else ""
     return InputError(f"{along} does not vary in the stored worlds{others}; {advice}")

@@ -4,19 +4,22 @@ import re
 from contextlib import suppress
 from dataclasses import replace
 
+import pyarrow.compute as pc
+
 from reservesweep.analysis import caveats, results
-from reservesweep.analysis.along import caveats_of, crossovers_along
-from reservesweep.analysis.display.blocks import Hint
+from reservesweep.analysis.along import NoCurveError, caveats_of, crossovers_along
+from reservesweep.analysis.display.blocks import Hint, Note
 from reservesweep.analysis.surfaces import stored
 from reservesweep.analysis.surfaces.observations import families
 from reservesweep.commands import worlds
 from reservesweep.commands.output import along, sweeps
 from reservesweep.commands.output.answer import Answer, Audience
 from reservesweep.errors import InputError
+from reservesweep.notes import first_few
 from reservesweep.settings.commands import CrossoverSettings, LeaderboardSettings, StoreSettings
 from reservesweep.shell import command_line
 from reservesweep.store import views
-from reservesweep.store.reader import reading
+from reservesweep.store.reader import Reader, reading
 from reservesweep.sweep.execution.hints import db_flag
 
 _MOST_WORLDS_IN_FULL = 8
@@ -42,12 +45,32 @@ def crossover(settings: CrossoverSettings) -> Answer:
     with reading(settings.db, settings.study) as reader:
         if settings.measure == "realised" and not results.has_outcomes(reader):
             raise InputError(_NO_FUTURE)
-        contest = settings.micro, settings.macro, settings.measure
-        if settings.along is not None:
-            found = crossovers_along(reader, settings.along, *contest)
-            return Answer(found, caveats_of(reader, found.to_pylist()), describe=along.crossovers)
-        found = results.crossovers(reader, *contest)
-        told = caveats.of_crossovers(reader, found.to_pylist())
+        every = families(reader)
+        sampled = [family for family in every if family.is_sampled]
+        if settings.at or (sampled and sampled == every):
+            return worlds.boundaries(reader, every, settings)
+        try:
+            answer = _on_grids(reader, settings)
+        except NoCurveError as reason:
+            # Worlds that were sampled by hand have no curves either.
+            with suppress(InputError):
+                return worlds.boundaries(reader, every, settings)
+            raise reason from None
+    if not sampled:
+        return answer
+    studies = sorted({family.study for family in sampled})
+    rows = answer.table.filter(~pc.field("study").isin(studies))
+    left_out = f"Sampled studies are left out: {first_few(studies)}. Name one with --study."
+    return replace(answer, table=rows, after=[Note(left_out)])
+
+
+def _on_grids(reader: Reader, settings: CrossoverSettings) -> Answer:
+    contest = settings.micro, settings.macro, settings.measure
+    if settings.along is not None:
+        found = crossovers_along(reader, settings.along, *contest)
+        return Answer(found, caveats_of(reader, found.to_pylist()), describe=along.crossovers)
+    found = results.crossovers(reader, *contest)
+    told = caveats.of_crossovers(reader, found.to_pylist())
     return Answer(found, told, describe=sweeps.crossovers)
 
 

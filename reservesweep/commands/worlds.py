@@ -1,11 +1,13 @@
-"""The answers over all worlds: `leaderboard --overall`, `sensitivity` and `surface`."""
+"""The answers from surfaces: `leaderboard --overall`, `sensitivity`, `surface` and boundaries."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from itertools import product
 
 import pyarrow as pa
 
 from reservesweep.analysis import caveats, results
+from reservesweep.analysis.along import sides
 from reservesweep.analysis.display.blocks import Block
 from reservesweep.analysis.surfaces import stored
 from reservesweep.analysis.surfaces.observations import Family, Loss, families
@@ -13,8 +15,9 @@ from reservesweep.analysis.surfaces.overview import Overview, Rows
 from reservesweep.commands.output import worlds as output
 from reservesweep.commands.output.answer import Answer
 from reservesweep.errors import InputError
-from reservesweep.notes import note
+from reservesweep.notes import first_few, note
 from reservesweep.settings.commands import (
+    CrossoverSettings,
     LeaderboardSettings,
     SensitivitySettings,
     SurfaceSettings,
@@ -58,6 +61,35 @@ def surface(settings: SurfaceSettings) -> Answer:
         answered = ask(reader, families(reader), settings.measure, question)
         table = _as_table(reader, "surface", answered).drop_columns("along")
         return _answer(reader, table, answered, partial(output.surface, given=settings.at))
+
+
+def boundaries(reader: Reader, chosen: Sequence[Family], settings: CrossoverSettings) -> Answer:
+    """`crossover`, from the surfaces. By default it is along θ, and of the two leading models."""
+    along = settings.along or "theta"
+
+    def question(overview: Overview) -> Rows:
+        if settings.along is None and "theta" not in overview.surfaces.space.names:
+            varied = first_few(overview.surfaces.space.names)
+            raise InputError(f"this study has one size; name one of {varied} with --along")
+        pairs = _pairs(overview, settings.micro, settings.macro)
+        return [row for pair in pairs for row in overview.boundary(along, *pair, settings.at)]
+
+    answered = ask(reader, chosen, settings.measure, question)
+    table = _as_table(reader, "boundaries", answered)
+    return _answer(reader, table, answered, output.boundary)
+
+
+def _pairs(overview: Overview, micro: Sequence[str], macro: Sequence[str]) -> list[tuple[str, str]]:
+    """Each once."""
+    models = overview.fitted.models
+    if len(models) < 2:
+        raise InputError("a crossover takes the results of two models")
+    if not (micro or macro):
+        best, rival = ("D", "B") if {"D", "B"} <= set(models) else overview.leading_pair
+        return [(best, str(rival))]
+    micros, macros, _ = sides(micro, macro, models)
+    pairs = {frozenset(pair): pair for pair in product(micros, macros)}
+    return [pair for members, pair in pairs.items() if len(members) == 2]
 
 
 def fit_and_store(session: Session) -> list[Overview]:

@@ -20,6 +20,7 @@ DEFAULT_DB = "results.duckdb"
 DEFAULT_STUDY = "default"
 _GRID_REPLICATES = 1000
 _SAMPLE_REPLICATES = 4
+_MOST_REPLICATES = 20_000
 
 Measure = Literal["claimed", "realised"]
 Ranking = Literal["error", "crps"]
@@ -90,9 +91,11 @@ def _between(name: str, low: int, high: int) -> Callable[[int], int]:
     return checked
 
 
-def _replicates_of_a_grid(keywords: Keywords) -> int:
+def _replicates_of_a_run(keywords: Keywords) -> int:
     """Many worlds with a few replicates each tell more than a few with many."""
-    usual = _GRID_REPLICATES if keywords.get("sample") is None else _SAMPLE_REPLICATES
+    usual = _SAMPLE_REPLICATES if "sample" in keywords else _GRID_REPLICATES
+    if "precision" in keywords:
+        usual = _MOST_REPLICATES
     return _replicates(keywords.get("replicates", usual))
 
 
@@ -156,6 +159,11 @@ def _stored_models(help: str, usual: str) -> Any:
 def _fitted_measure(help: str) -> Any:
     otherwise = "realised where there is a true future, else claimed"
     return _choice(None, help, Measure, "measure", otherwise=otherwise)
+
+
+def _precision(default: str | None, help: str, **details: Any) -> Any:
+    parse = _from_value_lists("share_of", "--precision")
+    return option(default, help, accepts=str | float, parse=parse, **details)
 
 
 def _output(default: Any, help: str, **details: Any) -> Any:
@@ -233,6 +241,7 @@ class CrossoverSettings(StoreSettings):
     micro: tuple[str, ...] = _stored_models("Any stored models, or `all`.", "D")
     macro: tuple[str, ...] = _stored_models("Any others, or `all`.", "B")
     along: str | None = _along("Any parameter that varies. Models left out are then all.")
+    at: dict[str, Values] = _AT
     measure: Measure | None = _choice(
         None, "Which errors to compare.", Measure, "measure", otherwise="both"
     )
@@ -416,10 +425,13 @@ class GridSettings(SessionSettings):
     )
     replicates: int = option(
         _GRID_REPLICATES,
-        "For each scenario and seed.",
-        gather=_replicates_of_a_grid,
+        f"For each scenario and seed. Unless given, a sample has {_SAMPLE_REPLICATES}, and "
+        f"--precision may spend {_MOST_REPLICATES}.",
+        gather=_replicates_of_a_run,
         metavar="N",
-        otherwise=f"{_GRID_REPLICATES}, or {_SAMPLE_REPLICATES} in a sample",
+    )
+    precision: float | None = _precision(
+        None, "Stop where every error's 95% interval is within this share of it.", metavar="2%"
     )
     seed: tuple[int, ...] = option(
         1,
@@ -477,11 +489,9 @@ class FindSettings(
         "Which errors to compare.",
         otherwise="claimed; along another parameter than theta, realised if there is a true future",
     )
-    precision: float = option(
+    precision: float = _precision(
         "1%",
         "The 95% interval's half-width: a share of θ, or of the range searched --along.",
-        accepts=str | float,
-        parse=_from_value_lists("share_of", "--precision"),
         metavar="0.1%",
     )
     budget: int = option(100_000, "Most replicates a curve.", metavar="N")

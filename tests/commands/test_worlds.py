@@ -100,6 +100,8 @@ def test_a_crossover_in_a_sample_is_a_boundary_with_a_band(study):
         assert row["better_above"] == "steady"
     (row,) = study.json(f"crossover --along noise --at shock=0.5 {pair}")
     assert row in rows
+    said = " ".join(study("crossover --along shock").stdout.split())
+    assert "noise=0.125" in said and "This is at idle = 0.5" in said
 
 
 @pytest.mark.parametrize(
@@ -111,6 +113,7 @@ def test_a_crossover_in_a_sample_is_a_boundary_with_a_band(study):
         ("surface --at shock=0,1", "must be one number"),
         ("sensitivity --models mack", 'stored model "mack"'),
         ("sensitivity --models steady,steady", "with itself"),
+        ("crossover", "name one of idle, noise, shock with --along"),
         ("leaderboard --measure claimed", "goes with --overall"),
         ("crossover --along noise --at noise=1 --micro nimble --macro steady", "both fixed"),
     ],
@@ -156,7 +159,7 @@ def test_a_sample_too_small_for_its_parameters_says_so_and_keeps_its_rows(cli):
 def test_a_sample_over_the_papers_study_gives_the_boundary_that_find_gives(cli, alphas):
     cli("run --theta 20..600:log --set alpha=0.25..10:log --sample 512 --workers 0")
     for alpha in alphas:
-        (ours,) = cli.json(f"crossover --at alpha={alpha}")
+        (ours,) = cli.json(f"crossover --at alpha={alpha} --study default")
         (found,) = cli.json(f"find --set alpha={alpha} --precision 1% --workers 0 --study find")
         widths = ours["value_high"] - ours["value_low"], found["theta_high"] - found["theta_low"]
         print(alpha, ours["value"], found["theta"], widths)

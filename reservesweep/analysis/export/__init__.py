@@ -5,11 +5,13 @@ from pathlib import Path
 
 from reservesweep.analysis.export.streams import write_csv, write_parquet
 from reservesweep.analysis.export.workbook import write_workbook
+from reservesweep.analysis.surfaces import stored
+from reservesweep.analysis.surfaces.observations import families
 from reservesweep.errors import InputError, unknown
 from reservesweep.notes import counted, note
 from reservesweep.store import views
 from reservesweep.store.files import beside, output_file
-from reservesweep.store.reader import reading
+from reservesweep.store.reader import Reader, reading
 from reservesweep.store.snapshot import write_snapshot
 
 ARCHIVE = ".zip"
@@ -27,6 +29,7 @@ def export(database: Path, study: str | None, output: Path, chosen: Sequence[str
     chosen = list(dict.fromkeys(chosen))
     _check(output, ending, chosen)
     with output_file(output) as scratch, reading(database, study) as reader:
+        _fit_surfaces(reader, chosen, is_every_view=ending == ".xlsx" and not chosen)
         if ending in _ONE_VIEW:
             view = chosen[0] if chosen else "estimates"
             rows = _ONE_VIEW[ending](reader.batches(f"FROM {view}"), scratch)
@@ -51,8 +54,16 @@ def publish(
     _check_views(chosen)
     names = list(dict.fromkeys(chosen or views.EXPORTED))
     with reading(database, study) as reader:
+        _fit_surfaces(reader, chosen, is_every_view=not chosen)
         write_tables(reader, names, target, replace)
     return names
+
+
+def _fit_surfaces(reader: Reader, chosen: Sequence[str], *, is_every_view: bool) -> None:
+    """Where they are named, or belong with a study of many parameters."""
+    is_named = bool(set(chosen) & set(views.FITTED))
+    if is_named or (is_every_view and not all(x.is_over_size_alone for x in families(reader))):
+        stored.refresh(reader)
 
 
 def _check_views(chosen: Sequence[str]) -> None:

@@ -61,9 +61,10 @@ def _crossover(
     values = values[~absent[:, fitted.contrast(micro, macro) != 0].any(axis=1)]
     row: dict[str, Any] = {"micro": micro, "macro": macro, "along": axis.name, "params": world}
     row |= dict.fromkeys(["value", "value_low", "value_high", "better_above", "message"])
+    row |= {"dataset": {**fitted.space.fixed, **world}.get("dataset")}
+    row |= {"value_from": axis.levels[0], "value_to": axis.levels[-1]}
     if len(values) < 2:
         return row | {"status": "unresolved", "message": "a model fails in most worlds there"}
-    row |= {"value_from": float(values[0]), "value_to": float(values[-1])}
     log_ratio, half_width = surface.at({**world, axis.name: values})
     if np.abs(log_ratio).max() < _SAME:
         return row | {"status": "none_in_range", "message": "both models have the same error"}

@@ -1,5 +1,6 @@
 """What the answers over all worlds show."""
 
+import json
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from reservesweep.analysis.surfaces.errors import UnsupportedError
 from reservesweep.analysis.surfaces.observations import Family
 from reservesweep.analysis.surfaces.overview import MEASURES, Overview, Rows
 from reservesweep.analysis.surfaces.space import in_words, written
+from reservesweep.commands.output import along
 from reservesweep.notes import counted
 from reservesweep.shell import command_line
 from reservesweep.store.reader import Reader
@@ -76,3 +78,12 @@ def surface(overview: Overview, rows: Rows, given: Container[str]) -> Iterator[B
     yield Text(tables.surface_key(overview))
     if others := [written(name) for name in world if name not in given]:
         yield Text(f"In the middle of the study, as --at does not set them: {', '.join(others)}.")
+
+
+def boundary(overview: Overview, rows: Rows) -> Iterator[Block]:
+    """The parameters that all rows share are named once."""
+    worlds = [row["params"] for row in rows]
+    shared = {name: x for name, x in worlds[0].items() if all(w[name] == x for w in worlds)}
+    yield from along.findings([row | {"params": json.dumps(row["params"])} for row in rows])
+    if shared:
+        yield Text(f"This is at {in_words(shared)}. Choose other values with --at.")

@@ -4,7 +4,7 @@ CREATE VIEW boundaries AS
 SELECT
     study,
     unnest(from_json(answer, '{
-        "simulator": "VARCHAR",
+        "dataset": "VARCHAR", "simulator": "VARCHAR",
         "params": "JSON",
         "micro": "VARCHAR", "macro": "VARCHAR", "measure": "VARCHAR", "status": "VARCHAR", "along": "VARCHAR",
         "value": "DOUBLE", "value_low": "DOUBLE", "value_high": "DOUBLE",
