@@ -4,8 +4,9 @@ from reservesweep.analysis import results
 from reservesweep.commands import worlds
 from reservesweep.commands.assess import continue_assessments
 from reservesweep.commands.find import continue_searches
-from reservesweep.commands.output import sweeps
+from reservesweep.commands.output import precision, sweeps
 from reservesweep.commands.output.answer import Answer, Audience
+from reservesweep.commands.run import continue_to_precision
 from reservesweep.errors import unknown
 from reservesweep.notes import counted, note
 from reservesweep.settings.commands import ResumeSettings
@@ -26,12 +27,14 @@ def resume(settings: ResumeSettings, audience: Audience) -> Answer:
         if settings.retry_failed:
             _forget_failures(session)
         session.complete()
+        continue_to_precision(session)
         continue_searches(session)
         continue_assessments(session, settings)
         fitted = worlds.fit_and_store(session)
     if others := [row["study"] for row in status if row["pending"] and row["study"] != study]:
         note(f"Still unfinished: {', '.join(others)}. Name one with --study.")
-    return sweeps.of_study(settings.db, study, audience, fitted)
+    answer = sweeps.of_study(settings.db, study, audience, fitted)
+    return precision.added_to(answer, settings.db, study)
 
 
 def _forget_failures(session: Session) -> None:

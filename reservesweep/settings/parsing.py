@@ -4,6 +4,7 @@ from typing import Any, TypeVar
 
 from reservesweep.errors import InputError
 from reservesweep.options import Keywords, Option, Settings, flag_of
+from reservesweep.settings.commands import FindSettings
 from reservesweep.settings.study_file import merged
 
 S = TypeVar("S", bound=Settings)
@@ -11,7 +12,8 @@ S = TypeVar("S", bound=Settings)
 
 def parse(kind: type[S], keywords: Keywords) -> S:
     """Keywords that `kind` does not offer are passed over: a study file serves many commands."""
-    return _built(kind, merged(keywords.get("study_file"), keywords))
+    is_search = issubclass(kind, FindSettings)
+    return _built(kind, merged(keywords.get("study_file"), keywords, is_search=is_search))
 
 
 def _built(kind: type[S], keywords: Keywords) -> S:

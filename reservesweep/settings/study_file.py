@@ -26,12 +26,18 @@ KEYS = {
 
 # A flag from one of these groups sets aside the study file's choice among the others.
 _RIVALS = ({*PLACES}, *({name, x.opposite[0]} for name, x in KEYS.items() if x.opposite))
+_OF_A_SEARCH = FindSettings.offered().keys() - GridSettings.offered().keys()
 
 
-def merged(study_file: File | None, overrides: Keywords) -> dict[str, Any]:
+def merged(
+    study_file: File | None, overrides: Keywords, *, is_search: bool = False
+) -> dict[str, Any]:
+    """In a file that describes a search, `precision` is the crossover's, and so not for `run`."""
     if study_file is None:
         return dict(overrides)
     keywords = _load(study_file)
+    if _OF_A_SEARCH & keywords.keys() and not is_search:
+        keywords.pop("precision", None)
     for rivals in _RIVALS:
         if rivals & overrides.keys():
             keywords = {key: value for key, value in keywords.items() if key not in rivals}

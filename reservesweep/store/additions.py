@@ -44,6 +44,7 @@ class Additions:
     searches: pa.Table | None = None
     assessments: pa.Table | None = None
     answers: pa.Table | None = None
+    precisions: pa.Table | None = None
 
     def by_table(self) -> dict[str, pa.Table]:
         """In an order that is safe to be killed in: a plan comes after all that it refers to."""
@@ -60,6 +61,7 @@ class Additions:
             "study_searches": self.searches,
             "study_assessments": self.assessments,
             "study_answers": self.answers,
+            "study_precisions": self.precisions,
             "study_plans": self.plans,
         }
         return {name: rows for name, rows in tables.items() if rows is not None}

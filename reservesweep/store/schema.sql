@@ -64,6 +64,16 @@ CREATE TABLE study_plans (
     replicates  INTEGER NOT NULL
 );
 
+-- What `run --precision` was asked, so that `resume` can carry it on. The latest request counts.
+CREATE TABLE study_precisions (
+    scenario_id     BIGINT    NOT NULL,
+    model_id        BIGINT    NOT NULL,
+    seed            BIGINT    NOT NULL,
+    half_width      DOUBLE    NOT NULL,  -- as a share of the error
+    most_replicates INTEGER   NOT NULL,
+    requested_at    TIMESTAMP NOT NULL
+);
+
 -- What `find` was asked, so that `resume` can carry the search on. The latest request counts.
 CREATE TABLE study_searches (
     curve_id     BIGINT    NOT NULL,

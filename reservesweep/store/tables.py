@@ -42,6 +42,7 @@ OF_STUDIES = (
         ("curve_id", "scenario_id"),
         _CURVE,
     ),
+    Table("study_precisions", (*_CELL, "seed", "requested_at"), _CELL, _MODEL),
     Table("study_plans", (*_CELL, "seed", "replicates"), _CELL, _MODEL),
     Table("replicate_results", (*_CELL, "seed", "replicate"), _CELL, _MODEL),
 )

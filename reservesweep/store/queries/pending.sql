@@ -4,9 +4,20 @@ WITH shared AS (
     FROM gaps
     JOIN study_models USING (model_id)
     GROUP BY scenario_id, seed, gap_start, gap_stop
+),
+-- Breadth first: every scenario gets 4 replicates, then 8, then 16. So a study that is stopped at
+-- any moment is a smaller whole study.
+rounds AS (
+    SELECT round, CASE round WHEN 0 THEN 0 ELSE 2 << round END AS first, 4 << round AS stop
+    FROM range(30) AS rounds (round)
 )
-SELECT scenario_id, dataset_id, simulator, params, size, seed, gap_start, gap_stop, models
+SELECT
+    scenario_id, dataset_id, simulator, params, size, seed,
+    greatest(gap_start, first) AS slice_start, least(gap_stop, stop) AS slice_stop, models
 FROM shared
+JOIN rounds ON first < gap_stop AND gap_start < stop
 JOIN study_scenarios USING (scenario_id)
--- A seed's work stays together, since its twin is dear to fit and a worker keeps few.
-ORDER BY dataset_id, seed, curve_id, theta, gap_start
+ORDER BY
+    -- A twin's work stays together, since it is dear to fit and a worker keeps few.
+    CASE simulator WHEN 'twin' THEN (dataset_id, seed) END,
+    round, dataset_id, seed, curve_id, theta, slice_start

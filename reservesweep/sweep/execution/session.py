@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
+from typing import Any
 
 import pyarrow as pa
 
@@ -64,13 +65,16 @@ class Session:
     def has_started(self) -> bool:
         return self._run_id is not None
 
-    def extend(self, *plans: Plan, searches: pa.Table | None = None) -> None:
-        """Add plans that share no estimate to the study, and compute what it lacks of them."""
+    def extend(self, *plans: Plan, **requests: Any) -> None:
+        """Add plans that share no estimate to the study, and compute what it lacks of them.
+
+        `requests` are further `Additions`, which are stored with the plans.
+        """
         for plan in plans:
             with watching(self.writer.stall_reason), self.writer.reading() as reader:
                 additions = plan.additions(reader)
             with watching(self.writer.stall_reason), interrupts.deferred():
-                self.writer.add_plan(replace(additions, searches=searches))
+                self.writer.add_plan(replace(additions, **requests))
         self.complete(pa.concat_tables(plan.wanted for plan in plans))
 
     def complete(self, wanted: pa.Table | None = None) -> None:
