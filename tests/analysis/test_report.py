@@ -1,5 +1,4 @@
 import re
-import shutil
 from pathlib import Path
 
 import duckdb
@@ -11,6 +10,7 @@ from reservesweep.analysis import report as reporting
 from reservesweep.analysis.figures.style import Palette
 from reservesweep.analysis.report import curves
 from reservesweep.reserving.models import BUILT_IN
+from tests.analysis.browser import open_tab
 from tests.analysis.pages import NAMES, PLUGIN, Page, in_plain_duckdb, number, write_lines
 
 RUN = "run --workers 0 --replicates 20"
@@ -115,25 +115,17 @@ def test_names_stay_text_and_the_page_is_self_contained(folder, page):
     assert len(page.ids) == len(set(page.ids))
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not on the PATH")
-def test_in_a_browser_it_fits_the_screen_and_asks_for_nothing(folder):
-    playwright = pytest.importorskip("playwright.sync_api")
-    address, events = (folder / "report.html").as_uri(), []
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
-        tab = browser.new_context(offline=True, java_script_enabled=False).new_page()
-        tab.on("request", lambda request: events.append(request.url))
-        tab.on("console", lambda message: events.append(message.text))
-        tab.goto(address)
-        tab.evaluate("document.querySelectorAll('details').forEach(x => x.open = true)")
-        for width in 1280, 360:
-            tab.set_viewport_size({"width": width, "height": 740})
-            assert tab.evaluate("document.documentElement.scrollWidth") <= width
-            widths = tab.evaluate("[...document.querySelectorAll('svg')].map(x => x.clientWidth)")
-            assert len(widths) == 8 and min(widths) > 300
-            assert tab.locator(".answer").first.bounding_box()["y"] < 400
-        browser.close()
-    assert events == [address]
+def test_in_a_browser_it_fits_the_screen_and_asks_for_nothing(browser, folder):
+    address = (folder / "report.html").as_uri()
+    tab = open_tab(browser, address, offline=True, java_script_enabled=False)
+    tab.evaluate("document.querySelectorAll('details').forEach(x => x.open = true)")
+    for width in 1280, 360:
+        tab.set_viewport_size({"width": width, "height": 740})
+        assert tab.evaluate("document.documentElement.scrollWidth") <= width
+        widths = tab.evaluate("[...document.querySelectorAll('svg')].map(x => x.clientWidth)")
+        assert len(widths) == 8 and min(widths) > 300
+        assert tab.locator(".answer").first.bounding_box()["y"] < 400
+    assert tab.events == [address]
 
 
 def test_one_study_is_reported_alone_with_its_figures_in_each_format(cli, folder):
@@ -158,12 +150,12 @@ def test_one_study_is_reported_alone_with_its_figures_in_each_format(cli, folder
     assert dict(matplotlib.rcParams) == before
 
 
-def test_a_second_parameter_gets_a_figure_and_the_curves_are_capped(cli, monkeypatch):
+def test_a_small_grid_keeps_its_crossovers_but_singles_out_no_curve(cli, monkeypatch):
     monkeypatch.setattr(reporting, "_MOST_CURVES", 1)
     cli(f"{RUN} --set alpha=10,2,1 --theta 6,25,100,200")
     page = report(cli)
-    assert "on each of the 3 curves, at between" in page.answers[0]
-    assert "the first 1 of 3 curves" in page.text and "alpha" in page.drawn
+    assert "on each of the 3 curves, at between" in page.text
+    assert "Reserves at" not in page.text and "Crossover, in payments" in page.drawn
     rows = page.table("Crossovers").rows
     assert [row["Curve"].rpartition("=")[2] for row in rows] == ["1", "2", "10"]
     assert [number(row["Payments"]) for row in rows] == pytest.approx([3490, 1745, 349], rel=0.06)
@@ -174,7 +166,17 @@ def test_a_dataset_name_is_drawn_as_it_is(cli, tmp_path):
     cli(f"{RUN} --theta 5 --by line --valuation 2004 --data", lines)
     page = report(cli)
     assert "a/$x$ <b> 保険, split" in page.drawn
-    assert "it takes two to locate a crossover" in page.text
+
+
+def test_a_study_of_one_size_compares_its_models_and_seeks_no_crossover(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(reporting, "_MOST_CURVES", 1)
+    lines = write_lines(tmp_path / "a.csv", ["one", "two"])
+    cli(f"{RUN} --theta 5 --by line --valuation 2004 --data", lines)
+    page = report(cli)
+    assert page.answers[0].startswith("At the one size of a/one, split, the lowest claimed √MSEP")
+    assert "it takes two to locate a crossover" in page.text and "No crossover" not in page.text
+    assert "the first 1 of 2 curves" in page.text
+    assert "Expected number of payments" not in page.drawn
 
 
 def test_a_search_between_two_micro_models_leads_its_report(cli):

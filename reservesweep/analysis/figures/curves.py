@@ -15,6 +15,7 @@ from reservesweep.analysis.figures.style import (
     add_legend,
     by_model,
     column,
+    in_percent,
     new_axes,
     plain_ticks,
 )
@@ -64,7 +65,7 @@ def coverage(rows: Sequence[Row], palette: Palette, title: str = "") -> Axes:
     axes.set(xscale="log", ylim=(max(axes.get_ylim()[0], -0.02), 1.005))
     plain_ticks(axes.xaxis)
     axes.locator_params("y", steps=[1, 2, 5, 10])
-    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
+    axes.yaxis.set_major_formatter(lambda share, _: in_percent(share))
     add_legend(axes, [*((model, palette.line(model)) for model in models), ("95%", promised)])
     return axes
 

@@ -10,9 +10,9 @@ from reservesweep.analysis.figures.style import (
     WIDE,
     Palette,
     add_legend,
-    new_axes,
+    figure_of,
     plain_ticks,
-    shortened,
+    row_axes,
 )
 
 _CLAIMED: Row = {"linewidth": 15, "alpha": 0.18, "solid_capstyle": "butt"}
@@ -23,7 +23,9 @@ _MEDIAN: Row = {"marker": "o", "markersize": 6, "markerfacecolor": "white", "lin
 
 def reserve_boxes(rows: Sequence[Row], palette: Palette, title: str = "") -> Axes:
     """A box for each row of quantiles. The row without a model is the true future."""
-    axes = new_axes("Reserve", "", title, (WIDE[0], 1.7 + 0.34 * len(rows)))
+    names = [row["model"] or "true future" for row in rows]
+    axes = row_axes("Reserve", names, title)
+    figure_of(axes).set_size_inches(WIDE[0], 1.7 + 0.34 * len(rows))
     for place, row in enumerate(rows):
         colour = palette.colour.get(row["model"], MUTED)
         level = [place, place]
@@ -33,11 +35,6 @@ def reserve_boxes(rows: Sequence[Row], palette: Palette, title: str = "") -> Axe
         axes.plot([row["p2_5"], row["p97_5"]], level, color=colour, **_MIDDLE_95)
         axes.plot([row["p25"], row["p75"]], level, color=colour, **_MIDDLE_HALF)
         axes.plot(row["p50"], place, color=colour, **_MEDIAN)
-    names = [shortened(row["model"] or "true future", 20) for row in rows]
-    axes.set_yticks(range(len(rows)), names)
-    axes.set_ylim(len(rows) - 0.4, -0.6)
-    axes.grid(False, axis="y")
-    axes.tick_params(axis="y", length=0)
     plain_ticks(axes.xaxis)
     keys = {"median": _MEDIAN, "middle half": _MIDDLE_HALF, "middle 95%": _MIDDLE_95}
     keys["claimed 95%"] = _CLAIMED | {"linewidth": 11}

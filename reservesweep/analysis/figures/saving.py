@@ -2,6 +2,7 @@
 
 import io
 import re
+import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from reservesweep.analysis.figures.style import STYLE, figure_of
@@ -22,14 +24,25 @@ _METADATA: dict[str, dict[str, Any]] = {
 }
 FORMATS = tuple(_METADATA)
 
+_LAYER = "layer:"
+_CHARACTERS_AN_INCH = 14
+_LINE_INCHES = 0.16
+
+
+def as_layer(artist: Artist, name: str) -> None:
+    """Let the page's script find it, as `[data-layer=name]`."""
+    artist.set_gid(_LAYER + name)
+
 
 class Drawing:
     """A figure that is laid out once, however many formats it is written in."""
 
-    def __init__(self, name: str, draw: Callable[[], Axes]) -> None:
+    def __init__(self, name: str, draw: Callable[[], Axes], heading: str = "") -> None:
         self._name = name
         with self._styled():
             self._figure = figure_of(draw())
+            if heading:
+                self._add_heading(heading)
 
     def save(self, folder: Path, formats: Sequence[str]) -> None:
         for form in formats:
@@ -40,7 +53,14 @@ class Drawing:
         """An element for an HTML page: it scales with its box, and its ids are its own."""
         opening, _, content = self._rendered("svg").decode().partition("<svg ")[2].partition(">")
         (view_box,) = re.findall(r'viewBox="[^"]*"', opening)
+        content = content.replace(f'<g id="{_LAYER}', '<g data-layer="')
         return f"<svg {view_box}>" + re.sub(r'<g id="[^"]*"', "<g", content)
+
+    def _add_heading(self, text: str) -> None:
+        width, height = self._figure.get_size_inches()
+        lines = textwrap.wrap(text.replace(" = ", "\xa0=\xa0"), int(width * _CHARACTERS_AN_INCH))
+        self._figure.set_figheight(height + _LINE_INCHES * len(lines))
+        self._figure.suptitle("\n".join(lines), x=0.01, ha="left", size=8.5)
 
     def _rendered(self, form: str) -> bytes:
         buffer = io.BytesIO()

@@ -1,10 +1,12 @@
 """What all figures share: sizes, axes, and one colour for each model."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -63,8 +65,8 @@ _LOOKS = {
     "C": ("#44aa99", ">"),
 }
 _SPARE_COLOURS = (
-    *("#882255", "#117733", "#ccbb44", "#aa4499", "#6699cc", "#ee6677", "#664400"),
-    *("#33bbee", "#ee7733", "#004488", "#cc3311", "#009988", "#ee3377", "#225555"),
+    *("#882255", "#117733", "#ee7733", "#6699cc", "#ccbb44", "#664400", "#aa4499"),
+    *("#33bbee", "#ee6677", "#004488", "#cc3311", "#009988", "#ee3377", "#225555"),
     *("#997700", "#994455", "#77aadd", "#666633", "#222255", "#44bb99"),
 )
 MARKERS = "os^Dv<>P"
@@ -92,16 +94,34 @@ def new_axes(x: str, y: str, title: str = "", size: tuple[float, float] = NARROW
     return axes
 
 
+def row_axes(x: str, names: Sequence[str], title: str = "", margin: float = 1.4) -> Axes:
+    """With a line for each name, the first on top. `margin` is the height of all else."""
+    spacing = 0.36 if len(names) < 7 else 0.25
+    axes = new_axes(x, "", title, (NARROW[0], margin + spacing * len(names)))
+    axes.set_yticks(range(len(names)), [shortened(name, 20) for name in names])
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.grid(False, axis="y")
+    axes.tick_params(axis="y", length=0)
+    return axes
+
+
 def add_legend(axes: Axes, entries: Sequence[tuple[str, dict[str, Any]]]) -> None:
-    """Below the axes, where it hides nothing. An entry is a label and the style of its line."""
+    """An entry is a label and the style of its line."""
+    add_key(axes, [(label, Line2D([], [], **style)) for label, style in entries])
+
+
+def add_key(axes: Axes, entries: Sequence[tuple[str, Artist]]) -> int:
+    """Below the axes, where it hides nothing. Returns how many rows it takes."""
     figure = figure_of(axes)
     labels = [shortened(label, 44) for label, _ in entries]
-    handles = [Line2D([], [], **style) for _, style in entries]
+    handles = [handle for _, handle in entries]
     inches = [0.58 + 0.08 * len(label) for label in labels]
     fit_in_a_row = sum(inches) <= figure.get_figwidth()
-    columns = len(labels) if fit_in_a_row else int(figure.get_figwidth() / max(inches))
-    if labels:
-        figure.legend(handles, labels, loc="outside lower center", ncols=max(1, columns))
+    columns = len(labels) if fit_in_a_row else max(1, int(figure.get_figwidth() / max(inches)))
+    if not labels:
+        return 0
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+    return math.ceil(len(labels) / columns)
 
 
 def figure_of(axes: Axes) -> Figure:
@@ -109,9 +129,9 @@ def figure_of(axes: Axes) -> Figure:
     return axes.figure
 
 
-def plain_ticks(axis: Axis) -> None:
+def plain_ticks(axis: Axis, most: int = 5) -> None:
     """Round numbers such as 2,000 or 1.5M, also on a log scale. Call it once the data is drawn."""
-    locator: Locator = MaxNLocator(5, steps=[1, 2, 5, 10])
+    locator: Locator = MaxNLocator(most, steps=[1, 2, 5, 10])
     low, high = axis.get_view_interval()
     if axis.get_scale() == "log" and high > 4 * low:
         decades = np.log10(high / low)
@@ -121,6 +141,18 @@ def plain_ticks(axis: Axis) -> None:
     axis.set_minor_locator(NullLocator())
     in_full = max(-low, high) < 100_000
     axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,.8g}" if in_full else _compact(x)))
+
+
+def mark_errors(axes: Axes, side: str) -> None:
+    """Relative errors on the "x" or "y" side, as percentages on a log scale."""
+    axis: Axis = getattr(axes, f"{side}axis")
+    axes.set(**{f"{side}scale": "log"})
+    plain_ticks(axis)
+    axis.set_major_formatter(lambda share, _: in_percent(share))
+
+
+def in_percent(share: float) -> str:
+    return f"{100 * share:,.6g}%"
 
 
 def column(rows: Sequence[Row], name: str) -> Floats:

@@ -1,4 +1,4 @@
-"""`report`: one HTML page that needs neither a network nor a script.
+"""`report`: one HTML page that needs no network, and is whole without its script.
 
 `source` runs the SQL, each of the other modules makes one part of the page from it, and `page`
 puts the parts together.
@@ -10,7 +10,7 @@ from pathlib import Path
 
 from reservesweep.analysis import results
 from reservesweep.analysis.assessment.findings import Findings
-from reservesweep.analysis.figures.saving import FORMATS, Drawing
+from reservesweep.analysis.figures.saving import FORMATS
 from reservesweep.analysis.report import (
     appendix,
     assessment,
@@ -18,8 +18,9 @@ from reservesweep.analysis.report import (
     crossovers,
     curves,
     verdicts,
+    worlds,
 )
-from reservesweep.analysis.report.page import Page, Section
+from reservesweep.analysis.report.page import Page, Section, Verdict
 from reservesweep.analysis.report.source import Source, Study
 from reservesweep.errors import InputError, unknown
 from reservesweep.notes import counted, note
@@ -40,14 +41,18 @@ def write_report(
     """With `figures`, each figure is also saved in that folder, in `formats` or else in all."""
     _check(output, figures, formats)
     with reading(database, study) as reader:
-        assessed = results.assessments(reader)
-        if list(assessed) == reader.studies() and len(assessed) == 1:
-            ((name, findings),) = assessed.items()
-            page = _assessment_page(reader, name, findings, database.name)
-        else:
-            page = _page(Source(reader, study), database.name, assessed)
+        page = page_of(reader, study, database.name)
     # Drawing waits until here, so that a run under way has its database back.
     _write(page, output, figures, formats)
+
+
+def page_of(reader: Reader, study: str | None, database: str) -> Page:
+    """It holds all that it needs, so its figures can be drawn once the reader is closed."""
+    assessed = results.assessments(reader)
+    if list(assessed) == reader.studies() and len(assessed) == 1:
+        ((name, findings),) = assessed.items()
+        return _assessment_page(reader, name, findings, database)
+    return _page(Source(reader, study), database, assessed)
 
 
 def write_assessments(
@@ -61,19 +66,15 @@ def write_assessments(
 def _write(
     page: Page, output: Path, figures: Path | None = None, formats: Sequence[str] = ()
 ) -> None:
+    saved = ""
     with output_file(output) as scratch:
-        folder = figures and output_folder(figures)
-        svgs = {}
-        for name, chart in page.charts().items():
-            drawing = Drawing(name, chart.draw)
-            svgs[chart] = drawing.inline_svg()
-            if folder:
-                drawing.save(folder, formats or FORMATS)
-        scratch.write_text(page.html(svgs), encoding="utf-8")
-    note(
-        f"Wrote {output}"
-        + (f", and {counted(len(svgs), 'figure')} in {folder}." if folder else ".")
-    )
+        if figures:
+            folder = output_folder(figures)
+            for figure in page.figures():
+                figure.save(folder, formats or FORMATS)
+            saved = f", and {counted(len(page.figures()), 'figure')} in {folder}"
+        scratch.write_text(page.html(), encoding="utf-8")
+    note(f"Wrote {output}{saved}.")
 
 
 def _check(output: Path, figures: Path | None, formats: Sequence[str]) -> None:
@@ -108,10 +109,20 @@ def _assessment_page(
 
 
 def _page(source: Source, database: str, assessed: Mapping[str, Sequence[Findings]]) -> Page:
-    source.remember_views()
-    studies = [source.study(name) for name in source.study_names[:_MOST_STUDIES]]
-    most_curves = _MOST_CURVES // max(1, len(studies))
-    sections = [part for study in studies for part in _sections(source, study, most_curves)]
+    studies = source.studies(_MOST_STUDIES)
+    most_curves = _MOST_CURVES // max(1, sum(bool(study.curves) for study in studies))
+    answers = []
+    sections = []
+    for study in studies:
+        own_answers, own_sections = _about(source, study, most_curves)
+        if study.name in assessed:
+            verdict = assessment.verdict(assessed[study.name][0])
+            own_answers = [replace(verdict, subject=f"Study {study.name}")]
+        if len(source.study_names) > 1:
+            for section in own_sections:
+                section.subject = ": ".join(filter(None, [study.name, section.subject]))
+        answers += own_answers
+        sections += own_sections
     notices = verdicts.notices(source)
     if len(studies) < len(source.study_names):
         notices.append(
@@ -119,29 +130,48 @@ def _page(source: Source, database: str, assessed: Mapping[str, Sequence[Finding
             "Choose another with --study."
         )
     stored = counted(sum(row["stored"] for row in source.models.rows), "estimate")
-    is_backtest = bool(studies) and all(x.backtest.rows and not x.curves for x in studies)
     return Page(
-        "Did the reserves hold?" if is_backtest else "Do individual payments beat the triangle?",
+        _title(studies),
         f"Study {studies[0].name}" if len(studies) == 1 else f"{len(source.study_names):,} studies",
         f"{stored} in {database}",
-        [
-            replace(assessment.verdict(assessed[study.name][0]), subject=f"Study {study.name}")
-            if study.name in assessed
-            else verdicts.verdict(source, study)
-            for study in studies
-        ],
+        answers,
         notices,
         [*sections, *appendix.sections(source, studies)],
     )
 
 
-def _sections(source: Source, study: Study, most_curves: int) -> list[Section]:
-    sections = [
-        *crossovers.sections(source, study, most_curves),
-        *(part for x in study.curves[:most_curves] for part in curves.sections(source, study, x)),
-        *backtests.sections(source, study),
-    ]
-    if len(source.study_names) > 1:
-        for section in sections:
-            section.subject = ": ".join(filter(None, [study.name, section.subject]))
-    return sections
+def _title(studies: Sequence[Study]) -> str:
+    if any(study.swept for study in studies):
+        is_alone = all(len(study.models) == 1 for study in studies)
+        return "What moves the error?" if is_alone else "Which model wins where?"
+    if studies and all(study.backtest.rows and not study.curves for study in studies):
+        return "Did the reserves hold?"
+    return "Do individual payments beat the triangle?"
+
+
+def _about(source: Source, study: Study, most_curves: int) -> tuple[list[Verdict], list[Section]]:
+    """First over all worlds, for each simulator that has many, and then along θ."""
+    answers = []
+    sections = []
+    has_others = len(study.families) > len(study.swept) or bool(study.backtest.rows)
+    for family in study.swept:
+        verdict, parts = worlds.answer(source, family)
+        simulator = family.simulator if has_others or len(study.swept) > 1 else ""
+        subject = ", ".join(filter(None, [f"Study {study.name}", simulator]))
+        origin = f"{study.name}, {family.simulator}"
+        remarks = [*verdict.remarks, *verdicts.on_crossovers(study, family.simulator)]
+        answers.append(replace(verdict, subject=subject, remarks=remarks, origin=origin))
+        sections += [replace(part, subject=simulator, origin=origin) for part in parts]
+    if has_others or not study.swept:
+        answers.append(verdicts.verdict(source, study))
+    told = [*answers[-1].caveats, *verdicts.caveats_of(source, study)]
+    answers[-1] = replace(answers[-1], caveats=told)
+
+    shown = study.curves[:most_curves]
+    if study.swept and len(shown) < len(study.curves):
+        # The first few curves of a grid are its most extreme, and the figures above show them all.
+        swept = {family.simulator for family in study.swept}
+        shown = [x for x in study.curves if x.key.simulator not in swept][:most_curves]
+    sections += crossovers.sections(source, study, len(shown))
+    sections += (part for curve in shown for part in curves.sections(source, study, curve))
+    return answers, [*sections, *backtests.sections(source, study)]

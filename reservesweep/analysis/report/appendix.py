@@ -97,13 +97,17 @@ def _simulators(studies: Sequence[Study]) -> Iterator[Text]:
         own = set(json.loads(curve.key.params).items())
         shared[curve.key.simulator] = shared.get(curve.key.simulator, own) & own
     for name, parameters in shared.items():
-        try:
-            simulator = Catalogue().simulator(name)
-            about = f"{simulator.summary}. θ is the {simulator.theta}."
-        except InputError:
-            about = "It comes from a plugin."
         values = ", ".join(f"{key} = {value}" for key, value in sorted(parameters))
-        yield Text(f"Simulator {name}{f' ({values})' if values else ''}: {about}")
+        setting = f" ({values})" if values else ""
+        yield Text(f"Simulator {name}{setting}: {describe_simulator(name)}")
+
+
+def describe_simulator(name: str) -> str:
+    try:
+        simulator = Catalogue().simulator(name)
+    except InputError:
+        return "It comes from a plugin."
+    return f"{simulator.summary}. θ is the {simulator.theta}."
 
 
 def _models(source: Source) -> Table:

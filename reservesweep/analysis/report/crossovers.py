@@ -25,9 +25,13 @@ _MEANING = (
 )
 
 
-def sections(source: Source, study: Study, most_curves: int) -> Iterator[Section]:
+def sections(source: Source, study: Study, curves_shown: int) -> Iterator[Section]:
     blocks: list[PageBlock] = []
-    rows = study.crossovers()
+    rows = [] if study.has_one_size else study.crossovers()
+    if study.swept:
+        # On a grid, a pair that never crosses would only repeat that for each curve.
+        crossing = {_pair(row) for row in rows if row["status"] == "found"}
+        rows = [row for row in rows if _pair(row) in crossing]
     searched = {id(row) for row in study.searched}
     if own := [row for row in rows if id(row) in searched]:
         pair = ["--micro", own[0]["micro"], "--macro", own[0]["macro"]]
@@ -39,15 +43,19 @@ def sections(source: Source, study: Study, most_curves: int) -> Iterator[Section
         blocks.append(_table("Crossovers, in payments", study, listed, study.listed.sql))
     if blocks:
         blocks = [Text(_MEANING), *_charts(source, study, rows), *blocks]
-    if len(study.curves) > most_curves:
+    if len(study.curves) > curves_shown > 0:
         blocks.append(
             Text(
-                f"Figures follow for the first {most_curves} of {len(study.curves):,} curves. "
+                f"Figures follow for the first {curves_shown} of {len(study.curves):,} curves. "
                 "The view summary has them all."
             )
         )
     if blocks:
         yield Section("Crossovers", blocks)
+
+
+def _pair(row: Row) -> tuple[str, str, str]:
+    return row["micro"], row["macro"], row["measure"]
 
 
 def _table(caption: str, study: Study, rows: Sequence[Row], sql: str | None) -> Table:

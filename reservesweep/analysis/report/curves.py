@@ -5,10 +5,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
+from matplotlib.axes import Axes
+
 from reservesweep.analysis import tables
 from reservesweep.analysis.answers import Row
 from reservesweep.analysis.display.blocks import Column, Table, Text
 from reservesweep.analysis.figures import curves as figures
+from reservesweep.analysis.figures.comparisons import ErrorRange, errors_by_model
 from reservesweep.analysis.figures.distributions import reserve_boxes
 from reservesweep.analysis.figures.style import by_model
 from reservesweep.analysis.numbers import rounded
@@ -42,7 +45,8 @@ def sections(source: Source, study: Study, curve: ShownCurve) -> Iterator[Sectio
         if blocks:
             if step > 1:
                 blocks.insert(0, Text(f"One in {step} of the {curve.sizes:,} sizes is shown."))
-            yield Section(title, blocks, curve.title)
+            origin = f"{study.name}, {curve.title}" if study.swept else ""
+            yield Section(title, blocks, curve.title, origin)
 
 
 def _leaderboard(source: Source, curve: ShownCurve) -> Iterator[PageBlock]:
@@ -66,7 +70,11 @@ def _claimed(
     if not any(row["rmsep"] is not None for row in summary.rows):
         return
     rows, left_out = _drawable(study, summary.rows, "rmsep")
-    if rows:
+    if rows and curve.sizes == 1:
+        caption = "The root of the mean MSEP that each model reports, with 95% intervals."
+        draw = _side_by_side(source, curve, rows, claimed="rmsep")
+        yield Charts([Chart("claimed-error", caption + left_out, draw)])
+    elif rows:
         marked = _marked(study, curve, "claimed")
         caption = (
             "The root of the mean MSEP that each model reports. The bands, often thinner than "
@@ -90,7 +98,11 @@ def _honesty(
         "A wide interval covers cheaply, so the CRPS, which also counts width, stands beside it."
     )
     rows, left_out = _drawable(study, tested, "realised_rmsep")
-    if rows:
+    if rows and curve.sizes == 1:
+        caption = "Real error against claimed, with 95% intervals."
+        draw = _side_by_side(source, curve, rows, real="realised_rmsep", claimed="rmsep")
+        yield Charts([Chart("realised-error", caption + left_out, draw)])
+    elif rows:
         marked = _marked(study, curve, "realised")
         errors = partial(figures.claimed_and_realised, rows, marked, source.palette, curve.title)
         caption = "Real error against claimed. Models with the same reserve share one real line."
@@ -134,6 +146,22 @@ def _reserves(
         yield Table(f"Reserves at {where}", _spread_columns(), rows, sql=sql)
     means_by_size = _by_size("Mean reserve at every size", study, summary, tables.mean_reserve)
     yield replace(means_by_size, folded=True)
+
+
+def _side_by_side(
+    source: Source, curve: ShownCurve, rows: Sequence[Row], **columns: str
+) -> Callable[[], Axes]:
+    """For a curve of one size, whose models would otherwise stand on one vertical line."""
+
+    def interval(row: Row, name: str) -> ErrorRange:
+        half_width = 1.96 * (row[f"{name}_mcse"] or 0)
+        return ErrorRange(row[name], row[name] - half_width, row[name] + half_width)
+
+    errors = {
+        kind: {row["model"]: interval(row, name) for row in rows if row[name]}
+        for kind, name in columns.items()
+    }
+    return partial(errors_by_model, list(by_model(rows)), errors, source.palette, curve.title)
 
 
 def _telling_size(study: Study, curve: ShownCurve, rows: Sequence[Row]) -> list[Row]:

@@ -1,22 +1,35 @@
-"""The parts of the page, and their HTML. Jinja escapes every text but the figures and the CSS."""
+"""The parts of the page, and their HTML. Jinja escapes all but figures, CSS and scripts."""
 
-from collections.abc import Callable, Mapping, Sequence
+import base64
+import hashlib
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.resources import files
+from pathlib import Path
+from typing import Any
 
 import jinja2
 from matplotlib.axes import Axes
 
 from reservesweep.analysis.display.blocks import Table, Text
+from reservesweep.analysis.figures.saving import Drawing
 from reservesweep.version import __version__
+
+_SLIDER_SCRIPTS = ("atlas", "figures", "sliders")
+_LONGEST_NAME_BYTES = 200
 
 
 @dataclass(frozen=True, eq=False)
 class Chart:
+    """`world` says which of a study's worlds it shows. `draw_alone` adds what only a file needs."""
+
     name: str
     caption: str
     draw: Callable[[], Axes]
+    world: str = ""
+    draw_alone: Callable[[], Axes] | None = None
 
 
 @dataclass(frozen=True)
@@ -26,7 +39,40 @@ class Charts:
     members: Sequence[Chart]
 
 
-PageBlock = Text | Table | Charts
+@dataclass(frozen=True)
+class Slider:
+    """It has so many `stops`, and starts at one whose value reads `text`."""
+
+    label: str
+    stops: int
+    start: int
+    text: str
+
+
+@dataclass(frozen=True)
+class Explorer:
+    """Figures and a table in the middle world. With data for the `script`, sliders move them.
+
+    `key` holds a label and a colour for each of the curves. `command` gives the `readout`.
+    """
+
+    world: str
+    sliders: Sequence[Slider]
+    maps: Sequence[Chart]
+    readout: Table
+    about_readout: str
+    command: str
+    about_curves: str
+    key: Sequence[tuple[str, str]]
+    curves: Sequence[Chart]
+    script: Mapping[str, Any] | None
+
+    @property
+    def members(self) -> list[Chart]:
+        return [*self.maps, *self.curves]
+
+
+PageBlock = Text | Table | Charts | Explorer
 
 
 @dataclass
@@ -34,6 +80,8 @@ class Section:
     title: str
     blocks: Sequence[PageBlock]
     subject: str = ""
+    origin: str = ""
+    """For the files of its figures: the study and simulator, where there are many worlds."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +97,33 @@ class Verdict:
     chart: Chart | None = None
     interval: str = ""
     """The end of the answer, which moves to the next line whole."""
+    origin: str = ""
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A chart in its place on a page."""
+
+    number: int
+    chart: Chart
+    origin: str
+
+    @property
+    def name(self) -> str:
+        """Of its files."""
+        parts = [f"{self.number:02}", self.chart.name, self.origin, self.chart.world]
+        text = " ".join(parts).replace(" = ", "=").replace("θ", "theta")
+        text = re.sub(r"(?<=\d),(?=\d)", "", text)
+        name = "-".join(re.findall(r"[\w.=+-]+", text))
+        return name.encode()[:_LONGEST_NAME_BYTES].decode(errors="ignore").rstrip("-.")
+
+    def inline_svg(self) -> str:
+        return Drawing(self.name, self.chart.draw).inline_svg()
+
+    def save(self, folder: Path, formats: Sequence[str]) -> None:
+        heading = ": ".join(filter(None, [self.origin, self.chart.world]))
+        draw = self.chart.draw_alone or self.chart.draw
+        Drawing(self.name, draw, heading).save(folder, formats)
 
 
 @dataclass(frozen=True)
@@ -60,17 +135,16 @@ class Page:
     notices: Sequence[str]
     sections: Sequence[Section]
 
-    def charts(self) -> dict[str, Chart]:
-        """By the name of their files, which is numbered as the figures are."""
-        blocks = (block for section in self.sections for block in section.blocks)
-        charts = [verdict.chart for verdict in self.verdicts if verdict.chart]
-        charts += (x for block in blocks if isinstance(block, Charts) for x in block.members)
-        return {f"{number:02}-{chart.name}": chart for number, chart in enumerate(charts, 1)}
+    def figures(self) -> list[Figure]:
+        return [Figure(number, *each) for number, each in enumerate(self._charts(), 1)]
 
-    def html(self, svgs: Mapping[Chart, str]) -> str:
-        folder = files(__package__)
+    def html(self) -> str:
+        figures = {figure.chart: figure for figure in self.figures()}
+        blocks = (block for section in self.sections for block in section.blocks)
+        has_sliders = any(isinstance(block, Explorer) and block.script for block in blocks)
+        script = "\n".join(_asset(f"scripts/{name}.js") for name in _SLIDER_SCRIPTS * has_sliders)
         template = jinja2.Template(
-            folder.joinpath("page.html.jinja").read_text(encoding="utf-8"),
+            _asset("page.html.jinja"),
             autoescape=True,
             undefined=jinja2.StrictUndefined,
             trim_blocks=True,
@@ -79,9 +153,21 @@ class Page:
         return template.render(
             page=self,
             kind_of=lambda block: type(block).__name__,
-            svgs=svgs,
-            numbers={chart: number for number, chart in enumerate(svgs, 1)},
-            css=folder.joinpath("page.css").read_text(encoding="utf-8"),
+            figures=figures,
+            css=_asset("page.css"),
+            script=script,
+            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
             version=__version__,
             now=datetime.now(UTC),
         )
+
+    def _charts(self) -> Iterator[tuple[Chart, str]]:
+        yield from ((verdict.chart, verdict.origin) for verdict in self.verdicts if verdict.chart)
+        for section in self.sections:
+            for block in section.blocks:
+                if isinstance(block, Charts | Explorer):
+                    yield from ((chart, section.origin) for chart in block.members)
+
+
+def _asset(name: str) -> str:
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")

@@ -4,17 +4,24 @@ import json
 from collections.abc import Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import cached_property
 from string import Template
 from typing import Any, NamedTuple
 
 from reservesweep.analysis import answers, results
 from reservesweep.analysis.answers import Row
 from reservesweep.analysis.figures.style import Palette
+from reservesweep.analysis.surfaces.observations import Family, families
+from reservesweep.analysis.surfaces.stored import fresh_studies
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader
 from reservesweep.store.sql import literal, load
 
 AND = "\n    AND "
+
+# A grid of no more curves than this, each with as many sizes, also gets its crossovers along θ.
+_MOST_CURVES_OF_A_GRID = 12
+_FEWEST_SIZES = 3
 
 
 class QueryResult(NamedTuple):
@@ -59,6 +66,16 @@ class Study:
     listed: QueryResult
     searched: list[Row]
     backtest: QueryResult
+    families: list[Family]
+
+    @property
+    def swept(self) -> list[Family]:
+        """Those that vary more than the size."""
+        return [family for family in self.families if not family.is_over_size_alone]
+
+    @property
+    def has_one_size(self) -> bool:
+        return bool(self.curves) and all(curve.sizes == 1 for curve in self.curves)
 
     def crossovers(self, curve: ShownCurve | None = None) -> list[Row]:
         """In the order of the curves, and on each curve the contest first."""
@@ -87,8 +104,32 @@ class Source:
         self._searches = reader.rows(stored_query("searched_pairs"))
         self._searched: list[Row] = []
 
-    def remember_views(self) -> None:
-        """Work out, once, what `study` and the sections on its curves go on to ask for."""
+    @cached_property
+    def answered_studies(self) -> set[str]:
+        """Those whose answers over all worlds are in the views."""
+        return fresh_studies(self.reader)
+
+    def studies(self, most: int) -> list[Study]:
+        """The first few. From now on, the views along θ hold only the curves that these show."""
+        names = self.study_names[:most]
+        shown = [family for family in families(self.reader) if family.study in names]
+        conditions = [f"study IN ({', '.join(['NULL', *map(literal, names)])})"]
+        conditions += [
+            f"(study, simulator) <> ({literal(family.study)}, {literal(family.simulator)})"
+            for family in shown
+            if not _has_long_curves(family)
+        ]
+        with (
+            self.reader.altered("study_scenarios", f"FROM original WHERE {AND.join(conditions)}"),
+            self.reader.altered(
+                "replicate_results", "FROM original SEMI JOIN study_scenarios USING (scenario_id)"
+            ),
+        ):
+            self._remember_views()
+        return [self._study(name, [x for x in shown if x.study == name]) for name in names]
+
+    def _remember_views(self) -> None:
+        """Work out, once, what the sections on the curves go on to ask for."""
         self._searched = list(self._unlisted_crossovers())
         for view in "summary", "leaderboard", "backtest_scores":
             self.reader.remember(view)
@@ -105,7 +146,7 @@ class Source:
         sql = Template(_queries()[name]).substitute(parts).strip()
         return QueryResult(sql, self.reader.rows(sql))
 
-    def study(self, name: str) -> Study:
+    def _study(self, name: str, its_families: list[Family]) -> Study:
         scope = f"study = {literal(name)}"
         models = self.models_of(name)
         contest = self._contest(name, models)
@@ -119,6 +160,7 @@ class Source:
             self.run("crossovers", scope=scope, macro=macro),
             [row for row in self._searched if row["study"] == name],
             self.run("backtest_models", scope=scope),
+            its_families,
         )
 
     def models_of(self, study: str) -> list[Row]:
@@ -143,6 +185,12 @@ class Source:
             if (levels.get((study, micro)), levels.get((study, macro))) != ("micro", "macro"):
                 rows = results.crossovers(self.reader, [micro], [macro]).to_pylist()
                 yield from (row for row in rows if row["study"] == study)
+
+
+def _has_long_curves(family: Family) -> bool:
+    is_small_grid = not family.is_sampled and family.curves <= _MOST_CURVES_OF_A_GRID
+    is_long = family.worlds >= _FEWEST_SIZES * family.curves
+    return family.is_over_size_alone or (is_small_grid and is_long)
 
 
 def _queries() -> dict[str, str]:

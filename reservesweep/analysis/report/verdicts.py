@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from reservesweep.analysis import answers, caveats
+from reservesweep.analysis import answers, caveats, tables
 from reservesweep.analysis.answers import Row
 from reservesweep.analysis.numbers import amount, percent
 from reservesweep.analysis.report import appendix, backtests
@@ -15,12 +15,28 @@ _ONLY_A_CLAIM = (
     "The answer compares the errors that the models claim for themselves, which need not be the "
     "errors that they make."
 )
+_ONE_SIZE = "The study has a single size, θ, and it takes two to locate a crossover."
 
 
 def verdict(source: Source, study: Study) -> Verdict:
+    return replace(_answer(source, study), subject=f"Study {study.name}")
+
+
+def caveats_of(source: Source, study: Study) -> list[str]:
     query = f"SELECT theta, model, unstable FROM summary WHERE {study.scope} AND unstable"
-    told = caveats.of_study(source.reader, source.reader.rows(query), study.name)
-    return replace(_answer(source, study), subject=f"Study {study.name}", caveats=told)
+    return caveats.of_study(source.reader, source.reader.rows(query), study.name)
+
+
+def on_crossovers(study: Study, simulator: str) -> list[str]:
+    """A sentence on the main pair along the curves of a grid, if they cross on any."""
+    contest = study.contest
+    rows = [
+        row
+        for row in study.crossovers()
+        if contest and contest.is_between(row) and row["measure"] == contest.measure
+        if row["simulator"] == simulator
+    ]
+    return [_sentence(rows)] if any(row["status"] == "found" for row in rows) else []
 
 
 def _answer(source: Source, study: Study) -> Verdict:
@@ -30,6 +46,9 @@ def _answer(source: Source, study: Study) -> Verdict:
     tested = [backtests.sentence(source, study)] if study.backtest.rows else []
     if tested and not study.curves:
         return Verdict(study.name, tested[0], [backtests.meaning(study)])
+    if study.has_one_size and not _hopeless(source, study):
+        first, *others = [*(_leaders(source, study) or _lowest_claim(source, study)), _ONE_SIZE]
+        return Verdict(study.name, first, [*others, *tested])
     if contest is None or not by_measure[contest.measure] or _hopeless(source, study):
         first, *others = [*_leaders(source, study), _why_no_answer(source, study)]
         return Verdict(study.name, first, [*others, *tested])
@@ -49,8 +68,6 @@ def _answer(source: Source, study: Study) -> Verdict:
     ]
     if any(row["coarse"] for row in rows):
         remarks.append("The grid is coarse near the crossover; more sizes there would sharpen it.")
-    if all(curve.sizes == 1 for curve in study.curves):
-        remarks.append("The study has a single size, θ, and it takes two to locate a crossover.")
     finding, interval = _finding_and_interval(by_measure[contest.measure])
     return Verdict(study.name, finding, [*remarks, *tested], interval=interval)
 
@@ -111,12 +128,34 @@ def _leaders(source: Source, study: Study) -> list[str]:
     tied = [row["model"] for row in ranked if row["tied_with_best"]]
     if len(tied) == len(ranked):
         return []
-    where = f" of {study.curves[0].title}" if len(study.curves) > 1 else ""
     rivals = f"; paired tests cannot tell {', '.join(tied[1:])} from it" if tied[1:] else ""
     return [
-        f"At the largest size{where}, {tied[0]} has the lowest real error, "
+        f"{_at_the_largest_size(study)}, {tied[0]} has the lowest real error, "
         f"{percent(ranked[0]['relative_error'])} of the mean outcome{rivals}."
     ]
+
+
+def _lowest_claim(source: Source, study: Study) -> list[str]:
+    """On the first curve, for a study of one size."""
+    rows = source.run("summary", scope=study.curves[0].scope).rows
+    claims = [row for row in rows if row["rmsep"] and not row["unstable"]]
+    if len(claims) < 2:
+        return []
+    lowest, following = (
+        f"{row['model']}'s, {tables.claimed_error(row)}"
+        for row in sorted(claims, key=lambda row: row["rmsep"])[:2]
+    )
+    is_tested = any(row["bias"] is not None for row in claims)
+    return [
+        f"{_at_the_largest_size(study)}, the lowest claimed √MSEP is {lowest}, and the next is "
+        f"{following}.",
+        _ONLY_A_CLAIM + " No model's real error can be told from the others'." * is_tested,
+    ]
+
+
+def _at_the_largest_size(study: Study) -> str:
+    where = f" of {study.curves[0].title}" if len(study.curves) > 1 else ""
+    return f"At the {'one' if study.has_one_size else 'largest'} size{where}"
 
 
 def _introductions(source: Source, study: Study, contest: MainPair) -> str:
@@ -136,11 +175,7 @@ def _reality(source: Source, study: Study, contest: MainPair) -> list[str]:
     macro = largest.get(contest.macro)
     if not micro or not macro or micro["theta"] != macro["theta"]:
         return []
-    where = (
-        f"At the largest size of {curve.title},"
-        if len(study.curves) > 1
-        else "At the largest size,"
-    )
+    where = f"{_at_the_largest_size(study)},"
     if micro["intervals"] == macro["intervals"] and None not in (
         micro["coverage95"],
         macro["coverage95"],

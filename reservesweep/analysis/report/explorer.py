@@ -1,0 +1,167 @@
+"""The maps and curves of a study, in a world that sliders choose."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from reservesweep.analysis.answers import Row
+from reservesweep.analysis.display.blocks import Column, Table
+from reservesweep.analysis.figures.style import Palette
+from reservesweep.analysis.figures.worlds.atlas import MOST_CONTENDERS, OFTEN, Atlas
+from reservesweep.analysis.figures.worlds.slices import LEADS, ErrorCurves, WinnerMap, coded, stops
+from reservesweep.analysis.numbers import percent
+from reservesweep.analysis.report.page import Chart, Explorer, Slider
+from reservesweep.analysis.surfaces import tables
+from reservesweep.analysis.surfaces.overview import Overview
+from reservesweep.analysis.surfaces.space import Axis, Space, in_words, written
+from reservesweep.notes import first_few
+from reservesweep.shell import command_line
+
+_MOST_CURVES = 12
+_MOST_DASHED = 4
+_LEAST_WEIGHT = 0.001
+# About 16 MB of the page.
+_MOST_NUMBERS = 3_000_000
+
+
+def explorer(overviews: Sequence[Overview], palette: Palette) -> Explorer:
+    """The first overview leads. Any second one is of the claimed errors."""
+    atlases = [Atlas.of(overview) for overview in overviews]
+    space = atlases[0].space
+    weightiest = _weightiest(overviews, atlases)
+    mapped = sorted(weightiest[:2], key=lambda axis: (not axis.is_numeric, axis.name != "theta"))
+    maps = [WinnerMap(atlas, mapped, palette) for atlas in atlases]
+    is_dashed = len(atlases) > 1 and len(atlases[1].contenders) <= _MOST_DASHED
+    curves = ErrorCurves.along(weightiest[:_MOST_CURVES], atlases[: 1 + is_dashed], palette)
+    command = command_line("surface", "--study", overviews[0].family.study)
+    script = None
+    if sum(atlas.size for atlas in atlases) <= _MOST_NUMBERS:
+        script = {
+            "atlases": [atlas.for_script() for atlas in atlases],
+            "figures": [
+                *(each.for_script() | {"atlas": place} for place, each in enumerate(maps)),
+                *(each.for_script() for each in curves),
+            ],
+            "sliders": list(map(_for_script, space.axes)),
+            "command": command,
+        }
+    return Explorer(
+        world=_held(space, []),
+        sliders=list(map(_slider, space.axes)),
+        maps=list(map(_map_chart, maps)),
+        about_curves=_about_curves(atlases[0], len(curves), is_dashed=is_dashed),
+        key=curves[0].key(),
+        curves=[_curves_chart(each, space) for each in curves],
+        readout=_readout(overviews, atlases),
+        about_readout=tables.surface_key(overviews[0]),
+        command=" ".join([command, *(_flag(axis, axis.middle) for axis in space.axes)]),
+        script=script,
+    )
+
+
+def _weightiest(overviews: Sequence[Overview], atlases: Sequence[Atlas]) -> list[Axis]:
+    """By what decides the best model's contests, and then by what moves its own error.
+
+    Each rival counts by the worlds that it wins. If all have the same real errors, the contests
+    are those of the claimed ones.
+    """
+    contests: dict[str, float] = defaultdict(float)
+    for overview, atlas in zip(overviews, atlases, strict=True):
+        shares = {row["model"]: row["best_share"] for row in overview.overall}
+        best, *rivals = atlas.contenders
+        for rival in rivals:
+            weight = sum(shares[model] for model in rival.models) + _LEAST_WEIGHT
+            for row in overview.sensitivity(best.model, rival.model):
+                contests[row["parameter"]] += weight * round(row["total"] or 0, 2)
+        if rivals:
+            break
+    alone = overviews[0].sensitivity(atlases[0].contenders[0].model)
+    ranked = sorted((row["parameter"] for row in alone), key=lambda name: -contests[name])
+    return list(map(atlases[0].space.axis, ranked))
+
+
+def _held(space: Space, free: Sequence[Axis]) -> str:
+    names = [axis.name for axis in free]
+    return in_words({axis.name: axis.middle for axis in space.axes if axis.name not in names})
+
+
+def _map_chart(winners: WinnerMap) -> Chart:
+    atlas = winners.atlas
+    slight, double = (f"{lead - 1:.0%}" for lead in LEADS)
+    if len(atlas.contenders) > 1:
+        name = "winner"
+        caption = (
+            f"The model with the lowest {atlas.measure}. Its colour deepens where the next error "
+            f"is {slight} and {double} higher. It is hatched where the 95% interval of a rival's "
+            "error over the winner's holds 1."
+        )
+    else:
+        name = "map"
+        caption = f"The {atlas.measure} of {atlas.contenders[0].label}."
+    if "failing" in atlas.troubles:
+        caption += f" Any dots mark where over {OFTEN:.0%} of some model's fits fail."
+    if "unstable" in atlas.troubles:
+        caption += f" Any orange stripes mark where over {OFTEN:.0%} of the worlds are unstable."
+    if atlas.left_out:
+        caption += (
+            f" It compares the {MOST_CONTENDERS} that win most, and leaves out "
+            f"{first_few(atlas.left_out)}."
+        )
+    world = _held(atlas.space, winners.axes)
+    return Chart(f"{name} {atlas.measure}", caption, winners.draw, world)
+
+
+def _curves_chart(curves: ErrorCurves, space: Space) -> Chart:
+    name = curves.axis.name
+    caption = f"Along {written(name)}."
+    world = _held(space, [curves.axis])
+    return Chart(f"error along {name}", caption, curves.draw, world, curves.draw_with_key)
+
+
+def _about_curves(atlas: Atlas, shown: int, *, is_dashed: bool) -> str:
+    text = f"Each model's {atlas.measure}, with its 95% interval, as one parameter moves."
+    if is_dashed:
+        rings = "" if all(axis.is_numeric for axis in atlas.space.axes) else " and rings"
+        text += f" Dashes{rings} show the error that the model claims."
+    if len(atlas.contenders) > 1:
+        text += " The scale ends at about ten times the winner's error, at most."
+    if atlas.absence.any():
+        text += " A curve breaks off where its model has no result."
+    if shown < len(atlas.space.axes):
+        text += f" These are the {shown} weightiest of {len(atlas.space.axes)} parameters."
+    return text
+
+
+def _readout(overviews: Sequence[Overview], atlases: Sequence[Atlas]) -> Table:
+    rows = overviews[0].surface({}, atlases[0].models)
+    table = tables.surface(f"At {in_words(rows[0]['params'])}", rows)
+    if len(overviews) == 1:
+        return table
+    claims = {x["model"]: x["relative_error"] for x in overviews[1].surface({}, atlases[1].models)}
+
+    def claimed(row: Row) -> str:
+        return percent(claims.get(row["model"]))
+
+    return replace(table, columns=[*table.columns, Column("claimed", claimed)])
+
+
+def _slider(axis: Axis) -> Slider:
+    values = stops(axis)
+    return Slider(written(axis.name), len(values), values.index(axis.middle), written(axis.middle))
+
+
+def _for_script(axis: Axis) -> dict[str, Any]:
+    values = stops(axis)
+    return {
+        "label": written(axis.name),
+        "stops": [
+            {"value": code, "text": written(value), "flag": _flag(axis, value)}
+            for value, code in zip(values, coded(axis, values), strict=True)
+        ],
+    }
+
+
+def _flag(axis: Axis, value: object) -> str:
+    line = command_line("--at", f"{axis.name}={'auto' if value is None else value}")
+    return line.removeprefix("reservesweep ")

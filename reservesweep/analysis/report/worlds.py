@@ -1,0 +1,326 @@
+"""A study over many parameters: which model is best, where it loses, and what decides that."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from reservesweep.analysis.answers import Row
+from reservesweep.analysis.display.blocks import Column, Table, Text
+from reservesweep.analysis.figures.comparisons import ErrorRange, errors_by_model
+from reservesweep.analysis.figures.worlds import observed, summaries
+from reservesweep.analysis.numbers import MISSING, amount, percent, rounded
+from reservesweep.analysis.report.appendix import describe_simulator
+from reservesweep.analysis.report.explorer import explorer
+from reservesweep.analysis.report.page import Chart, Charts, PageBlock, Section, Verdict
+from reservesweep.analysis.report.source import AND, Source
+from reservesweep.analysis.surfaces import tables
+from reservesweep.analysis.surfaces.errors import UnsupportedError
+from reservesweep.analysis.surfaces.observations import Family, Observations, observe
+from reservesweep.analysis.surfaces.overview import MEASURES, Overview
+from reservesweep.analysis.surfaces.space import Axis, Space, in_words, written
+from reservesweep.notes import counted
+from reservesweep.reserving.arrays import Floats, ratio
+from reservesweep.store.sql import literal
+
+_MOST_MODELS = 24
+_MOST_MODELS_MARKED = 12
+_MOST_PARAMETERS = 8
+_MOST_WORLDS_MARKED = 200
+_MOST_WORLDS_LISTED = 40
+_MOST_TROUBLED_MODELS = 4
+_ONLY_CLAIMS = (
+    "These are the errors that the models claim for themselves. The study has no true future to "
+    "test the claims against."
+)
+
+
+def answer(source: Source, family: Family) -> tuple[Verdict, list[Section]]:
+    try:
+        overview = Overview.of(source.reader, family)
+    except UnsupportedError as reason:
+        observations = observe(source.reader, family, family.leading_measure)
+        verdict = Verdict("", f"There is no answer over all worlds: {reason}.")
+        parts = {
+            "World by world": list(_world_by_world(source, observations)),
+            "Where fits fail": list(_troubles(observations, None)),
+        }
+    else:
+        verdict = _verdict(source, overview)
+        parts = _parts(source, overview)
+    return verdict, [Section(title, blocks) for title, blocks in parts.items() if blocks]
+
+
+def _verdict(source: Source, overview: Overview) -> Verdict:
+    opening, *remarks = overview.headline()
+    # The first sentence stands alone. A model's name may hold a full stop, but not this.
+    finding, its, figures = opening.partition(" Its ")
+    remarks = [*filter(None, [its.lstrip() + figures]), *remarks]
+    if not overview.family.has_future:
+        remarks.append(_ONLY_CLAIMS)
+    rows = overview.overall[:_MOST_MODELS_MARKED]
+    chart = None
+    if len(rows) > 1:
+        title = f"Lowest {MEASURES[overview.measure]}"
+        draw = partial(summaries.shares_won, rows, source.palette, title)
+        caption = "How often each model is the best, with 95% intervals."
+        chart = Chart("shares won", caption, draw, _everywhere(overview.family))
+    return Verdict("", finding, remarks, overview.caveats(), chart=chart)
+
+
+def _parts(source: Source, overview: Overview) -> dict[str, list[PageBlock]]:
+    overviews = [overview]
+    if overview.family.has_future:
+        with suppress(UnsupportedError):
+            overviews.append(Overview.of(source.reader, overview.family, "claimed"))
+    observations = overview.fitted.observations
+    parts: dict[str, list[PageBlock]] = {}
+    if overview.has_surfaces:
+        title = "Where each model wins" if len(overview.overall) > 1 else "The error in each world"
+        parts[title] = [explorer([x for x in overviews if x.has_surfaces], source.palette)]
+        parts["What decides it"] = [*_sensitivities(source, overview), *_boundary(source, overview)]
+    else:
+        parts["World by world"] = list(_world_by_world(source, observations))
+    return parts | {
+        "Over all worlds": [
+            _overall(source, overview),
+            Text(tables.overall_key(overview)),
+            *_design(observations),
+        ],
+        "Are the error bars honest?": list(_honesty(source, *overviews)),
+        "Where fits fail": list(_troubles(observations, overview)),
+    }
+
+
+def _everywhere(family: Family) -> str:
+    return f"all {counted(family.worlds, 'world')}"
+
+
+def _sql(source: Source, overview: Overview, view: str, *more: str) -> str | None:
+    """None while the view lacks these rows, as it does until a run has ended."""
+    family = overview.family
+    if family.study not in source.answered_studies:
+        return None
+    labels = {"study": family.study, "simulator": family.simulator, "measure": overview.measure}
+    conditions = [f"{name} = {literal(value)}" for name, value in labels.items()]
+    return f"FROM {view}\nWHERE {AND.join([*conditions, *more])}"
+
+
+def _overall(source: Source, overview: Overview) -> Table:
+    caption = f"Each model's {MEASURES[overview.measure]} over {_everywhere(overview.family)}"
+    return tables.overall(caption, overview.overall, _sql(source, overview, "overall_by_measure"))
+
+
+def _design(observations: Observations) -> Iterator[Text]:
+    """What the worlds are."""
+    family = observations.family
+    space = Space.of(observations.parameters, observations.ranges)
+
+    def extent(axis: Axis) -> str:
+        if axis.is_listed and axis.name not in observations.ranges:
+            return f"{written(axis.name)} in {{{', '.join(map(written, axis.levels))}}}"
+        ends = observations.ranges.get(axis.name, axis.levels)
+        return f"{written(axis.name)} from {written(min(ends))} to {written(max(ends))}"
+
+    held = in_words({name: x for name, x in space.fixed.items() if x is not None})
+    sentences = [
+        f"The worlds have {', '.join(map(extent, space.axes))}." if space.axes else "",
+        f"All have {held}." if held else "",
+    ]
+    yield Text(" ".join(filter(None, sentences)))
+    yield Text(f"Simulator {family.simulator}: {describe_simulator(family.simulator)}")
+
+
+def _sensitivities(source: Source, overview: Overview) -> Iterator[PageBlock]:
+    best, rival = overview.leading_pair
+    deciding = overview.deciding
+    measure = MEASURES[overview.measure]
+    everywhere = _everywhere(overview.family)
+    if len(deciding) == 1:
+        return
+    is_flat = deciding[0]["total"] is None
+    yield Text(overview.explanation(deciding) if is_flat else tables.SENSITIVITY_KEY)
+    charts = []
+    if not is_flat:
+        title = f"{best} against {rival}" if rival else f"{best}: {measure}"
+        subject = f"the ratio of {best}'s {measure} to {rival}'s" if rival else f"the {measure}"
+        caption = f"What moves {subject}. Lines are 95% intervals of the totals."
+        draw = partial(summaries.sensitivities, deciding, title)
+        charts.append(Chart("sensitivity", caption, draw, everywhere))
+    if rival:
+        totals = {
+            model: {row["parameter"]: row["total"] for row in overview.sensitivity(model)}
+            for model in (row["model"] for row in overview.overall[:_MOST_MODELS])
+        }
+        names = [row["parameter"] for row in deciding[:_MOST_MODELS_MARKED]]
+        caption = f"What moves each model's own {measure}, as total shares of its variance."
+        draw = partial(summaries.sensitivities_by_model, totals, names, f"Each model's {measure}")
+        charts.append(Chart("sensitivity by model", caption, draw, everywhere))
+    yield Charts(charts)
+    if not is_flat:
+        against = f"against = {literal(rival)}" if rival else "against IS NULL"
+        sql = _sql(source, overview, "sensitivity", f"model = {literal(best)}", against)
+        yield replace(tables.sensitivity(deciding, sql), folded=True)
+
+
+def _boundary(source: Source, overview: Overview) -> Iterator[PageBlock]:
+    """Of the two leading models, where it was found."""
+    best, rival = overview.leading_pair
+    space = overview.fitted.space
+    numeric = [x["parameter"] for x in overview.deciding if space.axis(x["parameter"]).is_numeric]
+    if not rival or not numeric:
+        return
+    along = "theta" if "theta" in numeric[:2] else numeric[0]
+    rows = overview.boundary(along, best, rival, {})
+    if not any(row["status"] == "found" for row in rows):
+        return
+    first = rows[0]["params"]
+    moving = [name for name in first if any(row["params"][name] != first[name] for row in rows)]
+
+    def parameter(name: str) -> Column:
+        return Column(written(name), lambda row: written(row["params"][name]), keeps_case=True)
+
+    def value(row: Row, end: str = "value") -> str:
+        if row["status"] != "found":
+            return MISSING
+        return rounded(row[end], (row["value_high"] - row["value_low"]) / 4)
+
+    def interval(row: Row) -> str:
+        return " to ".join(dict.fromkeys(value(row, end) for end in ("value_low", "value_high")))
+
+    columns = [
+        *map(parameter, moving),
+        Column(f"{written(along)} at the crossover", value, keeps_case=True),
+        Column("95% interval", interval),
+        Column(
+            "finding", lambda x: x["message"] or f"{x['better_above']} is lower above it", "prose"
+        ),
+    ]
+    caption = f"Where the {MEASURES[overview.measure]}s of {best} and {rival} meet"
+    if held := in_words({name: x for name, x in first.items() if name not in moving}):
+        caption += f", at {held}"
+    sql = _sql(source, overview, "boundaries", f"along = {literal(along)}")
+    yield Table(caption, columns, rows, sql=sql)
+
+
+def _honesty(
+    source: Source, real: Overview, claimed: Overview | None = None
+) -> Iterator[PageBlock]:
+    if claimed is None:
+        return
+    yield Text(
+        "Each replicate has a true future, which no model sees. An honest model claims the error "
+        "that it makes, and its 95% interval holds about 95% of the outcomes."
+    )
+    models = [row["model"] for row in real.overall[:_MOST_MODELS]]
+    ends = ["relative_error", "relative_error_low", "relative_error_high"]
+    errors = {
+        kind: {row["model"]: ErrorRange(*(row[end] for end in ends)) for row in overview.overall}
+        for kind, overview in {"real": real, "claimed": claimed}.items()
+    }
+    everywhere = _everywhere(real.family)
+    caption = "The typical error that each model makes, and the one that it claims."
+    draw = partial(errors_by_model, models, errors, source.palette, are_relative=True)
+    charts = [Chart("claimed and real", caption, draw, everywhere)]
+    if rows := [x for x in real.overall[:_MOST_MODELS] if x["coverage95"] is not None]:
+        draw = partial(summaries.coverages, rows, source.palette)
+        charts.append(Chart("coverage", "Coverage, with 95% intervals.", draw, everywhere))
+    yield Charts(charts)
+    yield replace(_overall(source, claimed), folded=True)
+    told = real.caveats()
+    yield from (Text(f"Of the claimed errors: {x}") for x in claimed.caveats() if x not in told)
+
+
+def _world_by_world(source: Source, observations: Observations) -> Iterator[PageBlock]:
+    """What can be shown without a surface."""
+    space = Space.of(observations.parameters, observations.ranges)
+    errors, are_relative = _raw_errors(observations)
+    if not errors:
+        return
+    measure = MEASURES[observations.measure]
+    yield Text(
+        f"Each world's {measure} from its own replicates alone, "
+        f"{'as a share of the amount to be paid' if are_relative else 'in money'}. "
+        "With few replicates, these are noisy."
+    )
+    marked = {model: own[:_MOST_WORLDS_MARKED] for model, own in errors.items()}
+    is_all = space.worlds <= _MOST_WORLDS_MARKED
+    which = _everywhere(observations.family)
+    which = which if is_all else f"{_MOST_WORLDS_MARKED} of the {space.worlds:,} worlds"
+    charts = []
+    for axis in space.axes[:_MOST_PARAMETERS]:
+        values = space.columns[axis.name][:_MOST_WORLDS_MARKED]
+        draw = partial(observed.errors_by_world, axis, values, marked, measure.capitalize())
+        draw = partial(draw, source.palette, are_relative=are_relative)
+        caption = f"Against {written(axis.name)}, whatever the other parameters are."
+        charts.append(Chart(f"errors against {axis.name}", caption, draw, which))
+    yield Charts(charts)
+
+    def parameter(name: str) -> Column:
+        values = space.columns[name]
+        return Column(written(name), lambda world: written(values[world]), keeps_case=True)
+
+    def error(model: str) -> Column:
+        own = marked[model]
+        write = percent if are_relative else amount
+        return Column(model, lambda x: write(own[x]) if own[x] > 0 else MISSING, keeps_case=True)
+
+    worlds = list(range(min(space.worlds, _MOST_WORLDS_LISTED)))
+    for axis in reversed(space.axes):
+        worlds.sort(key=axis.at(space.columns[axis.name][: len(worlds)])[:, 1].__getitem__)
+    caption = f"The {measure} in {len(worlds)} of {counted(space.worlds, 'world')}"
+    yield Table(caption, [*map(parameter, space.names), *map(error, marked)], worlds)
+
+
+def _raw_errors(observations: Observations) -> tuple[dict[str, Floats], bool]:
+    """Each model's in each world, NaN where it has none, and whether they are relative."""
+    losses, scale = (
+        ratio(sums.total.sum(axis=(1, 2)), sums.count.sum(axis=(1, 2)), np.nan)
+        for sums in (observations.losses, observations.scale)
+    )
+    are_relative = not (scale <= 0).any()
+    errors = np.sqrt(np.where(losses > 0, losses, np.nan)) / (scale if are_relative else 1)
+    known = [x for x in zip(observations.models, errors.T, strict=True) if (x[1] > 0).any()]
+    return dict(known[:_MOST_MODELS_MARKED]), are_relative
+
+
+def _troubles(observations: Observations, overview: Overview | None) -> Iterator[PageBlock]:
+    """Maps of the failures and the unstable worlds, unless they are everywhere."""
+    space = Space.of(observations.parameters, observations.ranges)
+    if not space.axes:
+        return
+    everywhere = _everywhere(observations.family)
+    charts = []
+    for place in _most_troubled(observations.failed, observations.tried):
+        model = observations.models[place]
+        shares = observed.ShareMap(
+            space, observations.failed[:, place], observations.tried[:, place]
+        )
+        draw = partial(shares.draw, f"{model}: fits that failed", "Reds")
+        caption = f"The share of {model}'s fits that failed."
+        charts.append(Chart(f"failures of {model}", caption, draw, everywhere))
+    if overview:
+        fitted = overview.fitted
+        erratic = fitted.is_erratic.astype(np.float64)
+        known = fitted.has_result.astype(np.float64)
+        for place in _most_troubled(erratic, known):
+            model = fitted.models[place]
+            shares = observed.ShareMap(space, erratic[:, place], known[:, place])
+            draw = partial(shares.draw, f"{model}: unstable worlds", "Oranges")
+            caption = f"The share of the worlds in which {model} is wildly off."
+            charts.append(Chart(f"unstable {model}", caption, draw, everywhere))
+    if charts:
+        yield Text(
+            "These are plain counts, over the parameters that best mark out the trouble and at "
+            f"all values of any others, for at most {_MOST_TROUBLED_MODELS} models of each kind."
+        )
+        yield Charts(charts)
+
+
+def _most_troubled(happened: Floats, tried: Floats) -> Sequence[int]:
+    """Both are `(worlds, models)`. A model that is always in trouble needs no map."""
+    shares = ratio(happened.sum(axis=0), tried.sum(axis=0))
+    places = [place for place in np.argsort(-shares, kind="stable") if 0 < shares[place] < 1]
+    return places[:_MOST_TROUBLED_MODELS]

@@ -1,0 +1,1 @@
+from tests.analysis.browser import browser  # noqa: F401
