@@ -206,6 +206,16 @@ def reading(
         yield reader
 
 
+@contextmanager
+def reading_a_copy(path: Path, study: str | None = None) -> Iterator[Reader]:
+    """For long work beside a run, which is then delayed only while the copy is made."""
+    with tempfile.TemporaryDirectory() as folder:
+        with reading(path):
+            copy = _copy(path.resolve(), Path(folder))
+        with reading(copy, study) as reader:
+            yield reader
+
+
 def _copy(path: Path, folder: Path) -> Path:
     """Copy a database that is held read-write, with its log and spool, at a moment of rest."""
     copy = folder / path.name

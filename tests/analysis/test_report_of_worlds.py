@@ -237,7 +237,7 @@ def test_unstable_worlds_are_a_region_of_the_map(cli):
 def test_a_map_of_failures_finds_the_parameter_that_they_follow():
     x, y, z = np.random.default_rng(1).random((3, 1000))
     space = Space.of({"x": x.tolist(), "y": y.tolist(), "z": z.tolist()}, {"z": [0, 1]})
-    counted = ShareMap(space, 1.0 * (z > 0.5), np.full(1000, 2.0))
+    counted = ShareMap(space, 1 * (z > 0.5), np.full(1000, 2))
     assert counted.axes[0].name == "z"
     assert np.nanmean(counted.shares, axis=0).tolist() == [0] * 6 + [0.5] * 6
 

@@ -22,7 +22,7 @@ from reservesweep.analysis.surfaces.observations import Family, Observations, ob
 from reservesweep.analysis.surfaces.overview import MEASURES, Overview
 from reservesweep.analysis.surfaces.space import Axis, Space, in_words, written
 from reservesweep.notes import counted
-from reservesweep.reserving.arrays import Floats, ratio
+from reservesweep.reserving.arrays import Floats, Ints, ratio
 from reservesweep.store.sql import literal
 
 _MOST_MODELS = 24
@@ -303,8 +303,8 @@ def _troubles(observations: Observations, overview: Overview | None) -> Iterator
         charts.append(Chart(f"failures of {model}", caption, draw, everywhere))
     if overview:
         fitted = overview.fitted
-        erratic = fitted.is_erratic.astype(np.float64)
-        known = fitted.has_result.astype(np.float64)
+        erratic = fitted.is_erratic.astype(np.int64)
+        known = fitted.has_result.astype(np.int64)
         for place in _most_troubled(erratic, known):
             model = fitted.models[place]
             shares = observed.ShareMap(space, erratic[:, place], known[:, place])
@@ -319,7 +319,7 @@ def _troubles(observations: Observations, overview: Overview | None) -> Iterator
         yield Charts(charts)
 
 
-def _most_troubled(happened: Floats, tried: Floats) -> Sequence[int]:
+def _most_troubled(happened: Ints, tried: Ints) -> Sequence[int]:
     """Both are `(worlds, models)`. A model that is always in trouble needs no map."""
     shares = ratio(happened.sum(axis=0), tried.sum(axis=0))
     places = [place for place in np.argsort(-shares, kind="stable") if 0 < shares[place] < 1]

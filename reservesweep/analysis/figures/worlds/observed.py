@@ -58,7 +58,7 @@ def errors_by_world(
 class ShareMap:
     """How often something happens, over the two parameters that best mark out where it does."""
 
-    def __init__(self, space: Space, happened: Floats, tried: Floats) -> None:
+    def __init__(self, space: Space, happened: Ints, tried: Ints) -> None:
         """Both are counts, `(worlds,)`."""
         bins = int(np.clip(np.sqrt(space.worlds / _WORLDS_A_BIN), 2, _MOST_BINS))
         cells = {axis.name: _binned(axis, space, bins) for axis in space.axes}
