@@ -1,12 +1,16 @@
 """The answers over all worlds, through the commands, on a plugin whose errors are known."""
 
 import shutil
+from pathlib import Path
 
 import duckdb
 import numpy as np
 import pytest
 
 import reservesweep
+from reservesweep.analysis.surfaces.observations import families
+from reservesweep.analysis.surfaces.overview import Overview
+from reservesweep.store.reader import reading
 from tests.analysis.surfaces import known_worlds, truth
 from tests.analysis.surfaces.known_worlds import log_errors
 from tests.support import Cli
@@ -101,7 +105,10 @@ def test_a_crossover_in_a_sample_is_a_boundary_with_a_band(study):
     (row,) = study.json(f"crossover --along noise --at shock=0.5 {pair}")
     assert row in rows
     said = " ".join(study("crossover --along shock").stdout.split())
-    assert "noise=0.125" in said and "This is at idle = 0.5" in said
+    assert (
+        "The shock at which steady and nimble have the same real error" in said
+        and "This is at idle = 0.5" in said
+    )
 
 
 @pytest.mark.parametrize(
@@ -166,3 +173,40 @@ def test_a_sample_over_the_papers_study_gives_the_boundary_that_find_gives(cli, 
         # Each interval is four standard errors wide.
         assert ours["value"] == pytest.approx(found["theta"], abs=np.hypot(*widths) * 3 / 4)
         assert widths[0] < 0.06 * found["theta"]
+
+
+LIFECYCLE = {
+    "shock": (0, 0.1),
+    "case_drift": (-0.05, 0.05),
+    "case_noise": (0.2, 1.4),
+    "inflation": (0, 0.06),
+    "size_sd": (2, 4),
+    "report_scale": (0.5, 2),
+    "exposure_noise": (0, 0.2),
+}
+
+
+@pytest.mark.slow
+def test_on_lifecycle_the_surfaces_agree_with_direct_runs_in_worlds_that_they_have_not_seen(cli):
+    study = {"simulator": "lifecycle", "theta": 200, "workers": 0}
+    study["models"] = "mack,incurred,ppcf,claim-regression,claim-states"
+    ranges = {name: f"{low}..{high}" for name, (low, high) in LIFECYCLE.items()}
+    reservesweep.run(**study, set=ranges, sample=2048, study="sample")
+    print(cli("leaderboard --overall").stdout)
+    print(cli("sensitivity --models claim-regression,incurred").stdout)
+    rng = np.random.default_rng(1)
+    unseen = [{k: round(rng.uniform(*x), 4) for k, x in LIFECYCLE.items()} for _ in range(20)]
+    reservesweep.run(**study, worlds=unseen, replicates=250, study="direct")
+    direct = reservesweep.leaderboard(study="direct")
+    with reading(Path("results.duckdb"), "sample") as reader:
+        fitted = Overview.of(reader, *families(reader)).surfaces
+    gaps, errors = [], []
+    for row in direct.itertuples():
+        value, half_width = fitted.surface(row.model).at(row.params)
+        gaps.append(value[0] - np.log(row.relative_error))
+        errors.append(np.hypot(half_width[0] / 1.96, row.relative_error_mcse / row.relative_error))
+    z = np.divide(gaps, errors)
+    print(f"gaps: mean {np.mean(gaps):.3f}, median size {np.median(np.abs(gaps)):.3f}")
+    print(f"z: root mean square {np.sqrt(np.mean(z**2)):.2f}, within 1.96 {np.mean(abs(z) < 1.96)}")
+    # The five models of a world share their noise, so these are worth about 40 comparisons.
+    assert len(z) == 100 and np.mean(np.abs(z) < 1.96) >= 0.85 and abs(z.mean()) < 0.5

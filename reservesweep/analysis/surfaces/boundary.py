@@ -86,7 +86,8 @@ def _crossover(
             "the difference is within the Monte Carlo error at "
             f"{axis.name} {unclear[0]:.3g} to {unclear[-1]:.3g}"
         )
-        return row | {"status": "unresolved", "message": message}
+        band = {"value_low": float(unclear[0]), "value_high": float(unclear[-1])}
+        return row | band | {"status": "unresolved", "message": message}
 
     between = slice(crossings[0][0], crossings[0][1] + 1)
     rising = np.sign(log_ratio[between][-1]) * log_ratio[between]

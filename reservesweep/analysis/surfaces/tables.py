@@ -5,10 +5,13 @@ from collections.abc import Callable, Sequence
 
 from reservesweep.analysis.answers import Row
 from reservesweep.analysis.display.blocks import Column, Table, numbers, words
-from reservesweep.analysis.numbers import MISSING, percent
+from reservesweep.analysis.numbers import MISSING, percent, rounded
 from reservesweep.analysis.surfaces.overview import MEASURES, Overview
+from reservesweep.analysis.surfaces.space import written
 from reservesweep.analysis.tables import MODEL, count
 
+BOUNDARY_KEY = "Within the band, the two errors cannot be told apart."
+_STATUSES = {"none_in_range": "none", "several": "several", "unresolved": "unclear"}
 SENSITIVITY_KEY = (
     "Alone is the share of the variance over the worlds that a parameter explains by itself. "
     "Total adds its interactions, so totals can sum to more than 100%. 95% intervals stand in "
@@ -81,6 +84,40 @@ def surface(caption: str, rows: Sequence[Row], sql: str | None = None) -> Table:
         Column("95% interval", interval),
     ]
     return Table(caption, columns, rows, keys=2, sql=sql)
+
+
+def boundary(rows: Sequence[Row]) -> Table:
+    """Rows of `boundaries`, for one pair of models at some values of one other parameter."""
+    first = rows[0]
+    across = next(k for k, x in first["params"].items() if x != rows[-1]["params"][k])
+    along = written(first["along"])
+
+    def crossover(row: Row) -> str:
+        return _in_band(row, "value") if row["status"] == "found" else _STATUSES[row["status"]]
+
+    def band(row: Row) -> str:
+        if row["value_low"] is None:
+            return MISSING
+        return f"{_in_band(row, 'value_low')} to {_in_band(row, 'value_high')}"
+
+    def better(row: Row) -> str:
+        where = {"found": " above", "none_in_range": " throughout", "unresolved": " elsewhere"}
+        is_known = row["better_above"] and row["status"] in where
+        return row["better_above"] + where[row["status"]] if is_known else MISSING
+
+    columns = [
+        Column(written(across), lambda row: written(row["params"][across]), keeps_case=True),
+        Column(along, crossover, keeps_case=True),
+        Column("95% band", band),
+        Column("better", better, "words"),
+    ]
+    measure = MEASURES[first["measure"]]
+    caption = f"The {along} at which {first['micro']} and {first['macro']} have the same {measure}"
+    return Table(caption, columns, rows)
+
+
+def _in_band(row: Row, field: str) -> str:
+    return rounded(row[field], (row["value_high"] - row["value_low"]) / 4)
 
 
 def _error_defined(overview: Overview) -> str:

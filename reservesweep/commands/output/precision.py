@@ -22,11 +22,12 @@ def added_to(answer: Answer, db: Path, study: str) -> Answer:
         rows = precision.standings(reader, study)
     if not rows:
         return answer
+    rows.sort(key=lambda row: (answers.curve_order(row), row["theta"]))
     titles = answers.curve_titles(rows)
     for row in rows:
         curve = [titles[answers.curve_key(row)]] * (len(titles) > 1)
         row["scenario"] = ", ".join([*curve, f"θ = {row['theta']:,.8g}"])
-    after = [*answer.after, Gap(), *_standings(rows)]
+    after = [*answer.after, *[Gap()] * bool(answer.after), *_standings(rows)]
     return replace(answer, caveats=[*_shortfall(rows), *answer.caveats], after=after)
 
 

@@ -1,7 +1,7 @@
 """What the answers over all worlds show."""
 
-import json
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from itertools import groupby
 from pathlib import Path
 
 from reservesweep.analysis.display.blocks import Block, Gap, Heading, Hint, Text
@@ -81,9 +81,15 @@ def surface(overview: Overview, rows: Rows, given: Container[str]) -> Iterator[B
 
 
 def boundary(overview: Overview, rows: Rows) -> Iterator[Block]:
-    """The parameters that all rows share are named once."""
+    """A sentence for each pair of models in one world, or a table for each along a line of them."""
     worlds = [row["params"] for row in rows]
     shared = {name: x for name, x in worlds[0].items() if all(w[name] == x for w in worlds)}
-    yield from along.findings([row | {"params": json.dumps(row["params"])} for row in rows])
+    if len(shared) < len(worlds[0]):
+        for _, of_pair in groupby(rows, lambda row: (row["micro"], row["macro"])):
+            yield tables.boundary(list(of_pair))
+            yield Gap()
+        yield Text(tables.BOUNDARY_KEY)
+    else:
+        yield from (Text(along.sentence(row), "hanging") for row in rows)
     if shared:
         yield Text(f"This is at {in_words(shared)}. Choose other values with --at.")

@@ -58,4 +58,4 @@ FROM requests
 JOIN study_scenarios USING (scenario_id)
 LEFT JOIN widest USING (scenario_id)
 LEFT JOIN (SELECT model_id, model FROM study_models) AS named USING (model_id)
-ORDER BY dataset, simulator, params, theta
+ORDER BY scenario_id
