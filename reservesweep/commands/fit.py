@@ -6,7 +6,7 @@ from dataclasses import replace
 import pyarrow as pa
 
 from reservesweep.commands import reserve_rows
-from reservesweep.commands.output import reserves
+from reservesweep.commands.output import cash_flows, reserves
 from reservesweep.commands.output.answer import Answer, Audience
 from reservesweep.errors import InputError
 from reservesweep.notes import note, warn
@@ -26,11 +26,28 @@ _USUAL = ("mack", "A", "B", "C", "D", "E", "F", "G", "G-cond", "compound", "open
 def fit(settings: FitSettings, audience: Audience) -> Answer:
     """People see one dataset's first model by origin, even if they did not ask."""
     by_origin = settings.by_origin or (audience == "people" and not settings.reading.by)
-    table = _fitted(replace(settings, by_origin=by_origin))
-    return reserves.of_fit(table, every_model=settings.by_origin)
+    if settings.cash_flows:
+        by_origin = settings.by_origin
+    rows = _fitted(replace(settings, by_origin=by_origin))
+    caveats = reserves.missing_tails(rows)
+    if settings.cash_flows or settings.discount:
+        cash_flows.warn_of_totals(rows)
+    if settings.cash_flows:
+        return cash_flows.of_rows(rows, settings.discount, caveats)
+    columns = [reserve_rows.quantile_column(x) for x in settings.quantiles]
+    fields = [
+        *reserve_rows.SCHEMA,
+        *((x, pa.float64()) for x in columns),
+        *reserve_rows.TAIL_SCHEMA,
+    ]
+    if settings.discount:
+        rows = [cash_flows.with_present_value(row, settings.discount) for row in rows]
+        fields.append(("discounted", pa.float64()))
+    table = pa.Table.from_pylist(rows, pa.schema(fields))
+    return reserves.of_fit(table, caveats, every_model=settings.by_origin)
 
 
-def _fitted(settings: FitSettings) -> pa.Table:
+def _fitted(settings: FitSettings) -> list[reserve_rows.ReserveRow]:
     catalogue = catalogue_for(settings.plugin, settings.models or ())
     models = None if settings.models is None else catalogue.models(settings.models)
     portfolios = read_portfolios(settings.data, settings.reading)
@@ -64,8 +81,7 @@ def _fitted(settings: FitSettings) -> pa.Table:
             advance(1)
     for name, valuation, reason in portfolios.rejected:
         rows += [reserve_rows.failed_row(name, valuation, x.name, reason) for x in models]
-    quantiles = [(reserve_rows.quantile_column(x), pa.float64()) for x in settings.quantiles]
-    return pa.Table.from_pylist(rows, pa.schema([*reserve_rows.SCHEMA, *quantiles]))
+    return rows
 
 
 def _covariates_to_offer(datasets: Sequence[Dataset]) -> list[str]:

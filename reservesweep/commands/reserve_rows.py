@@ -10,17 +10,24 @@ import pyarrow as pa
 
 from reservesweep.reserving import features
 from reservesweep.reserving.arrays import Floats, given
+from reservesweep.reserving.cash_flows import CashFlows
 from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.estimates import Prediction
 from reservesweep.reserving.fitting import Engine
+from reservesweep.reserving.models.aggregate import tables
 from reservesweep.reserving.models.base import Model
+from reservesweep.reserving.models.options import name_with_tail
 from reservesweep.reserving.models.poisson import psi_threshold
+from reservesweep.reserving.models.tails import missing_tail
+from reservesweep.reserving.named_arrays import CASE
 from reservesweep.reserving.plausibility import FAR_FROM_CHAIN_LADDER
 from reservesweep.reserving.scoring import Forecasts
 from reservesweep.reserving.simulators.actual import ACTUAL
 from reservesweep.sweep.execution.fitting import Fitted, Fitter
 
 ReserveRow = dict[str, Any]
+"""Beside its columns, a fitted row may hold its `cash_flows`. A total with a `missing_tail` has
+the `missing_tail_method` too, and the name of the `model_with_tail` if it can take one."""
 
 TOTAL = "total"
 SCHEMA = pa.schema(
@@ -29,6 +36,9 @@ SCHEMA = pa.schema(
     | dict.fromkeys(["cv", "process_var", "estimation_var", "dispersion"], pa.float64())
     | dict.fromkeys(["status", "message", "details", "valuation"], pa.string())
     | dict.fromkeys(["lower95", "upper95"], pa.float64())
+)
+TAIL_SCHEMA = pa.schema(
+    dict.fromkeys(["tail", "tail_se", "missing_tail", "case_reserve"], pa.float64())
 )
 
 
@@ -50,7 +60,8 @@ def fitted_rows(
     available = features.derivable(features.features_of(dataset.data))
     able = [model for model in models if model.needs <= available]
     engines = dict.fromkeys((model.name for model in able), engine)
-    fitter = Fitter(dataset, ACTUAL, {"theta": ACTUAL.default_thetas[0]}, able, engines, by_origin)
+    params = {"theta": ACTUAL.default_thetas[0]}
+    fitter = Fitter(dataset, ACTUAL, params, able, engines, by_origin, payments=True)
     fits = {fitted.model.name: fitted for fitted in fitter.fit(seed, range(1))}
     for model in models:
         if model.name not in fits:
@@ -69,9 +80,14 @@ def failed_row(dataset: str, valuation: str | None, model: str, reason: str) -> 
 
 
 def completed(row: ReserveRow, model: Model) -> ReserveRow:
-    """Add what follows from `latest`, `reserve`, `msep` and the check against the chain ladder."""
+    """Add what follows from `latest`, `reserve`, `msep` and the check against the chain ladder.
+
+    Nothing is more developed than its open case reserves allow.
+    """
     if (reserve := row.get("reserve")) is not None:
         row["ultimate"] = ultimate = row["latest"] + reserve
+        if (row.get("case_reserve") or 0) > max(reserve, 0):
+            ultimate = row["latest"] + row["case_reserve"]
         row["developed"] = row["latest"] / ultimate if ultimate else None
         if row["msep"] is not None:
             row["rmsep"] = math.sqrt(row["msep"])
@@ -90,13 +106,16 @@ def _rows(dataset: Dataset, fitted: Fitted, quantiles: Sequence[float]) -> Itera
         return
     dispersion = None if estimates.dispersion is None else _number(estimates.dispersion[0])
     common = {"status": "ok", "dispersion": dispersion, "details": "{}"}
+    with np.errstate(all="ignore"):
+        *origin_tails, total_tail = _tails(dataset, fitted)
     if estimates.by_origin is not None:
         future = dataset.future
-        outcomes = None if future is None else np.nansum(future.increments, axis=1)
+        outcomes = None if future is None else np.nansum(future.covered, axis=1)
         parts = Prediction(*(values[0] for values in vars(estimates.by_origin).values()))
         rows = _numbers(parts, Forecasts.by_origin(estimates, 0), outcomes, quantiles)
-        for origin, paid, row in zip(dataset.data.layout.origins, latest, rows, strict=True):
-            yield common | row | {"origin": origin, "latest": paid}
+        origins = dataset.data.layout.origins
+        for origin, paid, row, tail in zip(origins, latest, rows, origin_tails, strict=True):
+            yield common | row | tail | {"origin": origin, "latest": paid}
     details = estimates.details
     if fitted.model.name == "D" and "psi" in details:
         details = details | psi_threshold(given(fitted.sample), details["psi"])
@@ -106,7 +125,46 @@ def _rows(dataset: Dataset, fitted: Fitted, quantiles: Sequence[float]) -> Itera
         "details": json.dumps({k: float(x[0]) for k, x in details.items() if np.isfinite(x[0])}),
     }
     (row,) = _numbers(estimates.total, Forecasts.of(estimates), fitted.outcome, quantiles)
-    yield total | common | row | remarks
+    yield total | common | row | total_tail | remarks
+
+
+def _tails(dataset: Dataset, fitted: Fitted) -> list[ReserveRow]:
+    """For each origin and then the total: the `TAIL_SCHEMA`, and the cash flows."""
+    sample = given(fitted.sample)
+    layout = sample.layout
+    model = fitted.model
+    estimates = fitted.estimates
+    origins = len(layout.origins)
+    rows: list[ReserveRow] = [{} for _ in range(origins + 1)]
+    if fitted.outcome is not None or not dataset.allows_tail or layout.predicts_in_part:
+        return rows
+
+    def add(column: str, by_origin: Floats) -> None:
+        for row, value in zip(rows, [*by_origin, by_origin.sum()], strict=True):
+            row[column] = _number(value)
+
+    if sample.has(CASE):
+        add("case_reserve", tables.latest(layout, sample.array(CASE))[0])
+    if estimates.payments is not None:
+        (table,) = estimates.payments
+        reserves = table.sum(axis=1)
+        flows = CashFlows.of(table, sample, model)
+        for row, own in zip(rows, [*map(flows.of_origin, range(origins)), flows], strict=True):
+            row["cash_flows"] = own
+        if model.tail.is_chosen or table[:, -1].any():
+            add("tail", table[:, -1])
+            rows[-1]["tail_se"] = _number(estimates.details.get("tail_se", [math.nan])[0])
+    elif estimates.by_origin is not None:
+        reserves = estimates.by_origin.reserve[0]
+    else:
+        # Only the total is shown, and it does not depend on how the origins share the reserve.
+        reserves = np.full(origins, estimates.total.reserve[0] / origins)
+    if "tail" not in rows[-1] and (missing := missing_tail(sample, model, reserves)):
+        add("missing_tail", missing.payments)
+        rows[-1]["missing_tail_method"] = missing.method
+        if estimates.payments is not None:
+            rows[-1]["model_with_tail"] = name_with_tail(model, missing.method)
+    return rows
 
 
 def _numbers(

@@ -25,6 +25,7 @@ from reservesweep.reserving.data import Claims, Layout, Payments, Triangle
 from reservesweep.reserving.estimates import Estimates
 from reservesweep.reserving.features import Features
 from reservesweep.reserving.models.base import Model, Request
+from reservesweep.reserving.models.tail_rule import TailRule
 from reservesweep.reserving.parameters import Parameter, Switch
 from reservesweep.reserving.sample import Sample, given
 
@@ -94,6 +95,7 @@ def plugin_model(function: Callable[..., Any], declaration: Declaration, version
         needs=needs,
         version=version,
         options=tuple(filter(None, map(_option, [*signature.parameters.values()][1:]))),
+        tail=TailRule("own"),
     )
 
 

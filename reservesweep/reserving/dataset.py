@@ -23,11 +23,18 @@ class Future:
     full, and NaN elsewhere. The covered cells follow an origin's last known value without a gap.
     Where payments have claim ids, the same money is also told by claim: `by_claim` for each of
     the known claims, and `unreported` for each claim that was not yet known.
+    `later` is like `increments`, for the lags after the last up to a backtest's horizon.
     """
 
     increments: Floats
     by_claim: Floats | None = None
     unreported: Floats | None = None
+    later: Floats | None = None
+
+    @property
+    def covered(self) -> Floats:
+        """`increments`, and then any `later` ones."""
+        return self.increments if self.later is None else np.hstack([self.increments, self.later])
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +58,10 @@ class Dataset:
         if self.future is None:
             return self.data
         covered = ~np.isnan(self.future.increments)
-        return replace(self.data, layout=replace(self.data.layout, future=covered))
+        later = self.future.later
+        tail_lags = None if later is None else np.isfinite(later).sum(axis=1, dtype=float)
+        layout = replace(self.data.layout, future=covered, tail_lags=tail_lags)
+        return replace(self.data, layout=layout)
 
     @cached_property
     def observed_digest(self) -> str:
@@ -83,6 +93,7 @@ def _paid_parts(part: Triangle | Payments | Future) -> dict[str, Column]:
             "future.increments": part.increments,
             "future.by_claim": part.by_claim,
             "future.unreported": part.unreported,
+            "future.later": part.later,
         }
     else:
         layout = part.layout

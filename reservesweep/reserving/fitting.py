@@ -14,13 +14,14 @@ from reservesweep.reserving.features import Features
 from reservesweep.reserving.limits import LARGEST_AMOUNT
 from reservesweep.reserving.models.base import Fit, Model, Request
 from reservesweep.reserving.models.options import name_without_tail
-from reservesweep.reserving.models.tail_rule import TailRule
+from reservesweep.reserving.models.tails import with_tail
 from reservesweep.reserving.sample import Sample
 from reservesweep.reserving.streams import Streams
 
 Engine = Literal["fast", "statsmodels"]
 
 TAIL_LEFT_OUT = "its tail is left out, as the outcome does not go on after the last lag"
+NO_PAYMENTS = "a tail needs the model's expected payments, and this one gives only a total"
 
 
 def needs_of(model: Model, engine: Engine, held: Features) -> Features:
@@ -79,16 +80,21 @@ def tail_lags(layout: Layout, whole: bool) -> Floats:
 
 def _estimate(fit: Fit, sample: Sample, model: Model, request: Request, lags: Floats) -> Estimates:
     options = model.option_values
-    is_own = model.has_own_tail and model.tail == TailRule("yes")
     if model.tail.method == "no" or not lags.any():
         estimates = fit(sample, request, **options)
-        if model.tail.method != "no" and not is_own:
+        if model.tail.is_chosen:
             estimates.remarks.note(np.ones(len(sample), dtype=bool), TAIL_LEFT_OUT)
         return estimates
+    is_own = model.tail.method == "own"
     if is_own and np.isinf(lags).all():
         return fit(sample, replace(request, tail=True), **options)
-    from reservesweep.reserving.models.tails import with_tail
-
     estimates = fit(sample, replace(request, payments=True), **options)
-    estimates = with_tail(estimates, sample, model, lags, request.streams)
+    if is_own:
+        # Only a part of its tail is asked for, whose error the model does not know.
+        own = fit(sample, replace(request, payments=True, tail=True), **options)
+        estimates = replace(estimates, payments=own.payments)
+    if estimates.payments is not None:
+        estimates = with_tail(estimates, sample, model, lags, request.streams)
+    elif not is_own:
+        estimates.remarks.fail(np.ones(len(sample), dtype=bool), NO_PAYMENTS)
     return estimates if request.payments else replace(estimates, payments=None)

@@ -76,6 +76,12 @@ def _replicates(count: int) -> int:
     return count
 
 
+def _horizon(lags: int) -> int:
+    if lags < 2:
+        raise InputError(f"horizon counts lags from 1, and must be at least 2, not {lags}")
+    return lags
+
+
 def _sample(count: int) -> int:
     if count < 2:
         raise InputError(f"sample must be at least 2 worlds, not {count}")
@@ -375,6 +381,16 @@ class FitSettings(PluginSettings):
         repeats=True,
         example="[75, 99.5]",
     )
+    cash_flows: bool = option(False, "List the expected payments of each future period instead.")
+    discount: tuple[float, ...] = option(
+        (),
+        "Add present values: at a yearly rate, or at the spot rates for 1, 2, ... years.",
+        accepts=Values,
+        parse=_from_value_lists("rates_of"),
+        metavar="3%",
+        repeats=True,
+        example="[0.03, 0.035]",
+    )
     seed: int = option(
         1,
         "For the models that draw random numbers.",
@@ -523,6 +539,13 @@ class BacktestSettings(GridSettings, borrows=("engine", "reading")):
     by_origin: bool = _BY_ORIGIN
     split_by: str | None = option(
         None, "Also pool by size, or by a column of --by.", metavar="size|COL"
+    )
+    horizon: int | None = option(
+        None,
+        "Score up to the Nth lag, which may lie beyond those that the models see.",
+        parse=_horizon,
+        metavar="N",
+        otherwise="their last",
     )
     simulator: str = "actual"
     replicates: int = 1

@@ -95,6 +95,23 @@ def percents_of(values: Any) -> tuple[float, ...]:
     return tuple(percents)
 
 
+def rates_of(values: Any) -> tuple[float, ...]:
+    """`0.03`, `3%`, or a list of such yearly rates."""
+    rates = []
+    for item in items_of(values):
+        try:
+            rate = float(item.removesuffix("%")) / (100 if item.endswith("%") else 1)
+        except ValueError:
+            rate = 1.0
+        if not -0.5 < rate < 1:
+            raise InputError(
+                "--discount takes a yearly rate above -50% and below 100%, such as 0.03 or 3%, "
+                f'or a list of the spot rates for 1, 2, ... years; not "{item}"'
+            )
+        rates.append(rate)
+    return tuple(rates)
+
+
 def valuations_of(values: Any) -> tuple[str, ...]:
     """`2019:2023`, `2022Q1:2023Q4` or a list. A date may hold commas and colons of its own."""
     if isinstance(values, Iterable) and not isinstance(values, str):

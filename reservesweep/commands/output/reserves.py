@@ -20,6 +20,7 @@ from reservesweep.analysis.display.blocks import (
     Hint,
     Table,
     Text,
+    caveat,
     numbers,
     words,
 )
@@ -31,16 +32,39 @@ from reservesweep.reserving.catalogue import Catalogue
 from reservesweep.reserving.models import BUILT_IN
 
 _VARIANCES = {"process S.E.": "process_var", "estimation S.E.": "estimation_var"}
+_BESIDE = {"of it, tail": "tail", "missing tail": "missing_tail", "discounted": "discounted"}
 _MOST_NAMED = 3
 _MOST_NOTES = 10
 _MOST_ESTIMATES = 120
 
 
-def of_fit(table: pa.Table, every_model: bool) -> Answer:
+def of_fit(table: pa.Table, caveats: Sequence[str], every_model: bool) -> Answer:
     """Where the table has rows by origin, people see the first model's, or `every_model`'s."""
     totals = table.filter(pc.field("origin") == TOTAL).select(["dataset", "details"]).to_pylist()
-    describe = partial(_reserves, every_model=every_model)
-    return Answer(table, describe=describe, after=list(_thresholds(totals)))
+    describe = partial(_reserves, caveats=caveats, every_model=every_model)
+    return Answer(table, caveats, describe=describe, after=list(_thresholds(totals)))
+
+
+def missing_tails(rows: Rows) -> list[str]:
+    """A caveat for the fitted totals that lack a tail, if development has not ended."""
+    short = [row for row in rows if "missing_tail_method" in row]
+    if not short:
+        return []
+    first = short[0]
+    method = first["missing_tail_method"]
+    datasets = len({row["dataset"] for row in rows})
+    if datasets > 1:
+        lacking = len({row["dataset"] for row in short})
+        what = f"in {lacking:,} of the {datasets:,} datasets, whose missing tails are estimated"
+        what += " beside their reserves"
+    else:
+        evidence = "the case reserves" if method == "cases" else "a curve through the factors"
+        size = money_format([first])(first["missing_tail"])
+        what = f"(by {evidence}, the reserve of {first['model']} lacks about {size})"
+    sentence = f"Development has not ended by the last lag {what}."
+    for name in filter(None, (row.get("model_with_tail") for row in short)):
+        return [f"{sentence} The option tail adds what is paid later, as in {name}."]
+    return [sentence]
 
 
 def of_backtest(table: pa.Table, pooled: Mapping[str, Rows], caveats: Sequence[str]) -> Answer:
@@ -54,8 +78,8 @@ def of_checks(table: pa.Table) -> Answer:
     return Answer(table, describe=_checks, error=error)
 
 
-def _reserves(table: pa.Table, every_model: bool) -> Iterator[Block]:
-    rows = _named_by_key(table.to_pylist())
+def _reserves(table: pa.Table, caveats: Sequence[str], every_model: bool) -> Iterator[Block]:
+    rows = named_by_key(table.to_pylist())
     by_model = [list(each) for _, each in groupby(rows, lambda x: (x["dataset"], x["model"]))]
     detailed = [each for each in by_model if len(each) > 1]
     for each in detailed if every_model else detailed[:1]:
@@ -70,6 +94,7 @@ def _reserves(table: pa.Table, every_model: bool) -> Iterator[Block]:
         yield _reserve_table(caption, usable, keys)
     elif caption:
         yield Text(caption)
+    yield from map(caveat, caveats)
     if teaching := [row for row in totals if _is_for_teaching(row["model"])]:
         yield Gap()
         caption = "The paper's teaching models, whose error bars should not be used"
@@ -78,12 +103,13 @@ def _reserves(table: pa.Table, every_model: bool) -> Iterator[Block]:
 
 
 def _reserve_table(caption: str, rows: Rows, keys: list[str], in_full: bool = True) -> Table:
-    money = _money_format(rows)
+    money = money_format(rows)
     main = [
         numbers("latest", money),
-        numbers("dev.", percent, "developed"),
+        numbers("dev.", _developed, "developed"),
         numbers("ultimate", money),
         numbers("reserve", money),
+        *(numbers(name, money, of) for name, of in _BESIDE.items() if any(x.get(of) for x in rows)),
         numbers("S.E.", money, "rmsep"),
         numbers("CV", percent, "cv"),
     ]
@@ -99,6 +125,11 @@ def _reserve_table(caption: str, rows: Rows, keys: list[str], in_full: bool = Tr
     spread += [numbers(f"{field[1:].replace('_', '.')}%", money, field) for field in quantiles]
     columns = [*map(words, keys), *main, *spread]
     return Table(caption, columns, rows, keys=len(keys), together=len(spread))
+
+
+def _developed(share: float | None) -> str:
+    """Only what has ended is rounded to 100%."""
+    return percent(share if share is None or share >= 1 else min(share, 0.999))
 
 
 def _thresholds(totals: Rows) -> Iterator[Block]:
@@ -123,12 +154,12 @@ def _pooled(by_split: Mapping[str, Rows]) -> Iterator[Block]:
 
 
 def _estimates(table: pa.Table) -> Iterator[Block]:
-    rows = _named_by_key(table.to_pylist())
+    rows = named_by_key(table.to_pylist())
     by_origin = any(row["origin"] != TOTAL for row in rows)
     keys = ["dataset", "valuation", "model", "origin"][: 3 + by_origin]
     if len({row["valuation"] for row in rows}) == 1:
         keys.remove("valuation")
-    money = _money_format(rows)
+    money = money_format(rows)
     columns = [
         *map(words, keys),
         numbers("reserve", money),
@@ -187,7 +218,7 @@ def _messages(rows: Rows, several: bool) -> Iterator[Block]:
         yield Text(f"{count} carry a note; see `message` with --format csv.")
 
 
-def _named_by_key(rows: Rows) -> Rows:
+def named_by_key(rows: Rows) -> Rows:
     """With --by, the file's name would only fill every line."""
     return [row | {"dataset": row["dataset"].partition("/")[2] or row["dataset"]} for row in rows]
 
@@ -197,7 +228,7 @@ def _is_for_teaching(model: str) -> bool:
     return family in BUILT_IN and Catalogue().family(family).teaching
 
 
-def _money_format(rows: Rows) -> Callable[[float | None], str]:
+def money_format(rows: Rows) -> Callable[[float | None], str]:
     """The same decimals throughout a table: none, unless its amounts are small."""
     largest = max((abs(row["reserve"] or 0) for row in rows), default=0)
     decimals = min(6, max(0, 4 - math.floor(math.log10(largest)))) if largest else 0

@@ -27,7 +27,7 @@ class Request:
     payments: bool = False
     """Whether to keep the table of expected payments."""
     tail: bool = False
-    """Whether a model that `has_own_tail` is to add it. Any other tail is added in `tails.py`."""
+    """Whether the model is to add its own tail, if it has one. `tails.py` adds any other."""
 
 
 Fit = Callable[..., Estimates]
@@ -64,8 +64,7 @@ class Model:
     chosen: Params = field(default_factory=dict)
     """The options that its name gives, those that all models share among them."""
     tail: TailRule = field(default_factory=TailRule)
-    has_own_tail: bool = False
-    """Whether its `fit` gives the whole of `tail=yes`, with an error of its own."""
+    """The default is `own` if its `fit` may give a tail."""
     tail_spread: float = 0.0
     """An error of its tail beyond Mack's, as a share of that tail."""
     factor_rule: FactorRule = field(default_factory=FactorRule)

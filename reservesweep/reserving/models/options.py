@@ -69,12 +69,12 @@ def name_without_interval(model: Model) -> str:
     )
 
 
-def name_with_tail(model: Model) -> str:
-    """Of the same model with the best tail that its data allows, unless it has one already."""
-    if model.tail.method != "no" or TAIL.name not in _shared(model):
+def name_with_tail(model: Model, method: str = "yes") -> str:
+    """Of the same model with this tail. A plugin with an option `tail` of its own can take none."""
+    if TAIL.name not in _shared(model):
         return model.name
-    names = [name_without_tail(model), TAIL.written("yes")]
-    return ("+" if ":" in names[0] else ":").join(names)
+    name = name_without_tail(model)
+    return f"{name}{'+' if ':' in name else ':'}{_declared(model)[TAIL.name].written(method)}"
 
 
 def name_without_tail(model: Model) -> str:
@@ -108,10 +108,15 @@ def _shared(family: Model) -> set[str]:
 
 def _with_tail(model: Model) -> Model:
     chosen = {name: model.chosen.get(name) for name in _shared(model)}
-    method = chosen["tail"] or model.tail.method
+    method = chosen["tail"]
+    if method in (None, _declared(model)[TAIL.name].default) and method != "no":
+        method = model.tail.method
     tail = TailRule(method, chosen.get("tail_se"), chosen.get("tail_sigma"))
-    if method == "no" and tail != TailRule():
-        raise InputError(f'model "{model.name}" gives the error of a tail, but has none; add tail=')
+    if not tail.is_chosen and tail != TailRule(method):
+        raise InputError(
+            f'model "{model.name}": tail_se and tail_sigma go with a tail that is a factor, '
+            "curve or cases, as in tail=1.05+tail_se=0.02"
+        )
     if method == "cases":
         uses = max(model.uses, "cases", key=LADDER.index)
         return replace(model, tail=tail, needs=model.needs | {CASE}, uses=uses)

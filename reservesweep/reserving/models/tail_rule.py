@@ -9,11 +9,19 @@ _SYNONYMS = {"true": "yes", "false": "no", "0": "no"}
 
 @dataclass(frozen=True)
 class TailRule:
-    """`method` is a factor, or one of the words of `TAIL`. The others replace estimates."""
+    """`method` is a factor, a word of `TAIL`, or `own` for whatever tail the model itself gives.
+
+    `se` and `sigma` take the place of their estimates.
+    """
 
     method: str | float = "no"
     se: float | None = None
     sigma: float | None = None
+
+    @property
+    def is_chosen(self) -> bool:
+        """Whether it asks for a tail that the model would not give by itself."""
+        return self.method not in ("no", "own")
 
 
 @dataclass(frozen=True)

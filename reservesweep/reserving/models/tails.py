@@ -25,7 +25,6 @@ from reservesweep.reserving.named_arrays import CASE
 from reservesweep.reserving.sample import Sample
 from reservesweep.reserving.streams import Streams
 
-NO_PAYMENTS = "a tail needs the model's expected payments, and this one gives only a total"
 NO_CURVE = (
     "the factors do not fall off along a curve, so the tail halves each year from the last one, "
     "and is as uncertain as it is large"
@@ -39,6 +38,8 @@ _ENDED = 1e-4
 # Of a year's payments, the most that the next may pay, and what it pays if there is no curve.
 _SLOWEST_DECAY = 0.95
 _DECAY_WITHOUT_CURVE = 0.5
+# As a share of the reserve, for a missing tail that no open case reserve bears out.
+_WORTH_SAYING = 0.005
 
 
 class Curve:
@@ -100,20 +101,11 @@ class Curve:
 
 
 @dataclass(frozen=True)
-class ExpectedTail:
-    """All that is paid after the last lag: `payments` is `(replicates, origins)`.
-
-    `shares_paid` is as in `Curve`.
-    """
+class MissingTail:
+    """What a reserve without a tail lacks, `(origins,)`, by the `method` of that name."""
 
     payments: Floats
-    shares_paid: Floats
-    remarks: Remarks
-
-    def within(self, lags: Floats) -> Floats:
-        """What each origin pays in its first so many later lags."""
-        rows = np.minimum(lags, len(self.shares_paid) - 1).astype(int)
-        return self.payments * self.shares_paid[rows].T
+    method: str
 
 
 def method_of(sample: Sample, model: Model) -> str | float:
@@ -123,44 +115,50 @@ def method_of(sample: Sample, model: Model) -> str | float:
     return "cases" if CASE in model.needs | model.wants and sample.has(CASE) else "curve"
 
 
-def expected_tail(
-    sample: Sample, ultimates: Floats, method: str | float, rule: FactorRule
-) -> ExpectedTail:
-    """`ultimates`, `(replicates, origins)`, are the amounts expected by the last lag."""
-    curve = sample.shared(Curve, rule)
-    remarks = Remarks()
-    if method == "curve":
-        remarks.note(~curve.falls_off & (curve.growth[-1] > 0), NO_CURVE)
-        payments = ultimates * curve.growth[-1][:, np.newaxis]
-        return ExpectedTail(payments, curve.shares_paid(), remarks)
-    if method == "cases":
-        run_off = sample.shared(_case_run_off, rule)
-        for index, reason in run_off.remarks.failures.items():
-            remarks.failures[index] = f"it has no tail from the case reserves: {reason}"
-        payments = given(run_off.payments)[..., -1]
-    else:
-        payments = ultimates * (float(method) - 1)
-    size = ratio(row_sums(payments), row_sums(ultimates))
-    return ExpectedTail(payments, curve.shares_paid(size), remarks)
+def missing_tail(sample: Sample, model: Model, reserves: Floats) -> MissingTail | None:
+    """For a sample of one replicate and the model's `(origins,)` reserves.
+
+    None unless the data shows that development has not ended: by case reserves that will be left
+    at the last lag or, if it has none to tell, by factors that are still above 1.
+    """
+    ultimates = sample.layout.latest(sample.totals) + reserves
+    for method in ["cases"] * sample.has(CASE) + ["curve"]:
+        remarks = Remarks()
+        (payments,) = _whole_tail(sample, ultimates, method, model.factor_rule, remarks)
+        if not remarks.failures:
+            break
+    is_open = method == "cases" and np.nansum(sample.array(CASE)[..., -1]) > 0
+    if is_open or abs(payments.sum()) > _WORTH_SAYING * abs(reserves.sum()):
+        return MissingTail(payments, method)
+    return None
+
+
+def shares_paid(sample: Sample, model: Model, payments: Floats) -> Floats:
+    """As in `Curve`, for the tail in the model's `(replicates, origins, lags + 1)` payments."""
+    curve = sample.shared(Curve, model.factor_rule)
+    if method_of(sample, model) == "curve":
+        return curve.shares_paid()
+    tail = row_sums(payments[..., -1])
+    return curve.shares_paid(ratio(tail, row_sums(_ultimates(sample, payments))))
 
 
 def with_tail(
     estimates: Estimates, sample: Sample, model: Model, lags: Floats, streams: Streams
 ) -> Estimates:
-    """The estimates, with what each origin pays in its first so many `lags` after the last."""
-    if estimates.payments is None:
-        estimates.remarks.fail(np.ones(len(sample), dtype=bool), NO_PAYMENTS)
-        return estimates
-    ultimates = sample.layout.latest(sample.totals) + row_sums(estimates.payments)
-    expected = expected_tail(sample, ultimates, method_of(sample, model), model.factor_rule)
-    curve = sample.shared(Curve, model.factor_rule)
-    step = _TailStep(expected.within(lags), ultimates * (lags > 0), curve, model)
+    """The estimates, with what each origin pays in its first so many `lags` after the last.
 
+    Their numbers hold no tail yet. If the model's own is to be used, it is in their `payments`.
+    """
     remarks = estimates.remarks.copy()
-    remarks.failures = expected.remarks.failures | remarks.failures
-    remarks.note(np.isin(range(len(sample)), list(expected.remarks.notes)), NO_CURVE)
-    payments = estimates.payments.copy()
-    payments[..., -1] = step.by_origin.reserve
+    payments = given(estimates.payments).copy()
+    rule = model.factor_rule
+    ultimates = _ultimates(sample, payments)
+    if model.tail.is_chosen:
+        payments[..., -1] = _whole_tail(sample, ultimates, method_of(sample, model), rule, remarks)
+    shares = shares_paid(sample, model, payments)
+    payments[..., -1] *= shares[np.minimum(lags, len(shares) - 1).astype(int)].T
+
+    step = _TailStep(payments[..., -1], ultimates * (lags > 0), sample.shared(Curve, rule), model)
     details = {
         "tail": step.total.reserve,
         "tail_se": np.sqrt(step.total.msep),
@@ -177,6 +175,27 @@ def with_tail(
         payments=payments,
     )
     return extended if estimates.draws is None else _redrawn(extended, growth, step, streams)
+
+
+def _ultimates(sample: Sample, payments: Floats) -> Floats:
+    """`(replicates, origins)`: what is expected to have been paid by the last lag."""
+    return sample.layout.latest(sample.totals) + row_sums(payments[..., :-1])
+
+
+def _whole_tail(
+    sample: Sample, ultimates: Floats, method: str | float, rule: FactorRule, remarks: Remarks
+) -> Floats:
+    """`(replicates, origins)`: all that is paid after the last lag."""
+    if method == "curve":
+        curve = sample.shared(Curve, rule)
+        remarks.note(~curve.falls_off & (curve.growth[-1] > 0), NO_CURVE)
+        return ultimates * curve.growth[-1][:, np.newaxis]
+    if method == "cases":
+        run_off = sample.shared(_case_run_off, rule)
+        for index, reason in run_off.remarks.failures.items():
+            remarks.failures.setdefault(index, f"the case reserves give no tail: {reason}")
+        return given(run_off.payments)[..., -1]
+    return ultimates * (float(method) - 1)
 
 
 def _case_run_off(sample: Sample, rule: FactorRule) -> Estimates:

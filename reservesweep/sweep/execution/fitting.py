@@ -59,6 +59,7 @@ class Fitter:
     models: Sequence[Model]
     engines: Mapping[str, Engine]
     by_origin: bool = False
+    payments: bool = False
 
     def fit(self, seed: int, replicates: range) -> Iterator[Fitted]:
         return fit_together([(self, seed, replicates)])
@@ -66,7 +67,8 @@ class Fitter:
     @cached_property
     def method(self) -> Hashable:
         """Equal for fitters that would do the same with a sample."""
-        return tuple((x.name, self.engines[x.name]) for x in self.models), self.by_origin
+        models = tuple((x.name, self.engines[x.name]) for x in self.models)
+        return models, self.by_origin, self.payments
 
     def needs(self, held: Features) -> Features:
         return frozenset().union(*(needs_of(x, self.engines[x.name], held) for x in self.models))
@@ -80,7 +82,7 @@ class Fitter:
         return max(1, int(min(most, _CELLS_AT_ONCE / cells)))
 
     def fit_draw(self, draw: Draw, streams: Streams, places: Ints) -> Iterator[Fitted]:
-        # No outcome reaches beyond the last lag, so neither may a reserve that meets one.
+        # An outcome ends at the last lag, or at the layout's `tail_lags`, and so must its reserve.
         tail = draw.outcome is None and (self.dataset is None or self.dataset.allows_tail)
         # Simulated outcomes are of whole origins, so the reserves that meet them must be too.
         is_mid_origin = self.simulator.name == ACTUAL.name and has_unearned(draw.sample.layout)
@@ -93,14 +95,15 @@ class Fitter:
                 streams,
                 engine,
                 by_origin=by_origin,
-                payments=is_mid_origin,
+                payments=self.payments or is_mid_origin,
                 tail=tail,
             )
             notes = estimates.remarks.notes
             for index, text in draw.notes.items():
                 notes[index] = f"{text}; {notes[index]}" if index in notes else text
+            added = estimates.details.get("tail", 0.0) if model.tail.is_chosen else 0.0
             with np.errstate(all="ignore"):
-                far = is_far_from_chain_ladder(draw.sample, estimates.total.reserve)
+                far = is_far_from_chain_ladder(draw.sample, estimates.total.reserve - added)
             if is_mid_origin:
                 estimates = without_unearned(estimates, draw.sample)
                 if not self.by_origin:

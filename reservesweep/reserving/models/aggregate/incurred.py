@@ -153,7 +153,6 @@ INCURRED = Model(
     other_versions=("2",),
     options=(replace(TAIL, default="yes"), *FACTOR_OPTIONS),
     adapt=with_factor_rule,
-    tail=TailRule("yes"),
-    has_own_tail=True,
+    tail=TailRule("own"),
     caveat="incurred takes case reserves to be as adequate today as they were in the past.",
 )
