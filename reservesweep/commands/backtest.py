@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pyarrow as pa
 
@@ -32,7 +33,9 @@ SCHEMA = pa.schema(
 def backtest(settings: BacktestSettings) -> Answer:
     """The answer is of this request alone, whatever else its study holds."""
     split = _split(settings)
-    plan = Plan.of(grid := grid_from(settings, settings.valuation))
+    settings = replace(settings, reading=replace(settings.reading, horizon=settings.horizon))
+    grid = grid_from(settings, settings.valuation)
+    plan = Plan.of(grid)
     with coordinating(settings, grid.study) as session:
         session.extend(plan)
     with reading(settings.db, grid.study) as reader:

@@ -108,6 +108,8 @@ class ReadOptions(Settings):
     )
     decimal: str | None = option(None, 'The decimal mark, "." or ",".', metavar="MARK")
     encoding: str | None = option(None, "The text encoding, such as cp1252.", metavar="NAME")
+    horizon: int | None = None
+    """How many lags the future runs to, if not the data's own. Only `backtest` sets it."""
 
     def __post_init__(self) -> None:
         # Python callers pass a year as a number, one key as a string, and conditions as a dict.
@@ -156,6 +158,7 @@ class ReadOptions(Settings):
             name
             for name, value in vars(self).items()
             if value is not None
+            and name in self.options
             and (self.options[name].default is None or value != self.options[name].default)
         ]
 

@@ -54,7 +54,9 @@ def read(source: object, options: ReadOptions = _NO_OPTIONS) -> ReadResult:
         return _Loaded.of(source, options).read(options)
     dataset = replayed.read(str(source))
     notes = [f"{source}: a replayed replicate, {_outline(dataset.data)}"]
-    if not dataset.allows_tail:
+    if dataset.data.layout.tail_lags is not None:
+        notes.append("as in its study, a tail covers the lags that the outcome did")
+    elif not dataset.allows_tail:
         notes.append("as in its study, the reserves leave out any tail")
     if dataset.data.layout.predicts_in_part:
         notes.append("as in its study, only the cells with a known outcome are predicted")

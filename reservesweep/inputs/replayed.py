@@ -187,6 +187,8 @@ def _description(data: Triangle | Payments) -> dict[str, Any]:
     }
     if not np.array_equal(layout.carried, Layout.of(layout.observed).carried, equal_nan=True):
         description["carried"] = _as_lists(layout.carried)
+    if layout.tail_lags is not None:
+        description["tail_lags"] = list(map(str, layout.tail_lags))
     if isinstance(data, Payments):
         description["traits_too"] = _traits_too(data)
         if data.claims is not None:
@@ -253,6 +255,9 @@ def _layout(description: dict[str, Any]) -> Layout:
         future=_from_digits(description["future"]),
         periods_per_year=int(description["periods_per_year"]),
     )
+    if "tail_lags" in description:
+        tail_lags = np.array(description["tail_lags"], float).reshape(len(layout.origins))
+        layout = replace(layout, tail_lags=tail_lags.clip(min=0))
     shapes = {layout.shape, observed.shape, layout.future.shape, layout.carried.shape}
     if len(shapes) > 1 or max(layout.shape) > MAX_PERIODS:
         raise ValueError(shapes)

@@ -19,7 +19,7 @@ from reservesweep.inputs.payments.covariates import Covariates
 from reservesweep.inputs.payments.movements import Movements
 from reservesweep.inputs.payments.window import Window
 from reservesweep.inputs.timing.timeline import Timeline, check_shape
-from reservesweep.inputs.triangles.valuation import Valued, report_future, report_square
+from reservesweep.inputs.triangles.valuation import Valued, future_up_to, report_square
 from reservesweep.notes import first_few
 from reservesweep.reserving import named_arrays
 from reservesweep.reserving.arrays import Bools, Column, Floats, Ints, given
@@ -100,8 +100,7 @@ class InputPanel:
 
         future = None
         if options.valuation is not None:
-            covered = layout.future & (period <= self.window.covered)
-            future = self._future(layout, covered, origin, register, notes)
+            future = self._future(layout, period[:, 0], origin, register, options.horizon, notes)
         _report_earned(layout, line, self.window.end(self.timeline), notes)
         report_square(layout, line, notes)
         return Valued(replace(data, arrays=arrays), future, line)
@@ -170,16 +169,29 @@ class InputPanel:
         )
 
     def _future(
-        self, layout: Layout, covered: Bools, origin: Ints, register: Register | None, notes: Notes
+        self,
+        layout: Layout,
+        opening: Ints,
+        origin: Ints,
+        register: Register | None,
+        horizon: int | None,
+        notes: Notes,
     ) -> Future | None:
-        """What was paid in the `covered` cells."""
-        lag = self.moves.lag
+        """What was paid in the cells that the data covers. `opening` is each origin's period."""
         paid = self.moves.paid
         origins, lags = layout.shape
+        # One more lag takes all that is paid later still.
+        width = max(min(horizon or 0, self.window.covered + 1), lags) + 1
+        lag = np.minimum(self.moves.lag, width - 1)
+        period = opening[:, np.newaxis] + np.arange(width)
+        covered = (self.window.valued < period) & (period <= self.window.covered)
+        covered[:, -1] = False
         later = (origin >= 0) & (origin < origins) & ~np.isnan(paid)
         if self.happened is not None:
             later &= self.happened
-        is_scored = self.happened is not None and covered[-1, -1]
+        is_scored = (
+            self.happened is not None and covered[-1, lags - 1] and (horizon or lags) >= lags
+        )
         if layout.earned < 1 and covered[-1].any() and not is_scored:
             covered[-1] = False
             notes.add(
@@ -187,20 +199,17 @@ class InputPanel:
                 "the dates of loss",
                 "unearned outcome",
             )
-        report_future(layout, covered, float(paid[later & (lag >= lags)].sum()), notes)
-        if not covered.any():
-            return None
-        later &= lag < lags
+        table = np.zeros(period.shape)
+        np.add.at(table, (origin[later], lag[later]), paid[later])
+        future = future_up_to(horizon, layout, table, covered, notes)
+        if future is None or register is None or horizon:
+            return future
         later[later] = covered[origin[later], lag[later]]
-        increments = np.where(covered, 0.0, np.nan)
-        np.add.at(increments, (origin[later], lag[later]), paid[later])
-        if register is None:
-            return Future(increments)
         claim = register.claim[later]
         size = len(register.known)
         totals = np.bincount(claim, paid[later], size).astype(float)
         unreported = ~register.known & (np.bincount(claim, minlength=size) > 0)
-        return Future(increments, totals[register.known], totals[unreported])
+        return replace(future, by_claim=totals[register.known], unreported=totals[unreported])
 
 
 def _report_earned(layout: Layout, line: Timeline, end: int, notes: Notes) -> None:

@@ -64,33 +64,44 @@ def value_triangle(table: RunOff, cumulative: bool, options: ReadOptions, notes:
     future = None
     if end is not None:
         later = (_increments(values) if cumulative else values)[rows]
-        covered = np.logical_and.accumulate(
-            ~data.layout.future | ~np.isnan(later[:, :lags]), axis=1
-        )
-        covered &= data.layout.future
-        future = Future(np.where(covered, later[:, :lags], np.nan)) if covered.any() else None
-        report_future(data.layout, covered, float(np.nansum(later[:, lags:])), notes)
+        ahead = np.pad(data.layout.future, ((0, 0), (0, later.shape[1] - lags)), constant_values=1)
+        covered = np.logical_and.accumulate(~ahead | ~np.isnan(later), axis=1) & ahead
+        future = future_up_to(options.horizon, data.layout, later, covered, notes)
     report_square(data.layout, line, notes)
     _report_ages(line, notes)
     return Valued(data, future, line)
 
 
-def report_future(layout: Layout, covered: Bools, beyond: float, notes: Notes) -> None:
-    """Say how much of the future is known. `beyond` is the money paid after the last lag."""
-    if layout.future.any() and not covered.any():
+def future_up_to(
+    horizon: int | None, layout: Layout, paid: Floats, covered: Bools, notes: Notes
+) -> Future | None:
+    """What was `paid` in the `covered` cells, and a note of how much of the future that is.
+
+    Both are `(origins, lags)`, for the layout's lags and any that follow in the data.
+    """
+    lags = len(layout.lags)
+    end = horizon or lags
+    table = np.where(covered & (np.arange(paid.shape[1]) < end), paid, np.nan)
+    is_known = ~np.isnan(table)
+    wanted = int(layout.future[:, :end].sum()) + len(table) * max(end - lags, 0)
+    if wanted and not is_known.any():
         notes.add("the data covers no period after the valuation in full, so there is no outcome")
-    elif covered.sum() < layout.future.sum():
+    elif is_known.sum() < wanted:
         notes.add(
-            f"the future is covered only in part: {covered.sum():,} of its "
-            f"{counted(layout.future.sum(), 'cell')} have an outcome",
+            f"the future is covered only in part: {is_known.sum():,} of its "
+            f"{counted(wanted, 'cell')} have an outcome",
             "covered",
         )
-    if beyond:
+    if beyond := float(np.nansum(paid[:, max(end, lags) :])):
+        where = "the horizon" if end > lags else f"the last lag, {layout.lags[-1]}"
         notes.add(
-            f"{money(beyond)} falls beyond the last lag, {layout.lags[-1]}, and is in neither "
-            "the reserve nor the outcome",
+            f"{money(beyond)} falls beyond {where}, and is in neither the reserve nor the outcome",
             "beyond",
         )
+    if not is_known.any():
+        return None
+    later = table[:, lags : np.flatnonzero(is_known.any(axis=0))[-1] + 1]
+    return Future(table[:, :lags], later=later if later.size else None)
 
 
 def report_square(layout: Layout, line: Timeline, notes: Notes) -> None:

@@ -8,7 +8,7 @@ from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.features import Features, features_of
 from reservesweep.reserving.parameters import Params
 from reservesweep.reserving.sample import Sample, given
-from reservesweep.reserving.simulators.base import Draw, Simulator
+from reservesweep.reserving.simulators.base import OUTCOME_WITH_TAIL, Draw, Simulator
 from reservesweep.reserving.streams import Streams
 
 
@@ -22,7 +22,8 @@ class Actual(Simulator):
         return features_of(given(dataset).data)
 
     def caveats(self, dataset: Dataset | None, params: Params) -> list[str]:
-        return partly_scored(dataset)
+        has_tail = dataset is not None and dataset.testable.layout.tail_lags is not None
+        return partly_scored(dataset) + [OUTCOME_WITH_TAIL] * has_tail
 
     def check(self, dataset: Dataset | None) -> None:
         if given(dataset).future is None:
@@ -40,7 +41,7 @@ class Actual(Simulator):
         dataset = given(dataset)
         count = len(streams)
         future = dataset.future
-        outcome = None if future is None else np.full(count, np.nansum(future.increments))
+        outcome = None if future is None else np.full(count, np.nansum(future.covered))
         return Draw(Sample.of(dataset.testable, count), outcome)
 
 

@@ -15,6 +15,11 @@ from reservesweep.reserving.parameters import Parameter, Params
 from reservesweep.reserving.sample import Sample
 from reservesweep.reserving.streams import Streams
 
+OUTCOME_WITH_TAIL = (
+    "The outcome goes on after the last lag that the models saw. A model reserves for that part "
+    "only if it has a tail, as mack:tail=curve has."
+)
+
 
 @dataclass(frozen=True)
 class Draw:

@@ -1,6 +1,7 @@
 """Cutting claim histories at the valuation date into what the insurer has recorded (payments,
 exposures and case reserves) and a true future."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -21,7 +22,7 @@ from reservesweep.reserving.features import (
 from reservesweep.reserving.named_arrays import CLAIM_CASE, CLAIM_COVARIATE, EXPOSURE, open_by_lag
 from reservesweep.reserving.parameters import Params
 from reservesweep.reserving.sample import Sample
-from reservesweep.reserving.simulators.base import Draw, Simulator
+from reservesweep.reserving.simulators.base import OUTCOME_WITH_TAIL, Draw, Simulator
 from reservesweep.reserving.simulators.lifecycle.histories import ClaimHistories, draw_histories
 from reservesweep.reserving.simulators.lifecycle.world import (
     PARAMETERS,
@@ -53,11 +54,13 @@ class Lifecycle(Simulator):
         return frozenset(features)
 
     def caveats(self, dataset: Dataset | None, params: Params) -> list[str]:
+        of_tail = [OUTCOME_WITH_TAIL] * (params.get("late") == "tail")
         if not has_case_reserves(params):
-            return []
+            return of_tail
         return [
+            *of_tail,
             "These case reserves are drawn around each claim's true cost, "
-            "which a real claims handler does not know."
+            "which a real claims handler does not know.",
         ]
 
     def size(self, dataset: Dataset | None, params: Params) -> float:
@@ -67,7 +70,7 @@ class Lifecycle(Simulator):
         self, dataset: Dataset | None, params: Params, streams: Streams, needs: Features
     ) -> Draw:
         world = World.of(params)
-        layout = yearly_layout(params["years"])
+        layout = yearly_layout(params["years"], params["late"] == "tail")
         needs = with_implied(needs)
         kinds = streams.generators("kinds")
         exposure = streams.generators("exposure")
@@ -92,15 +95,21 @@ class Lifecycle(Simulator):
 
 
 @cache
-def yearly_layout(years: int) -> Layout:
-    return Layout.of(np.add.outer(np.arange(years), np.arange(years)) < years)
+def yearly_layout(years: int, has_tail: bool = False) -> Layout:
+    layout = Layout.of(np.add.outer(np.arange(years), np.arange(years)) < years)
+    return replace(layout, tail_lags=np.full(years, np.inf)) if has_tail else layout
+
+
+def _lags_with_tail(layout: Layout) -> int:
+    """A tail counts as one more lag, which no origin has reached."""
+    return len(layout.lags) + (layout.tail_lags is not None)
 
 
 def at_valuation(histories: ClaimHistories, layout: Layout) -> tuple[ByCell, Ints, float]:
     """What is known at the end of the last origin year, which claims those are, and the total
     paid afterwards.
     """
-    lags = len(layout.lags)
+    lags = _lags_with_tail(layout)
     age = layout.ages.take(histories.origin)
     reported = histories.lag_of(histories.reported, lags)
     is_known = reported < age
@@ -128,9 +137,11 @@ def _payments_cells(histories: ClaimHistories, layout: Layout) -> Column:
 @cache
 def _keys_by_year(layout: Layout) -> Column:
     """`(origins, years)`, up to the year in which the last origin reaches the last lag."""
-    origins, lags = layout.shape
+    origins = len(layout.origins)
+    lags = _lags_with_tail(layout)
+    keys = np.pad(cell_keys(layout), ((0, 0), (0, 1)), constant_values=layout.n_cells)
     lag = np.arange(origins + lags - 1) - np.arange(origins)[:, np.newaxis]
-    return np.take_along_axis(cell_keys(layout), lag.clip(0, lags - 1), axis=1)
+    return np.take_along_axis(keys, lag.clip(0, lags - 1), axis=1)
 
 
 def draw_exposure(generator: np.random.Generator, world: World) -> Floats:
@@ -152,7 +163,7 @@ def draw_case_reserves(
     `known` says which claims of `histories` are the `seen` ones.
     """
     claims = len(histories.size)
-    lags = len(layout.lags)
+    lags = _lags_with_tail(layout)
     origin = histories.origin
     quarter = histories.quarter
     payer = histories.claim

@@ -48,6 +48,12 @@ PARAMETERS = (
     ),
     Parameter("case_bias", 0, "how much too high case reserves are at the valuation date", -1, 10),
     _rate("case_drift", 0, "yearly change in the level of case reserves"),
+    Parameter(
+        "late",
+        "last-lag",
+        "where payments after the last lag go; a tail is in the outcome, and in no triangle",
+        choices=("last-lag", "tail"),
+    ),
 )
 
 
