@@ -155,6 +155,9 @@ def test_those_changes_cover_every_column(original):
     [
         ("UPDATE study_scenarios SET theta = 10", "the theta of"),
         ("UPDATE study_scenarios SET expected_payments = 1", "the expected_payments of"),
+        ("UPDATE study_scenarios SET curve_id = 1", "the curve_id of"),
+        ("UPDATE study_models SET model_version = '7' WHERE model = 'B'", "no model B at 7"),
+        ("UPDATE study_models SET plugin = 'a.py' WHERE model = 'B'", "lacks the code of model B"),
         ("UPDATE study_scenarios SET paid = 1", "the paid of"),
         ("UPDATE study_scenarios SET params = replace(params, '0.8', '0.7')", "the hash of"),
         ("UPDATE study_models SET model = 'A' WHERE model = 'B'", "the id of another"),
@@ -246,6 +249,27 @@ def test_a_function_that_needs_a_private_value_is_refused(cli, line):
     with pytest.raises(reservesweep.InputError, match="holds a path of this machine or a password"):
         reservesweep.export("study.zip", plugin=[function])
     assert {path.name for path in Path().iterdir()} == {"cell.py", "results.duckdb"}
+
+
+@pytest.mark.slow
+def test_an_installed_plugin_goes_along_with_its_packages_version(cli, tmp_path, monkeypatch):
+    info = tmp_path / "site-packages/published-1.0.dist-info"
+    info.mkdir(parents=True)
+    source = "import reservesweep\n@reservesweep.model\ndef published(data): return 7\n"
+    info.with_name("published_models.py").write_text(source)
+    (info / "METADATA").write_text("Name: published\nVersion: 1.0\n")
+    (info / "top_level.txt").write_text("published_models\n")
+    (info / "entry_points.txt").write_text("[reservesweep.plugins]\nx = published_models\n")
+    monkeypatch.syspath_prepend(info.parent)
+    cli(f"{RUN} --theta 5 --models B,published")
+    cli("export -o study.zip")
+    members = members_of("study.zip")
+    assert members["plugins/published_models.py"].decode() == source
+    assert b"published==1.0" in members["requirements.txt"]
+    assert [x["verdict"] for x in cli.json("verify study.zip --trust")] == ["agrees", "agrees"]
+    shutil.rmtree(info)
+    result = cli("verify study.zip --trust --format csv")
+    assert "not checked" in result.stdout and "published is 1.0 there, and missing" in result.stderr
 
 
 @pytest.mark.slow

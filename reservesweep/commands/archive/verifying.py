@@ -34,7 +34,7 @@ from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader
 from reservesweep.sweep.planning.grid import MAX_ESTIMATES
 from reservesweep.sweep.planning.identity import row_id, scenario_hash
-from reservesweep.sweep.planning.versions import load_toolkit
+from reservesweep.sweep.planning.versions import load_toolkit, refuse_other_version
 from reservesweep.sweep.progress import progress
 from reservesweep.sweep.tasks import Slice
 
@@ -137,29 +137,23 @@ class _Verification:
         return Comparison(self.settings.digits or usual, bool(self._other_versions))
 
     def _check_study(self, study: str, models: list[Record]) -> None:
-        ingredients = self.reader.rows(stored_query("ingredients"), study=study)
-        plugins: list[Plugin] = []
-        lacking = {}
-        for stored in ingredients:
-            try:
-                own = self._plugins_of(stored)
-                load_toolkit(self.reader, study, {(stored["kind"], stored["name"])}, own)
-                plugins += own
-            except InputError as error:
-                reason = str(error).partition("; results of two versions")[0]
-                lacking[stored["kind"], stored["name"]] = reason.replace(f"{self.folder}/", "")
-        every = self.reader.rows(stored_query("scenarios"), study=study)
-        scenarios = {
-            x["scenario_id"]: x for x in every if ("simulator", x["simulator"]) not in lacking
-        }
-        of_simulators = [reason for (kind, _), reason in lacking.items() if kind == "simulator"]
+        plugins, lacking = self._code_of(study)
+        scenarios = {}
+        reason = None
+        for scenario in self.reader.rows(stored_query("scenarios"), study=study):
+            simulator = "simulator", scenario["simulator"], scenario["simulator_version"]
+            if simulator in lacking:
+                reason = lacking[simulator]
+            else:
+                scenarios[scenario["scenario_id"]] = scenario
         usable = {}
         for model in models:
-            if why := lacking.get(("model", model["model"])) or next(iter(of_simulators), None):
+            of_model = lacking.get(("model", model["model"], model["model_version"]))
+            if why := of_model or reason:
                 self.passed_over[model["model_id"]] = why
             if model["model_id"] != row_id(study, model["model"]):
                 self.faults.append(f"model {model['model']} has the id of another")
-            elif ("model", model["model"]) not in lacking:
+            elif not of_model:
                 usable[model["model_id"]] = model["model"]
         if usable and scenarios:
             worlds = list(map(scenario_of, scenarios.values()))
@@ -167,11 +161,33 @@ class _Verification:
             sound = {key: x for key, x in scenarios.items() if self._is_sound(refitter, x)}
             self._check_rows(refitter, sound, usable)
 
+    def _code_of(self, study: str) -> tuple[list[Plugin], dict[tuple[str, str, str], str]]:
+        """The plugins that may run, and for each (kind, name, version) that cannot, the reason."""
+        plugins: list[Plugin] = []
+        lacking = {}
+        for stored in self.reader.rows(stored_query("ingredients"), study=study):
+            kind = stored["kind"]
+            name = stored["name"]
+            try:
+                own = self._plugins_of(stored)
+                _, catalogue = load_toolkit(self.reader, study, {(kind, name)}, own)
+                refuse_other_version(stored, catalogue)
+            except InputError as error:
+                reason = str(error).partition("; results of two versions")[0]
+                lacking[kind, name, stored["version"]] = reason.replace(f"{self.folder}/", "")
+                if not (stored["plugin"] or self._other_versions):
+                    self.faults.append(f"this release has no {kind} {name} at {stored['version']}")
+            else:
+                plugins += own
+        return plugins, lacking
+
     def _plugins_of(self, stored: Record) -> list[Plugin]:
         """Raises InputError if the code of this model or simulator may not run here."""
-        archived = self.manifest.plugins.get(stored["version"])
-        if not stored["plugin"] or archived is None:
+        if not stored["plugin"]:
             return []
+        if (archived := self.manifest.plugins.get(stored["version"])) is None:
+            self.faults.append(f"it lacks the code of {stored['kind']} {stored['name']}")
+            raise InputError(self.faults[-1])
         if not self.settings.trust:
             raise InputError(_NEEDS_TRUST)
         if archived.kind == "package":
@@ -188,11 +204,13 @@ class _Verification:
         """Whether the scenario's own numbers belong to its hash, its data and its simulator."""
         dataset, simulator, params = refitter.world(scenario_of(stored))
         digest = None if dataset is None else dataset.digest
+        curve = {name: value for name, value in params.items() if name != "theta"}
         wanted = {
             "dataset_id": digest,
             "scenario": scenario_hash(digest, simulator, params),
             "scenario_id": row_id(stored["study"], stored["scenario"]),
             "theta": params["theta"],
+            "curve_id": row_id(stored["study"], scenario_hash(digest, simulator, curve)),
         }
         wrong = [name for name, value in wanted.items() if stored[name] != value]
         if not wrong and simulator.size(dataset, params) > MAX_PAYMENTS:

@@ -1,15 +1,26 @@
 """What `verify` found."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import pyarrow as pa
 
-from reservesweep.analysis.display.blocks import Block, Gap, Items, Table, Text, numbers, words
+from reservesweep.analysis.display.blocks import (
+    Block,
+    Column,
+    Gap,
+    Items,
+    Table,
+    Text,
+    numbers,
+    words,
+)
 from reservesweep.analysis.numbers import MISSING
 from reservesweep.commands.archive.comparison import ALL_DIGITS
 from reservesweep.commands.output.answer import Answer, Rows
 from reservesweep.notes import counted, first_few
 
+_IN_FULL = ("agrees", "differs")
 _SCHEMA = pa.schema(
     dict.fromkeys(["study", "model"], pa.string())
     | dict.fromkeys(["stored", "checked", "differing", "digits"], pa.int64())
@@ -50,9 +61,6 @@ def of_rows(
     return Answer(table, told, describe=_described, after=after, error=_error(differing, faults))
 
 
-_IN_FULL = ("agrees", "differs")
-
-
 def _error(differing: Rows, faults: Sequence[str]) -> str | None:
     reasons = [f"model {row['model']}, {row['message']}" for row in differing[:1]]
     reasons += dict.fromkeys(faults)
@@ -73,8 +81,9 @@ def _how_far(digits: int) -> str:
 def _described(table: pa.Table) -> Iterator[Block]:
     rows = table.to_pylist()
     keys = ["study", "model"] if len({row["study"] for row in rows}) > 1 else ["model"]
-    counts = [numbers(name, "{:,}".format) for name in ("stored", "checked", "differing")]
-    columns = [*map(words, keys), *counts, numbers("digits", _digits), words("verdict")]
+    counts = [numbers(name, "{:,}".format) for name in ("stored", "checked")]
+    verdict = Column("verdict", _verdict, "words")
+    columns = [*map(words, keys), *counts, numbers("digits", _digits), verdict]
     yield Table("", columns, rows, keys=len(keys))
     by_message: dict[str, list[str]] = {}
     for row in rows:
@@ -83,6 +92,10 @@ def _described(table: pa.Table) -> Iterator[Block]:
     if by_message:
         yield Items([f"{first_few(names)}: {message}" for message, names in by_message.items()])
     yield Gap()
+
+
+def _verdict(row: dict[str, Any]) -> str:
+    return f"differs in {row['differing']:,}" if row["differing"] else row["verdict"]
 
 
 def _digits(digits: int | None) -> str:
