@@ -29,6 +29,7 @@ SECTIONS = (
     "many_workers",
     "reading",
     "snapshots",
+    "live_report",
 )
 
 

@@ -208,10 +208,11 @@ def surface(**keywords: Any) -> DataFrame:
 
 
 @showing(settings.ReportSettings)
-def report(output: File | None = None, **keywords: Any) -> Path:
+def report(output: File | None = None, **keywords: Any) -> Any:
     """Write the results as one self-contained web page, and return its path.
 
     `figures` is a folder to save each figure in too, as png, svg and pdf or in `figure_format`.
+    With `live`, it returns at once, and serves the page at the result's `url` until its `close()`.
 
     >>> import reservesweep
     >>> _ = reservesweep.run(theta=[50, 250], replicates=20, workers=0)
@@ -219,7 +220,7 @@ def report(output: File | None = None, **keywords: Any) -> Path:
     True
     """
     chosen = _parsed(settings.ReportSettings, {**keywords, "output": output})
-    return report_command.report(chosen)
+    return (report_command.serve_in_background if chosen.live else report_command.report)(chosen)
 
 
 @showing(settings.ExportSettings)

@@ -11,15 +11,19 @@ from reservesweep.settings.commands import (
 
 @command(ReportSettings)
 def report(settings: ReportSettings) -> None:
-    """Write the results as one self-contained web page.
+    """Write the results as one self-contained web page, or watch a run.
 
     \b
     Example:
       reservesweep report -o report.html --figures figures
+      reservesweep report --live
     """
-    from reservesweep.commands.report import report
+    from reservesweep.commands.report import report, serve
 
-    report(settings)
+    if settings.live:
+        serve(settings)
+    else:
+        report(settings)
 
 
 @command(ExportSettings)

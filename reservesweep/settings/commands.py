@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 DEFAULT_DB = "results.duckdb"
 DEFAULT_STUDY = "default"
+_DEFAULT_REPORT = "report.html"
 _GRID_REPLICATES = 1000
 _SAMPLE_REPLICATES = 4
 _MOST_REPLICATES = 20_000
@@ -285,7 +286,7 @@ class SurfaceSettings(StoreSettings):
 class ReportSettings(StoreSettings):
     """The page, and the figures beside it."""
 
-    output: Path = _output("report.html", "The page to write.")
+    output: Path = _output(_DEFAULT_REPORT, "The page to write.")
     figures: File | None = option(None, "Also save each figure in this folder.", metavar="DIR")
     figure_format: str | list[str] | None = option(
         None,
@@ -293,6 +294,18 @@ class ReportSettings(StoreSettings):
         metavar="png,svg,pdf",
         otherwise="all three",
     )
+    live: bool = option(False, "Serve the page on this machine, and refresh it as a run goes on.")
+    port: int = option(0, "For --live.", flag_type=range(2**16), metavar="N", otherwise="any free")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        writes = self.figures or self.figure_format or self.output != Path(_DEFAULT_REPORT)
+        if self.live and writes:
+            raise InputError("--live writes no file; run `report` without it for -o or --figures")
+        if self.port and not self.live:
+            raise InputError("--port needs --live")
+        if self.port not in range(2**16):
+            raise InputError(f"port must be from 0 to {2**16 - 1}, not {self.port}")
 
 
 class ExportSettings(PluginSettings, StoreSettings):

@@ -1,9 +1,8 @@
 """The maps and curves of a study, in a world that sliders choose."""
 
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 from reservesweep.analysis.answers import Row
 from reservesweep.analysis.display.blocks import Column, Table
@@ -25,16 +24,45 @@ _LEAST_WEIGHT = 0.001
 _MOST_NUMBERS = 3_000_000
 
 
-def explorer(overviews: Sequence[Overview], palette: Palette) -> Explorer:
-    """The first overview leads. Any second one is of the claimed errors."""
-    atlases = [Atlas.of(overview) for overview in overviews]
+@dataclass(frozen=True)
+class Explored:
+    """What the explorer keeps of one measure's fit, so that the fit itself can be let go.
+
+    `middle` has rows of `surface`. `contests` gives each parameter's weight in the best model's
+    contests, in which a rival counts by the worlds that it wins. Its order is that of what moves
+    the best model's own error.
+    """
+
+    atlas: Atlas
+    middle: Sequence[Row]
+    contests: Mapping[str, float]
+
+    @classmethod
+    def of(cls, overview: Overview) -> Self:
+        atlas = Atlas.of(overview)
+        shares = {row["model"]: row["best_share"] for row in overview.overall}
+        best, *rivals = atlas.contenders
+        contests = {row["parameter"]: 0.0 for row in overview.sensitivity(best.model)}
+        for rival in rivals:
+            weight = sum(shares[model] for model in rival.models) + _LEAST_WEIGHT
+            for row in overview.sensitivity(best.model, rival.model):
+                contests[row["parameter"]] += weight * round(row["total"] or 0, 2)
+        return cls(atlas, overview.surface({}, atlas.models), contests)
+
+
+def explorer(overview: Overview, claimed: Explored | None, palette: Palette) -> Explorer:
+    """`claimed` is drawn beside the real errors of the `overview`."""
+    measures = list(filter(None, [Explored.of(overview), claimed]))
+    atlases = [measure.atlas for measure in measures]
     space = atlases[0].space
-    weightiest = _weightiest(overviews, atlases)
+    # Where all models have the same real errors, only their claims compete.
+    contests = next((x for x in measures if len(x.atlas.contenders) > 1), measures[0]).contests
+    weightiest = [space.axis(name) for name in sorted(contests, key=lambda name: -contests[name])]
     mapped = sorted(weightiest[:2], key=lambda axis: (not axis.is_numeric, axis.name != "theta"))
     maps = [WinnerMap(atlas, mapped, palette) for atlas in atlases]
     is_dashed = len(atlases) > 1 and len(atlases[1].contenders) <= _MOST_DASHED
     curves = ErrorCurves.along(weightiest[:_MOST_CURVES], atlases[: 1 + is_dashed], palette)
-    command = command_line("surface", "--study", overviews[0].family.study)
+    command = command_line("surface", "--study", overview.family.study)
     script = None
     if sum(atlas.size for atlas in atlases) <= _MOST_NUMBERS:
         script = {
@@ -53,32 +81,11 @@ def explorer(overviews: Sequence[Overview], palette: Palette) -> Explorer:
         about_curves=_about_curves(atlases[0], len(curves), is_dashed=is_dashed),
         key=curves[0].key(),
         curves=[_curves_chart(each, space) for each in curves],
-        readout=_readout(overviews, atlases),
-        about_readout=tables.surface_key(overviews[0]),
+        readout=_readout(*measures),
+        about_readout=tables.surface_key(overview),
         command=" ".join([command, *(_flag(axis, axis.middle) for axis in space.axes)]),
         script=script,
     )
-
-
-def _weightiest(overviews: Sequence[Overview], atlases: Sequence[Atlas]) -> list[Axis]:
-    """By what decides the best model's contests, and then by what moves its own error.
-
-    Each rival counts by the worlds that it wins. If all have the same real errors, the contests
-    are those of the claimed ones.
-    """
-    contests: dict[str, float] = defaultdict(float)
-    for overview, atlas in zip(overviews, atlases, strict=True):
-        shares = {row["model"]: row["best_share"] for row in overview.overall}
-        best, *rivals = atlas.contenders
-        for rival in rivals:
-            weight = sum(shares[model] for model in rival.models) + _LEAST_WEIGHT
-            for row in overview.sensitivity(best.model, rival.model):
-                contests[row["parameter"]] += weight * round(row["total"] or 0, 2)
-        if rivals:
-            break
-    alone = overviews[0].sensitivity(atlases[0].contenders[0].model)
-    ranked = sorted((row["parameter"] for row in alone), key=lambda name: -contests[name])
-    return list(map(atlases[0].space.axis, ranked))
 
 
 def _held(space: Space, free: Sequence[Axis]) -> str:
@@ -133,12 +140,11 @@ def _about_curves(atlas: Atlas, shown: int, *, is_dashed: bool) -> str:
     return text
 
 
-def _readout(overviews: Sequence[Overview], atlases: Sequence[Atlas]) -> Table:
-    rows = overviews[0].surface({}, atlases[0].models)
-    table = tables.surface(f"At {in_words(rows[0]['params'])}", rows)
-    if len(overviews) == 1:
+def _readout(leading: Explored, second: Explored | None = None) -> Table:
+    table = tables.surface(f"At {in_words(leading.middle[0]['params'])}", leading.middle)
+    if second is None:
         return table
-    claims = {x["model"]: x["relative_error"] for x in overviews[1].surface({}, atlases[1].models)}
+    claims = {row["model"]: row["relative_error"] for row in second.middle}
 
     def claimed(row: Row) -> str:
         return percent(claims.get(row["model"]))

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,10 @@ from reservesweep.analysis.display.blocks import Table, Text
 from reservesweep.analysis.figures.saving import Drawing
 from reservesweep.version import __version__
 
+PROGRESS_MARK = "<!-- progress -->"
+
 _SLIDER_SCRIPTS = ("atlas", "figures", "sliders")
+_LIVE_SCRIPTS = (*_SLIDER_SCRIPTS, "live")
 _LONGEST_NAME_BYTES = 200
 
 
@@ -138,25 +142,20 @@ class Page:
     def figures(self) -> list[Figure]:
         return [Figure(number, *each) for number, each in enumerate(self._charts(), 1)]
 
-    def html(self) -> str:
-        figures = {figure.chart: figure for figure in self.figures()}
+    def html(self, *, is_live: bool = False) -> str:
+        """A live page asks its server for news, which goes in place of PROGRESS_MARK."""
         blocks = (block for section in self.sections for block in section.blocks)
         has_sliders = any(isinstance(block, Explorer) and block.script for block in blocks)
-        script = "\n".join(_asset(f"scripts/{name}.js") for name in _SLIDER_SCRIPTS * has_sliders)
-        template = jinja2.Template(
-            _asset("page.html.jinja"),
-            autoescape=True,
-            undefined=jinja2.StrictUndefined,
-            trim_blocks=True,
-            lstrip_blocks=True,
-        )
-        return template.render(
+        names = _LIVE_SCRIPTS if is_live else _SLIDER_SCRIPTS if has_sliders else ()
+        script = "\n".join(_asset(f"scripts/{name}.js") for name in names)
+        return template("page.html.jinja").render(
             page=self,
             kind_of=lambda block: type(block).__name__,
-            figures=figures,
+            figures={figure.chart: figure for figure in self.figures()},
             css=_asset("page.css"),
             script=script,
             script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+            progress_mark=PROGRESS_MARK if is_live else "",
             version=__version__,
             now=datetime.now(UTC),
         )
@@ -167,6 +166,17 @@ class Page:
             for block in section.blocks:
                 if isinstance(block, Charts | Explorer):
                     yield from ((chart, section.origin) for chart in block.members)
+
+
+@cache
+def template(name: str) -> jinja2.Template:
+    return jinja2.Template(
+        _asset(name),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
 
 
 def _asset(name: str) -> str:

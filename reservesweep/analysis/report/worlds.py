@@ -1,9 +1,9 @@
 """A study over many parameters: which model is best, where it loses, and what decides that."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from reservesweep.analysis.figures.comparisons import ErrorRange, errors_by_mode
 from reservesweep.analysis.figures.worlds import observed, summaries
 from reservesweep.analysis.numbers import MISSING, amount, percent, rounded
 from reservesweep.analysis.report.appendix import describe_simulator
-from reservesweep.analysis.report.explorer import explorer
+from reservesweep.analysis.report.explorer import Explored, explorer
 from reservesweep.analysis.report.page import Chart, Charts, PageBlock, Section, Verdict
 from reservesweep.analysis.report.source import AND, Source
 from reservesweep.analysis.surfaces import tables
@@ -37,7 +37,17 @@ _ONLY_CLAIMS = (
 )
 
 
+class _Claims(NamedTuple):
+    """What the page shows of the claimed errors, beside the real ones."""
+
+    overall: Table
+    caveats: Sequence[str]
+    explored: Explored | None
+
+
 def answer(source: Source, family: Family) -> tuple[Verdict, list[Section]]:
+    # These come first, so that only one fit is in memory at a time.
+    claims = _claims(source, family) if family.has_future else None
     try:
         overview = Overview.of(source.reader, family)
     except UnsupportedError as reason:
@@ -49,8 +59,17 @@ def answer(source: Source, family: Family) -> tuple[Verdict, list[Section]]:
         }
     else:
         verdict = _verdict(source, overview)
-        parts = _parts(source, overview)
+        parts = _parts(source, overview, claims)
     return verdict, [Section(title, blocks) for title, blocks in parts.items() if blocks]
+
+
+def _claims(source: Source, family: Family) -> _Claims | None:
+    try:
+        overview = Overview.of(source.reader, family, "claimed")
+    except UnsupportedError:
+        return None
+    explored = Explored.of(overview) if overview.has_surfaces else None
+    return _Claims(_overall(source, overview), overview.caveats(), explored)
 
 
 def _verdict(source: Source, overview: Overview) -> Verdict:
@@ -70,16 +89,14 @@ def _verdict(source: Source, overview: Overview) -> Verdict:
     return Verdict("", finding, remarks, overview.caveats(), chart=chart)
 
 
-def _parts(source: Source, overview: Overview) -> dict[str, list[PageBlock]]:
-    overviews = [overview]
-    if overview.family.has_future:
-        with suppress(UnsupportedError):
-            overviews.append(Overview.of(source.reader, overview.family, "claimed"))
+def _parts(
+    source: Source, overview: Overview, claims: _Claims | None
+) -> dict[str, list[PageBlock]]:
     observations = overview.fitted.observations
     parts: dict[str, list[PageBlock]] = {}
     if overview.has_surfaces:
         title = "Where each model wins" if len(overview.overall) > 1 else "The error in each world"
-        parts[title] = [explorer([x for x in overviews if x.has_surfaces], source.palette)]
+        parts[title] = [explorer(overview, claims.explored if claims else None, source.palette)]
         parts["What decides it"] = [*_sensitivities(source, overview), *_boundary(source, overview)]
     else:
         parts["World by world"] = list(_world_by_world(source, observations))
@@ -87,9 +104,9 @@ def _parts(source: Source, overview: Overview) -> dict[str, list[PageBlock]]:
         "Over all worlds": [
             _overall(source, overview),
             Text(tables.overall_key(overview)),
-            *_design(observations),
+            *_design(overview),
         ],
-        "Are the error bars honest?": list(_honesty(source, *overviews)),
+        "Are the error bars honest?": list(_honesty(source, overview, claims)) if claims else [],
         "Where fits fail": list(_troubles(observations, overview)),
     }
 
@@ -113,10 +130,18 @@ def _overall(source: Source, overview: Overview) -> Table:
     return tables.overall(caption, overview.overall, _sql(source, overview, "overall_by_measure"))
 
 
-def _design(observations: Observations) -> Iterator[Text]:
+def _space(observations: Observations, overview: Overview | None) -> Space:
+    """Of the parameters. A fit world by world has another."""
+    if overview and overview.has_surfaces:
+        return overview.fitted.space
+    return Space.of(observations.parameters, observations.ranges)
+
+
+def _design(overview: Overview) -> Iterator[Text]:
     """What the worlds are."""
-    family = observations.family
-    space = Space.of(observations.parameters, observations.ranges)
+    family = overview.family
+    observations = overview.fitted.observations
+    space = _space(observations, overview)
 
     def extent(axis: Axis) -> str:
         if axis.is_listed and axis.name not in observations.ranges:
@@ -205,11 +230,7 @@ def _boundary(source: Source, overview: Overview) -> Iterator[PageBlock]:
     yield Table(caption, columns, rows, sql=sql)
 
 
-def _honesty(
-    source: Source, real: Overview, claimed: Overview | None = None
-) -> Iterator[PageBlock]:
-    if claimed is None:
-        return
+def _honesty(source: Source, real: Overview, claims: _Claims) -> Iterator[PageBlock]:
     yield Text(
         "Each replicate has a true future, which no model sees. An honest model claims the error "
         "that it makes, and its 95% interval holds about 95% of the outcomes."
@@ -217,8 +238,8 @@ def _honesty(
     models = [row["model"] for row in real.overall[:_MOST_MODELS]]
     ends = ["relative_error", "relative_error_low", "relative_error_high"]
     errors = {
-        kind: {row["model"]: ErrorRange(*(row[end] for end in ends)) for row in overview.overall}
-        for kind, overview in {"real": real, "claimed": claimed}.items()
+        kind: {row["model"]: ErrorRange(*(row[end] for end in ends)) for row in rows}
+        for kind, rows in {"real": real.overall, "claimed": claims.overall.rows}.items()
     }
     everywhere = _everywhere(real.family)
     caption = "The typical error that each model makes, and the one that it claims."
@@ -228,9 +249,9 @@ def _honesty(
         draw = partial(summaries.coverages, rows, source.palette)
         charts.append(Chart("coverage", "Coverage, with 95% intervals.", draw, everywhere))
     yield Charts(charts)
-    yield replace(_overall(source, claimed), folded=True)
+    yield replace(claims.overall, folded=True)
     told = real.caveats()
-    yield from (Text(f"Of the claimed errors: {x}") for x in claimed.caveats() if x not in told)
+    yield from (Text(f"Of the claimed errors: {x}") for x in claims.caveats if x not in told)
 
 
 def _world_by_world(source: Source, observations: Observations) -> Iterator[PageBlock]:
@@ -288,7 +309,7 @@ def _raw_errors(observations: Observations) -> tuple[dict[str, Floats], bool]:
 
 def _troubles(observations: Observations, overview: Overview | None) -> Iterator[PageBlock]:
     """Maps of the failures and the unstable worlds, unless they are everywhere."""
-    space = Space.of(observations.parameters, observations.ranges)
+    space = _space(observations, overview)
     if not space.axes:
         return
     everywhere = _everywhere(observations.family)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import base64
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -66,6 +66,8 @@ class Atlas:
         fitted = overview.surfaces
         contenders, left_out = _contenders(overview)
         places = [fitted.place_of(contender.model) for contender in contenders]
+        # Without its worlds, which may be many.
+        space = replace(fitted.space, columns={})
         surfaces = {
             (i, j): fitted.surface(contenders[i].model, None if i == j else contenders[j].model)
             for i, j in combinations_with_replacement(range(len(contenders)), 2)
@@ -73,13 +75,13 @@ class Atlas:
         low, high = np.nanquantile(fitted.at_worlds[:, places], [0.05, 0.95])
         return cls(
             MEASURES[overview.measure],
-            fitted.space,
+            space,
             fitted.terms,
             contenders,
             left_out,
             fitted.coefficients[:, places],
             fitted.absence[:, places],
-            surfaces,
+            {pair: replace(surface, space=space) for pair, surface in surfaces.items()},
             _troubles(fitted, places),
             (float(low), float(high)),
         )

@@ -21,6 +21,10 @@ class Explorer {
       item.onpointerleave = () => this.curves.forEach(figure => figure.highlight(null));
     });
     // A browser may keep the sliders' places when it loads the page again.
+    this.drawIfMoved();
+  }
+
+  drawIfMoved() {
     if (this.inputs.some(input => input.value !== input.defaultValue)) this.draw();
   }
 
