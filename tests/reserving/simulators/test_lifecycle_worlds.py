@@ -128,3 +128,17 @@ def test_case_errors_have_mean_one_and_half_their_variance_stays_with_the_claim(
     centred = np.log(errors) + 0.6**2 / 2
     assert_mean(np.square(centred), 0.6**2)
     assert_mean(centred.prod(axis=1), 0.6**2 / 2)
+
+
+def test_late_payments_move_from_the_last_lag_to_the_outcome_and_keep_their_case_reserves():
+    values = {"theta": 200, "years": 4, "case_noise": 0}
+    folded = draw("lifecycle", None, 1, **values)
+    late = draw("lifecycle", None, 1, **values, late="tail")
+    (paid,), (fewer,) = (x.sample.layout.spread(x.sample.totals) for x in (folded, late))
+    moved = paid[0, -1] - fewer[0, -1]
+    assert moved > 0
+    assert np.count_nonzero(paid != fewer) == 1
+    assert late.outcome == pytest.approx(folded.outcome + moved)
+    assert folded.sample.array("case")[0, 0, -1] == 0
+    # All but what is paid on claims that are reported later still.
+    assert 0.95 * moved < late.sample.array("case")[0, 0, -1] <= moved * (1 + 1e-12)
