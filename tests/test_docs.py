@@ -94,7 +94,6 @@ def test_the_own_study_goes_from_a_plugin_to_a_paper_and_a_verified_archive(tmp_
     assert ran.returncode == 0, ran.stdout + ran.stderr
     assert re.search(r"Checked 800 of 2,048 rows, .*they agree to the last bit", ran.stdout)
     assert "case-runoff &" in re.sub(" +", " ", (folder / "leaderboard.tex").read_text())
-    (figure,) = re.findall(r"figures/.*\.pdf", (folder / "paper.tex").read_text())
-    assert b"/Subtype /Image" not in (folder / figure).read_bytes()
-    assert figure in (folder / "paper.log").read_text(errors="replace").replace("\n", "")
+    assert b"/Subtype /Image" not in (folder / "winner.pdf").read_bytes()
+    assert "<use winner.pdf>" in (folder / "paper.log").read_text(errors="replace")
     assert (folder / "paper.pdf").read_bytes().startswith(b"%PDF")

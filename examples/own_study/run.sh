@@ -5,6 +5,7 @@ set -e
 reservesweep run study.toml "$@"
 reservesweep leaderboard --overall --format latex > leaderboard.tex
 reservesweep report --figures figures --figure-format pdf
+cp figures/*-winner-real-error-*.pdf winner.pdf
 reservesweep export -o study.zip
 reservesweep verify study.zip --trust
 if command -v pdflatex > /dev/null; then

@@ -357,6 +357,10 @@ STUDIES = {
         f"{RUN} --theta 5 --set unit=10 --set rho=0.1",
         f"{RUN} --theta 6,7 --study 'Other \"one\"' --simulator compound",
     ],
+    "a precision": [
+        "run --workers 0 --simulator compound --theta 3,30 --precision 12% --replicates 300"
+    ],
+    "two engines": [f"{RUN} --theta 5 --models mack,B --engine statsmodels"],
     "backtests": [f"backtest {EXAMPLES}/lines.csv --by line --valuation 2018,2019"],
     "claims": [f"{RUN} --simulator resample --data {EXAMPLES}/payments.csv --valuation 2022"],
 }
@@ -370,7 +374,9 @@ def test_the_study_files_give_the_same_rows(cli, study):
         cli(f"{line} --format csv")
     cli("export -o study.zip")
     assert rerun(cli, "study.zip") == estimates("results.duckdb")
-    for file in Path("unpacked").glob("*.toml"):
+    files = list(Path("unpacked").glob("*.toml"))
+    assert len(files) == len(STUDIES[study]) - (study == "no product")
+    for file in files:
         assert ("sample" in tomllib.loads(file.read_text())) == ("sample" in study)
     assert {row["digits"] for row in cli.json("verify study.zip --all")} == {16}
 

@@ -12,6 +12,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, TypeVar
 
 from reservesweep.reserving.catalogue import Catalogue
@@ -58,23 +59,35 @@ class StoredGrid:
 def stored_grids(reader: Reader, study: str) -> Iterator[StoredGrid]:
     scenarios = {x["scenario_id"]: x for x in reader.rows(stored_query("scenarios"), study=study)}
     plans = reader.rows(stored_query("plans_by_model"), study=study)
-    by_extent = _grouped(plans, lambda x: (tuple(x["scenario_ids"]), tuple(x["seeds"]), x["most"]))
-    for (ids, seeds, replicates), models in by_extent.items():
-        planned = [scenarios[each] for each in ids if each in scenarios]
+    for models in _grouped(plans, _extent).values():
+        plan = models[0]
+        extent = {"replicates": plan["most"], "seed": plan["seeds"]}
+        extent |= {"precision": plan["precision"]} if plan["precision"] else {}
+        is_uneven = not plan["precision"] and any(x["fewest"] < x["most"] for x in models)
+        planned = [scenarios[each] for each in plan["scenario_ids"] if each in scenarios]
         for first, dataset_ids, worlds in _alike(planned):
-            for keywords in _designs(worlds, first["simulator"], first["ranges"]):
-                keywords = {"study": study, "simulator": first["simulator"]} | keywords
-                keywords |= {"replicates": replicates, "seed": list(seeds)}
-                is_uneven = any(x["fewest"] < replicates for x in models)
-                for engine, fitted in _by_engine(models).items():
-                    names = {"models": [x["model"] for x in fitted]}
-                    names |= {} if engine == "fast" else {"engine": engine}
-                    versions = first["simulator_version"], *(x["model_version"] for x in fitted)
-                    yield StoredGrid(keywords | names, dataset_ids, versions, is_uneven)
+            designs = _designs(worlds, first["simulator"], first["ranges"])
+            for design, (engine, fitted) in product(designs, _by_engine(models).items()):
+                keywords = {"study": study, "simulator": first["simulator"]}
+                keywords |= {"models": [model["model"] for model in fitted]} | design | extent
+                keywords |= {} if engine == "fast" else {"engine": engine}
+                versions = first["simulator_version"], *(x["model_version"] for x in fitted)
+                yield StoredGrid(keywords, dataset_ids, versions, is_uneven)
 
 
-def _by_engine(models: list[Record]) -> dict[Any, list[Record]]:
-    return _grouped(models, lambda model: model["engine"])
+def _extent(plan: Record) -> Hashable:
+    return tuple(plan["scenario_ids"]), tuple(plan["seeds"]), plan["most"], plan["precision"]
+
+
+def _by_engine(models: list[Record]) -> dict[str, list[Record]]:
+    """A model that has only one engine is fitted by it, whichever is asked for."""
+    if all(model["engine"] == "fast" for model in models):
+        return {"fast": models}
+    return _grouped(models, lambda x: x["engine"] if _has_two_engines(x) else "statsmodels")
+
+
+def _has_two_engines(model: Record) -> bool:
+    return not model["plugin"] and Catalogue().model(model["model"]).reference is not None
 
 
 def _alike(scenarios: Sequence[Record]) -> Iterator[tuple[Record, tuple[str, ...], list[World]]]:
