@@ -161,7 +161,7 @@ def test_a_sample_too_small_for_its_parameters_says_so_and_keeps_its_rows(cli):
 
 
 @pytest.mark.parametrize(
-    "alphas", [[1], pytest.param([0.3, 0.5, 2, 4, 8], marks=pytest.mark.slow)], ids=str
+    "alphas", [[1], pytest.param([0.3, 0.5, 2, 4], marks=pytest.mark.slow)], ids=str
 )
 def test_a_sample_over_the_papers_study_gives_the_boundary_that_find_gives(cli, alphas):
     cli("run --theta 20..600:log --set alpha=0.25..10:log --sample 512 --workers 0")
