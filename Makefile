@@ -1,6 +1,8 @@
 # Needs Python 3.11 or later, and make. Every target installs what it needs into .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+# Many images set this, and each process that a test starts would then compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test test-slow test-docs test-chaos lint bench docs
 .PHONY: test-databases test-postgres test-mariadb test-slurm test-image

@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-import scoringrules
 from pytest import approx
 
 import reservesweep
 from reservesweep.commands.reserve_rows import fitted_rows
 from reservesweep.inputs import ReadOptions, read
 from reservesweep.reserving.catalogue import Catalogue
+from tests.peers import scoringrules
 from tests.support import EXAMPLES
 
 PAYMENTS, LINES = EXAMPLES / "payments.csv", EXAMPLES / "lines.csv"
@@ -70,7 +70,7 @@ def test_a_backtest_scores_the_draws_and_not_a_normal_curve(plugin):
     rows = reservesweep.backtest(LINES, by="line", valuation=2019, models="skewed", **plugin)
     draws = np.outer(0.3 * rows.latest, np.linspace(0, 1, 201) ** 2)
     outcome = rows.outcome.to_numpy()
-    peer = scoringrules.crps_ensemble(outcome, draws, estimator="nrg", backend="numpy")
+    peer = scoringrules().crps_ensemble(outcome, draws, estimator="nrg", backend="numpy")
     stored = reservesweep.query("FROM estimates ORDER BY dataset")
     for table in rows, stored:
         assert table.crps.tolist() == approx(peer.tolist())

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-import scoringrules
 from pytest import approx
 from scipy import stats
 
 from reservesweep.reserving.scoring import Forecasts
+from tests.peers import scoringrules
 
 RNG = np.random.default_rng(11)
 MEAN, SD = RNG.normal(100, 50, 200), RNG.lognormal(2, 1, 200)
@@ -19,7 +19,7 @@ def with_draws(*draws):
 def test_a_normal_forecast_agrees_with_scipy_and_scoringrules():
     normal, peer = Forecasts(MEAN, SD**2), stats.norm(MEAN, SD)
     assert normal.pit(OUTCOME) == approx(peer.cdf(OUTCOME), rel=1e-10)
-    assert normal.crps(OUTCOME) == approx(scoringrules.crps_normal(OUTCOME, MEAN, SD), rel=1e-10)
+    assert normal.crps(OUTCOME) == approx(scoringrules().crps_normal(OUTCOME, MEAN, SD), rel=1e-10)
     assert normal.quantile(0.995) == approx(peer.ppf(0.995))
     assert np.array(normal.interval95()) == approx(np.array([MEAN - 1.96 * SD, MEAN + 1.96 * SD]))
 
@@ -27,7 +27,7 @@ def test_a_normal_forecast_agrees_with_scipy_and_scoringrules():
 def test_draws_agree_with_numpy_scipy_and_scoringrules():
     draws = np.random.default_rng(12).gamma(2, 60, (200, 101)).round()
     forecasts, outcome = with_draws(*draws), OUTCOME.round()
-    peer = scoringrules.crps_ensemble(outcome, draws, estimator="nrg", backend="numpy")
+    peer = scoringrules().crps_ensemble(outcome, draws, estimator="nrg", backend="numpy")
     assert forecasts.crps(outcome) == approx(peer, rel=1e-10)
     pits = [
         stats.percentileofscore(x, y, "mean") / 100 for x, y in zip(draws, outcome, strict=True)
