@@ -1,15 +1,39 @@
+import gc
 import os
 import signal
 import socket
 
 import pytest
 
+from tests.empty_stores import EmptyStores
 from tests.support import Cli
 
 # Before NumPy loads: the tests run in parallel, and their matrices are small.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # A shell starts background jobs with Ctrl-C ignored, which the commands under test would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# As in the program itself. With Python's default, much of the time goes on looking for garbage.
+gc.set_threshold(300_000)
+
+
+def pytest_collection_finish():
+    """The modules and the tests stay to the end, so the collector need not go through them."""
+    gc.freeze()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def empty_stores(tmp_path_factory):
+    from reservesweep.store import database
+
+    stores = EmptyStores(tmp_path_factory.mktemp("empty-stores"), database.write_empty_store)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(database, "write_empty_store", stores.copy_next)
+        yield stores
+
+
+@pytest.fixture(autouse=True)
+def stores_of_its_own(empty_stores):
+    empty_stores.start_again()
 
 
 @pytest.fixture(autouse=True)

@@ -201,11 +201,17 @@ def absorb(connection: Connection, spool: Spool, most: int) -> set[str]:
 
 def create(path: Path) -> str:
     """Make an empty store, whole or not at all, and return its id."""
-    store_id = uuid.uuid4().hex[:12]
     # DuckDB would replay the log of a deleted database into the new one.
     beside(path, ".wal").unlink(missing_ok=True)
     spool_folder(path).mkdir(exist_ok=True)
-    with replacing(path, spool_folder(path)) as scratch, connect(scratch, write=True) as connection:
+    with replacing(path, spool_folder(path)) as scratch:
+        return write_empty_store(scratch)
+
+
+def write_empty_store(path: Path) -> str:
+    """The tables and the views, under a new id, which is returned."""
+    store_id = uuid.uuid4().hex[:12]
+    with connect(path, write=True) as connection:
         connection.begin()
         connection.execute(sql.load("reservesweep.store", "schema"))
         connection.execute(views.definitions())
