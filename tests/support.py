@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 from click.testing import CliRunner
 
@@ -23,6 +24,15 @@ class Cli:
         result = CliRunner().invoke(main, arguments, input=stdin, catch_exceptions=False)
         assert result.exit_code == code, result.output
         return result
+
+    def compute(self, line, *more):
+        """`run` or `resume` for the rows alone, without working out the closing summary."""
+        import pyarrow as pa
+
+        from reservesweep.commands.output import answer, sweeps
+
+        with mock.patch.object(sweeps, "of_study", return_value=answer.Answer(pa.table({}))):
+            self(line, *more)
 
     def json(self, line, *more):
         return json.loads(self(line, *more, "--format", "json").stdout)

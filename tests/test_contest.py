@@ -40,7 +40,7 @@ def test_each_layer_gets_its_best_model_and_one_that_failed_is_out():
 
 @pytest.mark.slow
 def test_the_study_file_and_the_script_make_the_figure(cli, tmp_path, capsys):
-    cli(
+    cli.compute(
         "run --workers 0 --replicates 4 --theta 90,360 --db contest.duckdb",
         EXAMPLES / "contest.toml",
     )

@@ -92,9 +92,9 @@ def test_a_view_too_long_for_excel_is_refused_with_advice_that_works(cli, db, mo
 
 
 def test_spooled_rows_are_exported_once(cli):
-    cli(f"{RUN} --replicates 2")
+    cli.compute(f"{RUN} --replicates 2")
     with duckdb.connect("results.duckdb", read_only=True):
-        cli(f"{RUN} --replicates 5")
+        cli.compute(f"{RUN} --replicates 5")
     assert len(in_plain_duckdb("results.duckdb", "FROM estimates")) == 8
     cli("export -o all.parquet")
     cli("export -o copy.duckdb")
@@ -105,7 +105,7 @@ def test_spooled_rows_are_exported_once(cli):
 
 
 def test_a_snapshot_of_an_unfinished_study_resumes_to_the_same_results(cli):
-    cli(f"{RUN} --replicates 6")
+    cli.compute(f"{RUN} --replicates 6")
     finished = estimates("results.duckdb")
     with duckdb.connect("results.duckdb") as connection:
         connection.execute("DELETE FROM replicate_results WHERE replicate > 1")
@@ -121,7 +121,7 @@ def test_a_snapshot_copies_every_table_and_of_one_study_nothing_else(cli, tmp_pa
     find = "find --workers 0 --precision 20% --budget 300 --theta 50,250 --study"
     cli(find, "shared")
     cli("assess ukmotor --models mack --workers 0 --study shared")
-    cli("run --simulator compound --theta 5 --replicates 1 --workers 0 --study shared")
+    cli.compute("run --simulator compound --theta 5 --replicates 1 --workers 0 --study shared")
     alone = contents("results.duckdb")
     assert all(alone.values())
     cli(find, "private", "--data", lines, "--by", "line", "--valuation", "2004", "--cumulative")

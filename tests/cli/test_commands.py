@@ -38,7 +38,7 @@ def test_the_shell_completes_commands_and_models():
 
 
 def test_a_query_comes_as_text_from_a_file_or_on_stdin(cli, tmp_path):
-    cli(SMALL)
+    cli.compute(SMALL)
     sql = "SELECT count(*) AS n FROM estimates"
     (tmp_path / "count.sql").write_text(sql, encoding="utf-16")
     results = [
@@ -51,7 +51,7 @@ def test_a_query_comes_as_text_from_a_file_or_on_stdin(cli, tmp_path):
 
 
 def test_a_query_may_pivot_and_describe(cli):
-    cli(SMALL)
+    cli.compute(SMALL)
     assert len(cli.sql("PIVOT summary ON model USING first(rmsep) GROUP BY theta")[0]) == 5
     assert cli.sql("DESCRIBE summary")[0]["column_name"] == "study"
 
@@ -69,13 +69,13 @@ def test_a_query_may_pivot_and_describe(cli):
     ],
 )
 def test_a_query_that_writes_or_is_wrong_gets_one_line(cli, tmp_path, sql):
-    cli(SMALL)
+    cli.compute(SMALL)
     assert "quer" in cli.refusal("query", sql)
     assert len(list(tmp_path.iterdir())) == 1 and len(cli.sql("FROM estimates")) == 160
 
 
 def test_wide_tables_are_folded_to_80_columns_and_lose_nothing(cli):
-    cli(SMALL)
+    cli.compute(SMALL)
     text = cli("query 'FROM summary'").stdout
     assert max(map(len, text.splitlines())) <= 80
     assert all(name in text for name in cli.sql("FROM summary")[0])
@@ -83,8 +83,8 @@ def test_wide_tables_are_folded_to_80_columns_and_lose_nothing(cli):
 
 def test_readers_see_every_study_unless_one_is_named(cli):
     name = "o'brien\"; DROP TABLE study_models; --"
-    cli(SMALL)
-    cli(SMALL, "--study", name)
+    cli.compute(SMALL)
+    cli.compute(SMALL, "--study", name)
     assert [row["study"] for row in cli.json("status")] == ["default", name]
     assert [row["study"] for row in cli.json("crossover --study", name)] == [name]
     assert cli.sql("SELECT DISTINCT study FROM estimates", "--study", name) == [{"study": name}]
@@ -95,7 +95,7 @@ def test_crossover_compares_any_stored_models(cli):
     def pairs(flags):
         return [(row["micro"], row["macro"]) for row in cli.json(f"crossover {flags}")]
 
-    cli(SMALL)
+    cli.compute(SMALL)
     assert pairs("") == [("D", "B")]
     assert pairs("--macro all") == [("D", "B"), ("D", "mack")]
     assert pairs("--micro D --macro C") == [("D", "C")]
@@ -149,7 +149,7 @@ def test_list_names_models_simulators_parameters_and_datasets(cli):
 
 
 def test_a_query_prints_intervals_blobs_and_repeated_names(cli):
-    cli(SMALL)
+    cli.compute(SMALL)
     sql = r"""SELECT INTERVAL 1 MONTH + INTERVAL 2 DAY AS a, -INTERVAL 90 SECOND AS a,
         '\x00\xFF'::BLOB AS a_1"""
     assert cli.sql(sql) == [{"a": "1 month, 2 days, 0:00:00", "a_2": "-0:01:30", "a_1": "00ff"}]
@@ -185,14 +185,14 @@ def test_curves_print_in_the_order_of_their_parameters_values(cli):
 
 def test_a_backtest_in_the_study_stays_out_of_a_sweeps_answer(cli):
     cli("backtest ukmotor --valuation 5")
-    cli("run --workers 0 --theta 100,150 --replicates 5 --models mack,B")
+    cli.compute("run --workers 0 --theta 100,150 --replicates 5 --models mack,B")
     assert "actual" not in cli("resume").stdout
     assert {row["simulator"] for row in cli.json("crossover --micro mack")} == {"split"}
 
 
 def test_each_study_gets_its_own_default_pair(cli):
-    cli(SMALL)
-    cli("run --workers 0 --theta 10 --replicates 2 --models mack,F --study other")
+    cli.compute(SMALL)
+    cli.compute("run --workers 0 --theta 10 --replicates 2 --models mack,F --study other")
     pairs = [(row["study"], row["micro"], row["macro"]) for row in cli.json("crossover")]
     assert pairs == [("default", "D", "B"), ("other", "F", "mack")]
 

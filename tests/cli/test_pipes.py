@@ -11,7 +11,7 @@ SQL = "SELECT 'Łódź' AS θ"
 
 
 def test_pipes_carry_utf_8_whatever_the_code_page(cli):
-    cli("run --workers 0 --theta 10 --replicates 2")
+    cli.compute("run --workers 0 --theta 10 --replicates 2")
     environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
     command = [*COMMAND, "query", "--format", "json"]
     done = subprocess.run(

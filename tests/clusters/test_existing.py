@@ -38,7 +38,9 @@ def scheduler(tmp_path_factory):
 
 @pytest.mark.parametrize("flag", ["--scheduler", "--scheduler-file"])
 def test_a_cluster_gives_the_rows_of_a_local_run(cli, scheduler, flag):
-    cli(f"run {SMALL}", flag, scheduler.file if flag.endswith("file") else scheduler.address)
+    cli.compute(
+        f"run {SMALL}", flag, scheduler.file if flag.endswith("file") else scheduler.address
+    )
     assert estimates("results.duckdb").equals(undisturbed(SMALL))
 
 
@@ -78,7 +80,7 @@ def test_a_plugin_and_a_large_dataset_reach_workers_that_cannot_see_their_files(
     shutil.copy(PACED, plugin)
     study = "--data payments.csv --valuation 2018 --simulator resample --theta 0.01"
     study += " --models D,paced --replicates 4 --plugin mine.py"
-    cli(f"run {study} --workers 0 --db local.duckdb")
+    cli.compute(f"run {study} --workers 0 --db local.duckdb")
     (size,) = cli.sql("SELECT octet_length(content) AS n FROM stored_datasets", "--db=local.duckdb")
     assert size["n"] > dispatch._INLINE_BYTES
     connect = Client.__init__
@@ -90,7 +92,7 @@ def test_a_plugin_and_a_large_dataset_reach_workers_that_cannot_see_their_files(
 
     monkeypatch.setattr(Client, "__init__", delete_files_and_connect)
 
-    cli(f"run {study} --scheduler", scheduler.address)
+    cli.compute(f"run {study} --scheduler", scheduler.address)
 
     assert not data.exists() and estimates("results.duckdb", "status = 'ok'").num_rows == 8
     assert estimates("results.duckdb").equals(estimates("local.duckdb"))
@@ -110,7 +112,7 @@ def test_tls_gives_the_same_rows_and_keeps_out_a_client_without_the_key(cli, lau
     for address in scheduler.address, bare_address:
         refusal = cli.refusal(f"run {SMALL} --wait 0.5 --scheduler {address}", code=1)
         assert "cannot reach a scheduler" in refusal and "TLS" in refusal
-    cli(f"run {SMALL} --scheduler {bare_address}", *tls)
+    cli.compute(f"run {SMALL} --scheduler {bare_address}", *tls)
 
     assert estimates("results.duckdb").equals(undisturbed(SMALL))
 

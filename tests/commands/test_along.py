@@ -157,12 +157,12 @@ def test_a_search_resumes_to_the_same_rows_after_a_merge_and_a_rename(cli, monke
     with monkeypatch.context() as patch:
         patch.setattr(search_steps, "next_step", interrupted)
         cli(f"{request} --db part.duckdb --study draft", code=130)
-    cli("run --theta 5 --replicates 2 --study other --workers 0")
+    cli.compute("run --theta 5 --replicates 2 --study other --workers 0")
     cli("studies merge part.duckdb")
     cli("studies rename draft default")
     cli("studies delete other --yes")
     assert estimates("results.duckdb").num_rows < estimates("whole.duckdb").num_rows
-    cli("resume --workers 0")
+    cli.compute("resume --workers 0")
     assert estimates("results.duckdb") == estimates("whole.duckdb")
 
 
@@ -203,7 +203,9 @@ def test_many_rows_from_anywhere_make_a_table_that_names_what_tells_their_curves
 
 
 def test_crossover_along_compares_any_models_and_explains_a_wrong_parameter(cli):
-    cli("run --theta 100 --set alpha=0.5,1,2,4 --models B,D,mack --replicates 20 --workers 0")
+    cli.compute(
+        "run --theta 100 --set alpha=0.5,1,2,4 --models B,D,mack --replicates 20 --workers 0"
+    )
 
     def pairs(flags):
         return [(x["micro"], x["macro"]) for x in cli.json(f"crossover --along alpha {flags}")]

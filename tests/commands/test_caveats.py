@@ -96,10 +96,10 @@ def test_over_100_seeds_the_crossovers_that_remain_agree(tmp_path):
 @pytest.mark.parametrize("replicates", [40, pytest.param(1000, marks=pytest.mark.slow)])
 def test_ordinary_studies_are_not_marked(cli, replicates):
     grid = f"run --workers 0 --replicates {replicates}"
-    cli(f"{grid} --theta 10,250 --models mack,A,B,C,D,E,F,G,G-cond")
+    cli.compute(f"{grid} --theta 10,250 --models mack,A,B,C,D,E,F,G,G-cond")
     sizes = "--theta 45,90" if replicates < 100 else ""
     life = "--simulator lifecycle --set world=stable,shifting --models mack,B,D,open-claims"
-    cli(f"{grid} {life} {sizes}")
+    cli.compute(f"{grid} {life} {sizes}")
     assert not cli.sql("FROM summary WHERE unstable")
 
 
@@ -128,7 +128,7 @@ def test_alpha_is_stated_beside_the_headline_and_can_be_fitted(cli):
 
 
 def test_a_fitted_alpha_recovers_the_one_that_made_the_payments(cli):
-    cli("run --workers 0 --theta 400 --set alpha=3 --replicates 1")
+    cli.compute("run --workers 0 --theta 400 --set alpha=3 --replicates 1")
     cli("replay --replicate 0 -o drawn.csv")
     warning = cli("run --dry-run --data drawn.csv").stderr
     # Over 11,200 payments, a variance is known to about 2.5%.
@@ -157,7 +157,7 @@ def test_what_the_terminal_warned_of_is_stored_and_stands_beside_the_answer(cli)
 def test_the_compound_simulator_is_called_a_best_case(cli):
     result = cli("run --workers 0 --simulator compound --theta 50 --replicates 5 --format json")
     assert "best case" in words(result.stderr) and "best case" in beside_the_answer(cli)
-    cli("run --workers 0 --simulator compound --theta 60 --replicates 5")
+    cli.compute("run --workers 0 --simulator compound --theta 60 --replicates 5")
     cli("export -o copy.duckdb")
     assert len(cli.sql("FROM caveats", "--db", "copy.duckdb")) == 1
 

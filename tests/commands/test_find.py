@@ -89,7 +89,7 @@ def test_an_interrupted_search_resumes_to_the_same_rows(cli, monkeypatch):
         patch.setattr(search_steps, "next_step", interrupted_in_the_third_round)
         assert "reservesweep resume" in cli(request, code=130).stderr
     assert estimates("results.duckdb").num_rows < estimates("whole.duckdb").num_rows
-    cli("resume --workers 0")
+    cli.compute("resume --workers 0")
     assert estimates("results.duckdb") == estimates("whole.duckdb")
 
 

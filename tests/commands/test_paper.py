@@ -105,7 +105,9 @@ def test_plain_resume_finishes_it_and_then_nothing_is_left(cli, monkeypatch, no_
 
 def test_other_scenarios_in_its_study_stay_out_of_the_tables(cli, no_figures):
     alone = cli("paper --workers 0 --replicates 4").stdout
-    cli("run --workers 0 --replicates 4 --study paper --set alpha=2 --theta 10,100 --models B,D,G")
+    cli.compute(
+        "run --workers 0 --replicates 4 --study paper --set alpha=2 --theta 10,100 --models B,D,G"
+    )
     assert cli("paper --workers 0 --replicates 4").stdout == alone
 
 

@@ -35,27 +35,29 @@ def test_a_sweep_of_a_csv_agrees_with_the_closed_form(cli, name, alpha):
     triangle = classic(name).data
     lags = range(1, triangle.layout.shape[1] + 1)
     pd.DataFrame(triangle.cumulative, lags, lags).to_csv("own.csv", index_label="origin")
-    cli(f"run --workers 0 --data own.csv --set alpha={alpha} --replicates 500")
+    cli.compute(f"run --workers 0 --data own.csv --set alpha={alpha} --replicates 500")
     expected = closed_form_crossover(triangle, alpha) * triangle.layout.n_cells
     assert standard_errors_apart(cli.json("crossover")[0], expected) < 3
 
 
 def test_workers_order_and_extension_change_no_row(cli):
-    cli("run --db a.duckdb --workers 2 --theta 5,30 --models B,D,F,G --seed 1,2 --replicates 60")
+    cli.compute(
+        "run --db a.duckdb --workers 2 --theta 5,30 --models B,D,F,G --seed 1,2 --replicates 60"
+    )
     for grid in (
         "--theta 30 --models G --seed 2 --replicates 7",
         "--theta 30,5.0 --models D,B --seed 2,1 --replicates 33 --set alpha=1",
         "--theta 5,30 --models G,F,D,B --seed 1:2 --replicates 60",
     ):
-        cli(f"run --db b.duckdb --workers 0 {grid}")
+        cli.compute(f"run --db b.duckdb --workers 0 {grid}")
     assert estimates("a.duckdb").num_rows == 960
     assert estimates("a.duckdb") == estimates("b.duckdb")
 
 
 def test_the_engines_agree_on_the_same_draws(cli):
     grid = "run --workers 0 --theta 3,40 --models mack,A,B,C,D,F --replicates 4"
-    cli(f"{grid} --db fast.duckdb")
-    cli(f"{grid} --db slow.duckdb --engine statsmodels")
+    cli.compute(f"{grid} --db fast.duckdb")
+    cli.compute(f"{grid} --db slow.duckdb --engine statsmodels")
     fast, slow = estimates("fast.duckdb"), estimates("slow.duckdb")
     assert set(slow["engine"].to_pylist()) == {"statsmodels"}
     for name in ("n_payments", "reserve", "msep", "process_var", "estimation_var", "dispersion"):
@@ -64,13 +66,13 @@ def test_the_engines_agree_on_the_same_draws(cli):
 
 
 def test_one_study_does_not_mix_engines(cli):
-    cli(SMALL)
+    cli.compute(SMALL)
     assert "with the fast engine" in cli.refusal(f"{SMALL} --engine statsmodels")
 
 
 def test_resume_needs_only_the_database_and_fills_any_gaps(cli, tmp_path):
     (tmp_path / "own.csv").write_bytes((EXAMPLES / "triangle.csv").read_bytes())
-    cli("run --workers 0 --data own.csv --theta 5,6 --replicates 3000 --study mine")
+    cli.compute("run --workers 0 --data own.csv --theta 5,6 --replicates 3000 --study mine")
     whole = estimates("results.duckdb")
     (tmp_path / "own.csv").unlink()
     with duckdb.connect("results.duckdb") as connection:
@@ -84,7 +86,7 @@ def test_resume_needs_only_the_database_and_fills_any_gaps(cli, tmp_path):
 
 
 def test_nothing_to_do_starts_no_cluster(cli, monkeypatch):
-    cli(SMALL)
+    cli.compute(SMALL)
     monkeypatch.delattr("reservesweep.sweep.execution.clusters.Launcher.executor")
     monkeypatch.delattr("reservesweep.sweep.execution.processes.children.start")
     assert "Nothing to compute" in cli("resume").stderr
@@ -94,7 +96,7 @@ def test_nothing_to_do_starts_no_cluster(cli, monkeypatch):
 def test_a_dry_run_counts_what_is_stored_and_writes_nothing(cli, tmp_path):
     larger = "run --dry-run --theta 10,20,30 --replicates 50"
     assert cli.json(larger)[0]["pending"] == 300 and not list(tmp_path.iterdir())
-    cli(SMALL)
+    cli.compute(SMALL)
     before = (tmp_path / "results.duckdb").read_bytes()
     (size,) = cli.json(larger)
     assert (size["planned"], size["stored"], size["pending"]) == (300, 80, 220)
@@ -105,8 +107,8 @@ def test_a_study_file_does_the_same_and_flags_override_it(cli, tmp_path):
     (folder := tmp_path / "elsewhere").mkdir()
     text = 'theta = [10, "20"]\nmodels = "B,D"\nreplicates = 5\ndb = "a.duckdb"\n[set]\nalpha = 2\n'
     (folder / "study.toml").write_text(text, encoding="utf-8-sig", newline="\r\n")
-    cli("run elsewhere/study.toml --workers 0 --replicates 20 --set rho=0.5")
-    cli(f"{SMALL} --set alpha=2 --set rho=0.5")
+    cli.compute("run elsewhere/study.toml --workers 0 --replicates 20 --set rho=0.5")
+    cli.compute(f"{SMALL} --set alpha=2 --set rho=0.5")
     assert estimates(folder / "a.duckdb") == estimates("results.duckdb")
 
 
@@ -114,10 +116,10 @@ def test_data_is_known_by_its_content_not_its_name(cli, tmp_path):
     text = "100,150,170,175\n210,290,340,\n300,470,,\n400,,,\n"
     (tmp_path / "a.csv").write_text(text)
     (tmp_path / "b.csv").write_text(text)
-    cli(f"{SMALL} --data a.csv")
+    cli.compute(f"{SMALL} --data a.csv")
     assert "Nothing to compute" in cli(f"{SMALL} --data b.csv").stderr
     (tmp_path / "a.csv").write_text(text.replace("400", "401"))
-    cli(f"{SMALL} --data a.csv")
+    cli.compute(f"{SMALL} --data a.csv")
     first, second = (row["dataset"] for row in cli.json("crossover"))
     assert first == "a" and second.startswith("a~")
 
@@ -212,17 +214,17 @@ def test_a_bad_study_file_names_its_fault(cli, tmp_path, text, words):
 
 def test_resume_names_the_other_studies_that_are_unfinished(cli, monkeypatch):
     small = "run --workers 0 --theta 10 --replicates 2"
-    cli(small)
+    cli.compute(small)
     with monkeypatch.context() as patch:
         patch.setattr("reservesweep.sweep.execution.session.Session.complete", lambda *_: None)
-        cli(f"{small} --study mine")
+        cli.compute(f"{small} --study mine")
     assert "Still unfinished: mine" in cli("resume").stderr
 
 
 def test_retrying_one_studys_failures_leaves_those_of_another(cli):
     failing = "run --workers 0 --simulator compound --theta 0.3 --replicates 50"
     for study in "first", "second":
-        cli(f"{failing} --study {study}")
+        cli.compute(f"{failing} --study {study}")
     before = cli.json("status")
     notes = cli("resume --workers 0 --study first --retry-failed").stderr
     assert f"Trying {before[0]['failed']} failed" in notes and cli.json("status") == before

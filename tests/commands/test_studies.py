@@ -31,8 +31,8 @@ def rows_of(db, without=("run_events", "study_searches")):
 def fill(cli, study, db):
     """A study with rows in every table, and with curves of a built-in simulator and a plugin."""
     where = f"--study '{study}' --db '{db}'"
-    cli(f"{RUN} {PLUGIN} --simulator lognormal --set sigma=0.5,1 --theta 5 {where}")
-    cli(f"{RUN} --simulator lifecycle --set inflation=0,0.1 --theta 20 --models B {where}")
+    cli.compute(f"{RUN} {PLUGIN} --simulator lognormal --set sigma=0.5,1 --theta 5 {where}")
+    cli.compute(f"{RUN} --simulator lifecycle --set inflation=0,0.1 --theta 20 --models B {where}")
     cli(f"find --workers 0 --precision 20% --set alpha=2 {where}")
 
 
@@ -82,8 +82,8 @@ def test_a_renamed_study_is_the_one_that_was_run_under_that_name(cli, filled):
 def test_deleting_says_what_will_go_asks_and_leaves_the_other_studies(cli, filled):
     shutil.copy(filled / "old.duckdb", "results.duckdb")
     before = rows_of("results.duckdb", without=())
-    cli(f"{RUN} --theta 10 --study it\\'s")
-    cli(f"{RUN} --theta 10 --study it\\'s --data", EXAMPLES / "triangle.csv")
+    cli.compute(f"{RUN} --theta 10 --study it\\'s")
+    cli.compute(f"{RUN} --theta 10 --study it\\'s --data", EXAMPLES / "triangle.csv")
     refused = cli("studies delete it\\'s", stdin="n\n", code=1).stderr
     assert "12 estimates of B, D in 2 scenarios, and 1 dataset that no other" in refused
     assert "--yes" in cli("studies delete it\\'s", stdin="", code=2).stderr
@@ -96,11 +96,11 @@ def test_deleting_says_what_will_go_asks_and_leaves_the_other_studies(cli, fille
 
 def test_merged_stores_hold_what_one_machine_would_have(cli):
     parts = ["--theta 10,20", "--theta 20,30 --models mack,D --seed 1,2", "--theta 10 --study b"]
-    cli(f"{RUN} {parts[0]}")
+    cli.compute(f"{RUN} {parts[0]}")
     for part in parts[1:]:
-        cli(f"{RUN} {part} --db other.duckdb")
+        cli.compute(f"{RUN} {part} --db other.duckdb")
     for part in parts:
-        cli(f"{RUN} {part} --db whole.duckdb")
+        cli.compute(f"{RUN} {part} --db whole.duckdb")
     assert "27 new estimates, and 3 that" in cli("studies merge other.duckdb").stderr
     assert rows_of("results.duckdb") == rows_of("whole.duckdb")
     once = rows_of("results.duckdb", without=())
@@ -115,7 +115,7 @@ def test_datasets_are_named_as_one_machine_would_have_named_them(cli, tmp_path):
     def run(name, corner, *stores):
         (tmp_path / name).write_text(f"year,1,2,3\n2020,{corner},50,10\n2021,120,60,\n2022,130,,\n")
         for db in stores:
-            cli(f"{RUN} --incremental --data {name} --theta {len(name)} --db {db}")
+            cli.compute(f"{RUN} --incremental --data {name} --theta {len(name)} --db {db}")
 
     run("paid.csv", 100, "results.duckdb", "whole.duckdb")
     run("paid.csv", 200, "other.duckdb", "whole.duckdb")
@@ -128,7 +128,7 @@ def test_conflicts_are_refused_and_a_success_replaces_a_failure(cli, tmp_path, m
     def run(db, reserve, source=FLAKY):
         (tmp_path / "flaky.py").write_text(source)
         monkeypatch.setenv("RESERVE", reserve)
-        cli(f"{RUN} --plugin flaky.py --models flaky --theta 10 --db {db}")
+        cli.compute(f"{RUN} --plugin flaky.py --models flaky --theta 10 --db {db}")
 
     run("results.duckdb", "none")
     run("good.duckdb", "1")
@@ -155,7 +155,7 @@ def test_a_dataset_without_a_format_is_not_merged_twice(cli, tmp_path):
 def test_format_1_and_its_spool_work_on_both_sides_of_a_merge(cli, tmp_path):
     source, target = release_1(tmp_path / "source"), release_1(tmp_path / "target")
     before = files_in(source.parent)
-    cli(f"{RUN} --theta 10 --study new")
+    cli.compute(f"{RUN} --theta 10 --study new")
     cli("studies merge results.duckdb --db", target)
     cli("studies merge", source)
     assert rows_of("results.duckdb", without=()) == rows_of(target, without=())
@@ -168,8 +168,8 @@ def test_a_renamed_study_of_release_1_resumes_to_the_same_rows(cli, tmp_path):
     untouched, _ = release_1(tmp_path / "untouched"), release_1(tmp_path)
     for study in (row["study"] for row in cli.json("status")):
         cli("studies rename", study, f"{study} 2")
-    cli("resume --workers 0 --study 'paper 2'")
-    cli("resume --workers 0 --study paper --db", untouched)
+    cli.compute("resume --workers 0 --study 'paper 2'")
+    cli.compute("resume --workers 0 --study paper --db", untouched)
     renamed = estimates("results.duckdb").drop_columns("study")
     assert renamed == estimates(untouched).drop_columns("study")
 
@@ -191,7 +191,9 @@ def test_a_renamed_study_of_release_1_resumes_to_the_same_rows(cli, tmp_path):
 def test_a_refusal_changes_nothing_not_even_the_format(cli, tmp_path, line, words):
     release_1(tmp_path)
     if "slow" in line:
-        cli(f"{RUN} --theta 4 --models B --engine statsmodels --study paper --db slow.duckdb")
+        cli.compute(
+            f"{RUN} --theta 4 --models B --engine statsmodels --study paper --db slow.duckdb"
+        )
     before = files_in(tmp_path)
     assert words in cli.refusal(f"studies {line}")
     assert files_in(tmp_path) == before
@@ -213,10 +215,10 @@ def test_none_runs_beside_a_coordinator_or_a_program_that_holds_the_file(cli, fi
 def test_what_a_run_left_before_it_stored_its_plan_is_no_obstacle(cli):
     for line in "rename a b", "merge other.duckdb":
         Path("results.duckdb").unlink(missing_ok=True)
-        cli(f"{RUN} --theta 10 --study b --models B --engine statsmodels")
+        cli.compute(f"{RUN} --theta 10 --study b --models B --engine statsmodels")
         with duckdb.connect("results.duckdb") as store:
             store.execute("DELETE FROM study_plans; DELETE FROM replicate_results")
-        cli(f"{RUN} --theta 10 --study a")
-        cli(f"{RUN} --theta 10 --study b --db other.duckdb")
+        cli.compute(f"{RUN} --theta 10 --study a")
+        cli.compute(f"{RUN} --theta 10 --study b --db other.duckdb")
         cli(f"studies {line}")
         assert estimates("results.duckdb", "study = 'b'") == estimates("other.duckdb")

@@ -137,11 +137,11 @@ def undisturbed(study=STUDY):
     """The rows of the study computed in this process, with no cluster and no fault."""
     with TemporaryDirectory() as folder:
         db = Path(folder) / "undisturbed.duckdb"
-        Cli()(f"run {study} --workers 0 --db", db)
+        Cli().compute(f"run {study} --workers 0 --db", db)
         return estimates(db)
 
 
 def assert_resumes_exactly(db, study=STUDY):
-    Cli()("resume --workers 0 --db", db, *(["--plugin", PACED] if study == STUDY else []))
+    Cli().compute("resume --workers 0 --db", db, *(["--plugin", PACED] if study == STUDY else []))
     assert estimates(db).equals(undisturbed(study))
     assert [path.name for path in db.parent.glob(f"{db.name}*")] == [db.name]

@@ -58,7 +58,7 @@ def coordinator_killed_creating_the_database(scene):
     scene.start()
     scene.kill_while(lambda: any(scene.spool.glob(".*.tmp")) and not scene.db.exists())
     assert "there is no database" in Cli().refusal("resume", *scene.at)
-    Cli()(f"run {STUDY} --workers 0", *scene.at)
+    Cli().compute(f"run {STUDY} --workers 0", *scene.at)
 
 
 def coordinator_killed_starting_workers(scene):
@@ -221,7 +221,7 @@ def notebook_opened_mid_run(scene, manner):
 
 
 def notebook_open_from_the_start(scene, manner):
-    Cli()(f"run {STUDY} --theta 5 --replicates 7 --workers 0", *scene.at)
+    Cli().compute(f"run {STUDY} --theta 5 --replicates 7 --workers 0", *scene.at)
     notebook = open_notebook(scene, manner)
     scene.start()
     wait_for_more(scene.db, scene.run, than=21)
@@ -265,7 +265,9 @@ def second_coordinator(scene):
 
 
 def studies_changed_mid_run(scene, manner):
-    Cli()("run --theta 7 --replicates 2 --workers 0 --db", other := scene.db.with_name("other.db"))
+    Cli().compute(
+        "run --theta 7 --replicates 2 --workers 0 --db", other := scene.db.with_name("other.db")
+    )
     scene.start()
     scene.until_a_random_moment()
     words = {"delete": ["default", "--yes"], "rename": ["default", "new"], "merge": [other]}[manner]

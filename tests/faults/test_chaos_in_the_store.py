@@ -49,9 +49,9 @@ def stores(tmp_path_factory):
             archive.extractall(folder / name, [x for x in archive.namelist() if "duckdb" in x])
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Writer, "_fold", lambda *arguments, **keywords: 0)
-        Cli()(f"{RUN} --study spooled --db", folder / "current/results.duckdb")
+        Cli().compute(f"{RUN} --study spooled --db", folder / "current/results.duckdb")
         for study in "paper", "theirs":
-            Cli()(f"{RUN} --study {study} --db", folder / "other.duckdb")
+            Cli().compute(f"{RUN} --study {study} --db", folder / "other.duckdb")
     return folder
 
 
@@ -66,7 +66,7 @@ def rows_of(db):
 
 
 def finish(db, study):
-    Cli()("resume --workers 0 --study", study, "--db", db)
+    Cli().compute("resume --workers 0 --study", study, "--db", db)
     assert [path.name for path in db.parent.glob("results*")] == [db.name]
     return estimates(db)
 

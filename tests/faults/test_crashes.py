@@ -43,7 +43,7 @@ def test_only_the_guilty_estimate_fails_and_it_can_be_tried_again(
     cli, tmp_path, monkeypatch, misdeed, flags, reason
 ):
     (tmp_path / "fragile.py").write_text(PLUGIN.format(misdeed=misdeed))
-    cli(f"run {STUDY} --workers 0 --db calm.duckdb")
+    cli.compute(f"run {STUDY} --workers 0 --db calm.duckdb")
     guilty = "model = 'fragile' AND replicate = 4"
     monkeypatch.setenv("CULPRIT", repr(estimates("calm.duckdb", guilty)["reserve"][0].as_py()))
 
@@ -55,7 +55,7 @@ def test_only_the_guilty_estimate_fails_and_it_can_be_tried_again(
     assert estimates("results.duckdb", others).equals(estimates("calm.duckdb", others))
     monkeypatch.delenv("CULPRIT")
     assert "Nothing to compute" in cli("resume --workers 0 --plugin fragile.py").stderr
-    cli("resume --retry-failed --workers 0 --plugin fragile.py")
+    cli.compute("resume --retry-failed --workers 0 --plugin fragile.py")
     assert estimates("results.duckdb").equals(estimates("calm.duckdb"))
 
 
@@ -68,11 +68,11 @@ def test_a_replicate_during_which_its_worker_is_lost_twice_is_not_blamed(
     (tmp_path / "fragile.py").write_text(PLUGIN.format(misdeed=misdeed) + helper)
     for life in "ab":
         (tmp_path / "lives" / life).mkdir(parents=True)
-    cli(f"run {STUDY} --workers 0 --db calm.duckdb")
+    cli.compute(f"run {STUDY} --workers 0 --db calm.duckdb")
     victim = estimates("calm.duckdb", "model = 'fragile' AND replicate = 4")
     monkeypatch.setenv("CULPRIT", repr(victim["reserve"][0].as_py()))
 
-    cli(f"run {STUDY} --workers 1")
+    cli.compute(f"run {STUDY} --workers 1")
 
     assert not any((tmp_path / "lives").iterdir())
     assert estimates("results.duckdb").equals(estimates("calm.duckdb"))

@@ -43,13 +43,13 @@ def test_a_virus_scanner_that_holds_each_new_file_for_a_moment_is_outwaited(cli,
     monkeypatch.setattr(files, "_SCANNER_WAITS", [0.0])
     monkeypatch.setattr(Path, "replace", after_a_scan(Path.replace))
     monkeypatch.setattr(Path, "unlink", after_a_scan(Path.unlink))
-    cli(SMALL)
+    cli.compute(SMALL)
     assert estimates("results.duckdb").num_rows == 4
     assert {path.suffix for path in scanned} == {".tmp", ".parquet"}
 
 
 def test_on_windows_a_notebook_that_holds_the_file_is_told_how_to_open_it(cli, monkeypatch):
-    cli(SMALL)
+    cli.compute(SMALL)
     monkeypatch.setattr(reader, "sys", type("sys", (), {"platform": "win32"}))
     with duckdb.connect("results.duckdb"):
         assert "read_only=True" in cli.refusal("status", code=1)

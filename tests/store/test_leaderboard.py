@@ -115,12 +115,14 @@ def test_each_measure_is_judged_stable_by_itself():
 
 
 def test_the_command_ranks_by_either_measure_and_needs_a_true_future(cli):
-    cli("run --workers 0 --theta 10 --replicates 3 --study paper")
+    cli.compute("run --workers 0 --theta 10 --replicates 3 --study paper")
     assert "true future" in cli.refusal("leaderboard")
-    cli("run --workers 0 --simulator compound --theta 50 --models A,B --replicates 200")
+    cli.compute("run --workers 0 --simulator compound --theta 50 --models A,B --replicates 200")
     assert [(x["model"], x["rank"]) for x in cli.json("leaderboard")] == [("A", 1), ("B", 1)]
     by_crps = [(x["model"], x["tied_with_best"]) for x in cli.json("leaderboard --by crps")]
     assert by_crps == [("B", True), ("A", False)]
     assert "= 1  B      paid" in cli("leaderboard --by crps").stdout
-    cli("run --workers 0 --simulator compound --theta 50 --models A,B --replicates 1 --study one")
+    cli.compute(
+        "run --workers 0 --simulator compound --theta 50 --models A,B --replicates 1 --study one"
+    )
     assert "? 2" in cli("leaderboard --by crps --study one").stdout

@@ -40,7 +40,7 @@ def test_a_file_that_is_not_ours_is_refused_and_left_alone(cli, tmp_path, comman
 
 
 def test_a_newer_format_is_refused_with_advice(cli):
-    cli(SMALL)
+    cli.compute(SMALL)
     with duckdb.connect("results.duckdb") as connection:
         connection.execute("UPDATE store_meta SET format_version = format_version + 1")
     assert "upgrade reservesweep" in cli.refusal("status")
@@ -59,37 +59,37 @@ def test_spooled_rows_are_read_and_later_folded_in_under_any_name(cli, tmp_path,
     (tmp_path / name).parent.mkdir(exist_ok=True)
     with monkeypatch.context() as patch:
         patch.setattr(Writer, "_fold", lambda *args, **kwargs: 0)
-        cli(SMALL, "--db", name)
+        cli.compute(SMALL, "--db", name)
     spooled = estimates(name)
     assert spooled.num_rows == 80 and (tmp_path / f"{name}.spool").is_dir()
-    cli("resume --db", name)
+    cli.compute("resume --db", name)
     assert estimates(name) == spooled and not (tmp_path / f"{name}.spool").exists()
 
 
 def test_a_deleted_databases_spool_stays_out_of_a_new_one(cli, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(Writer, "_fold", lambda *args, **kwargs: 0)
-        cli(SMALL)
+        cli.compute(SMALL)
     (tmp_path / "results.duckdb").unlink()
-    cli("run --workers 0 --theta 10 --replicates 3")
+    cli.compute("run --workers 0 --theta 10 --replicates 3")
     assert estimates("results.duckdb").num_rows == 6
 
 
 def test_the_environment_names_the_default_database(cli, tmp_path, monkeypatch):
     monkeypatch.setenv("RESERVESWEEP_DB", "other.duckdb")
-    cli(SMALL)
+    cli.compute(SMALL)
     assert [path.name for path in tmp_path.iterdir()] == ["other.duckdb"]
 
 
 def test_a_run_records_its_versions_and_times(cli):
-    cli(SMALL)
+    cli.compute(SMALL)
     (run,) = cli.sql("FROM runs")
     assert run["ending"] == "finished" and run["started_at"] < run["ended_at"]
     assert run["versions"]["duckdb"] == duckdb.__version__
 
 
 def test_a_run_killed_before_its_plan_is_stored_is_not_taken_for_finished(cli):
-    cli(SMALL)
+    cli.compute(SMALL)
     with duckdb.connect("results.duckdb") as connection:
         connection.execute("DELETE FROM study_plans; DELETE FROM replicate_results")
     assert "Nothing to compute" not in cli.refusal("resume")

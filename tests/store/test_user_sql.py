@@ -10,7 +10,7 @@ from tests.support import Cli
 @pytest.fixture(scope="module")
 def small(tmp_path_factory):
     db = tmp_path_factory.mktemp("small") / "results.duckdb"
-    Cli()("run --workers 0 --theta 10 --replicates 2 --db", db)
+    Cli().compute("run --workers 0 --theta 10 --replicates 2 --db", db)
     return db
 
 

@@ -58,7 +58,7 @@ def test_simulated_futures_leave_out_the_tail_too(cli, simulator):
     if simulator == "resample":
         data = f"--data {RUNS} --valuation 2023"
     flags = "--theta 1 --replicates 2 --workers 0 --models incurred,incurred:tail=no"
-    cli(f"run --simulator {simulator} {data} {flags}")
+    cli.compute(f"run --simulator {simulator} {data} {flags}")
     scored, plain = (
         estimates("results.duckdb", f"model = '{name}'").to_pylist()
         for name in ("incurred", "incurred:tail=no")

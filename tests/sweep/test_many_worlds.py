@@ -48,7 +48,7 @@ def run_in_batches(cli, tmp_path, monkeypatch):
 
     def run(worlds):
         monkeypatch.setattr(batching, "_MOST_SLICES", worlds)
-        cli(f"run {STUDY} --db {worlds}.duckdb")
+        cli.compute(f"run {STUDY} --db {worlds}.duckdb")
         return f"{worlds}.duckdb"
 
     return run
