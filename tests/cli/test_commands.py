@@ -8,9 +8,21 @@ from click.testing import CliRunner
 
 from reservesweep.cli import main
 from reservesweep.sweep.progress import progress
-from tests.support import COMMAND, EXAMPLES, wait_until
+from tests.support import COMMAND, EXAMPLES, Cli, wait_until
 
 SMALL = "run --workers 0 --theta 100,150 --models mack,B,C,D --replicates 20"
+
+
+@pytest.fixture(scope="module")
+def small_store(tmp_path_factory):
+    db = tmp_path_factory.mktemp("small") / "results.duckdb"
+    Cli().compute(SMALL, "--db", db)
+    return db
+
+
+@pytest.fixture
+def small(cli, small_store):
+    shutil.copy(small_store, "results.duckdb")
 
 
 def test_help_imports_nothing_heavy():
@@ -37,8 +49,7 @@ def test_the_shell_completes_commands_and_models():
     assert completions("reservesweep run --models B,ma") == ["plain,B,mack"]
 
 
-def test_a_query_comes_as_text_from_a_file_or_on_stdin(cli, tmp_path):
-    cli.compute(SMALL)
+def test_a_query_comes_as_text_from_a_file_or_on_stdin(cli, small, tmp_path):
     sql = "SELECT count(*) AS n FROM estimates"
     (tmp_path / "count.sql").write_text(sql, encoding="utf-16")
     results = [
@@ -50,8 +61,7 @@ def test_a_query_comes_as_text_from_a_file_or_on_stdin(cli, tmp_path):
     assert {result.stdout for result in results} == {"n\n160\n"}
 
 
-def test_a_query_may_pivot_and_describe(cli):
-    cli.compute(SMALL)
+def test_a_query_may_pivot_and_describe(cli, small):
     assert len(cli.sql("PIVOT summary ON model USING first(rmsep) GROUP BY theta")[0]) == 5
     assert cli.sql("DESCRIBE summary")[0]["column_name"] == "study"
 
@@ -68,22 +78,19 @@ def test_a_query_may_pivot_and_describe(cli):
         " ",
     ],
 )
-def test_a_query_that_writes_or_is_wrong_gets_one_line(cli, tmp_path, sql):
-    cli.compute(SMALL)
+def test_a_query_that_writes_or_is_wrong_gets_one_line(cli, small, tmp_path, sql):
     assert "quer" in cli.refusal("query", sql)
     assert len(list(tmp_path.iterdir())) == 1 and len(cli.sql("FROM estimates")) == 160
 
 
-def test_wide_tables_are_folded_to_80_columns_and_lose_nothing(cli):
-    cli.compute(SMALL)
+def test_wide_tables_are_folded_to_80_columns_and_lose_nothing(cli, small):
     text = cli("query 'FROM summary'").stdout
     assert max(map(len, text.splitlines())) <= 80
     assert all(name in text for name in cli.sql("FROM summary")[0])
 
 
-def test_readers_see_every_study_unless_one_is_named(cli):
+def test_readers_see_every_study_unless_one_is_named(cli, small):
     name = "o'brien\"; DROP TABLE study_models; --"
-    cli.compute(SMALL)
     cli.compute(SMALL, "--study", name)
     assert [row["study"] for row in cli.json("status")] == ["default", name]
     assert [row["study"] for row in cli.json("crossover --study", name)] == [name]
@@ -91,11 +98,10 @@ def test_readers_see_every_study_unless_one_is_named(cli):
     assert 'did you mean "default"' in cli.refusal("status --study defualt")
 
 
-def test_crossover_compares_any_stored_models(cli):
+def test_crossover_compares_any_stored_models(cli, small):
     def pairs(flags):
         return [(row["micro"], row["macro"]) for row in cli.json(f"crossover {flags}")]
 
-    cli.compute(SMALL)
     assert pairs("") == [("D", "B")]
     assert pairs("--macro all") == [("D", "B"), ("D", "mack")]
     assert pairs("--micro D --macro C") == [("D", "C")]
@@ -148,8 +154,7 @@ def test_list_names_models_simulators_parameters_and_datasets(cli):
     assert max(map(len, cli("list").stdout.splitlines())) <= 80
 
 
-def test_a_query_prints_intervals_blobs_and_repeated_names(cli):
-    cli.compute(SMALL)
+def test_a_query_prints_intervals_blobs_and_repeated_names(cli, small):
     sql = r"""SELECT INTERVAL 1 MONTH + INTERVAL 2 DAY AS a, -INTERVAL 90 SECOND AS a,
         '\x00\xFF'::BLOB AS a_1"""
     assert cli.sql(sql) == [{"a": "1 month, 2 days, 0:00:00", "a_2": "-0:01:30", "a_1": "00ff"}]
@@ -190,8 +195,7 @@ def test_a_backtest_in_the_study_stays_out_of_a_sweeps_answer(cli):
     assert {row["simulator"] for row in cli.json("crossover --micro mack")} == {"split"}
 
 
-def test_each_study_gets_its_own_default_pair(cli):
-    cli.compute(SMALL)
+def test_each_study_gets_its_own_default_pair(cli, small):
     cli.compute("run --workers 0 --theta 10 --replicates 2 --models mack,F --study other")
     pairs = [(row["study"], row["micro"], row["macro"]) for row in cli.json("crossover")]
     assert pairs == [("default", "D", "B"), ("other", "F", "mack")]
