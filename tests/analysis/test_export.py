@@ -10,9 +10,10 @@ import pytest
 
 import reservesweep
 from reservesweep.analysis.export import streams, workbook
-from reservesweep.store import database, views
+from reservesweep.store import database, sql, views
 from tests.analysis.pages import NAMES, in_plain_duckdb, write_lines
-from tests.support import estimates
+from tests.analysis.surfaces import known_worlds
+from tests.support import Cli, estimates
 
 RUN = "run --workers 0 --theta 50,250"
 STUDIES = [*NAMES, "<r>&</r>", 'a, "b"']
@@ -23,19 +24,22 @@ SEED = 2**62 + 1
 def db(tmp_path_factory):
     path = tmp_path_factory.mktemp("export") / "results.duckdb"
     for study in STUDIES:
-        reservesweep.run(theta="50,250", replicates=3, seed=SEED, study=study, db=path, workers=0)
+        Cli().compute(f"{RUN} --replicates 3 --seed {SEED}", "--study", study, "--db", path)
     return path
 
 
 @pytest.fixture(scope="module")
 def with_futures(db):
-    """The same, and rows for the views that need outcomes."""
+    """The same, and rows for the views that need outcomes or many worlds."""
     path = shutil.copy(db, db.with_name("futures.duckdb"))
     more = {"study": "o'brien", "db": path, "workers": 0}
     reservesweep.run(simulator="compound", theta=50, replicates=3, seed=SEED, **more)
     lines = write_lines(path.with_name("lines.csv"), NAMES)
     reservesweep.backtest(lines, by="line", valuation=2004, **more)
     reservesweep.assess("ukmotor", models="mack", output=path.with_suffix(".html"), **more)
+    known = f"--plugin {known_worlds.__file__} --simulator known --models steady,nimble"
+    worlds = "--theta 100 --set shock=0..1 --set noise=0..1 --sample 64 --study worlds"
+    Cli().compute(f"run --workers 0 {known} {worlds} --db", path)
     return path
 
 
@@ -64,8 +68,9 @@ def test_csv_keeps_every_digit_and_disarms_formulas(cli, db):
 @pytest.mark.parametrize("view", views.NAMES)
 def test_each_view_can_be_chosen_for_one_study(cli, with_futures, view):
     db = with_futures
-    cli(f"export -o out.csv --view {view} --db", db, "--study", "o'brien")
-    expected = in_plain_duckdb(db, f"FROM {view} WHERE study = 'o''brien'")
+    study = "worlds" if view in views.FITTED else "o'brien"
+    cli(f"export -o out.csv --view {view} --db", db, "--study", study)
+    expected = in_plain_duckdb(db, f"FROM {view} WHERE study = {sql.literal(study)}")
     rows = read_csv("out.csv")
     assert len(rows) == len(expected) and list(rows[0]) == list(expected[0])
 
