@@ -45,6 +45,8 @@ class Reader:
         self.store_id, self.format_version = database.identify(connection, name)
         self._sources: dict[str, str] = {}
         self._stream: pa.RecordBatchReader | None = None
+        # The views that the file lacks, or holds in an older form.
+        self._outdated: set[str] = set()
         is_older = self.format_version < FORMAT_VERSION
         if is_older:
             for table, query in formats.padded_tables(connection, self._source).items():
@@ -58,9 +60,11 @@ class Reader:
             events = self._source("run_events")
             self._shadow("run_events", f"SELECT * REPLACE ({command} AS command) FROM ({events})")
         taken = views.with_dependants(formats.names_taken_by_user(connection))
-        for view in views.ALL:
-            if (is_older or view in taken) and not (for_user and view in taken):
-                self._shadow(view, views.query(view))
+        self._outdated = set(views.ALL) if is_older else set(taken)
+        if for_user:
+            self._outdated -= taken
+            # Their SQL may list the views, or reach them through one of their own.
+            self._update_views(views.ALL)
 
     def table(self, query: str, **parameters: Any) -> pa.Table:
         """Run a query of our own. An Arrow table among the parameters is visible by its name."""
@@ -126,6 +130,7 @@ class Reader:
     @contextmanager
     def altered(self, view: str, query: str) -> Iterator[None]:
         """For a while, let whatever reads `view` get this query on its `original` rows."""
+        self._update_views(views.needed_by(query))
         source = self._source(view)
         self._shadow(view, f"WITH original AS ({source}) {query}")
         try:
@@ -136,6 +141,7 @@ class Reader:
     def replace_rows(self, view: str, rows: pa.Table) -> None:
         """From now on, let whatever reads `view` get these rows."""
         name = f"rows of {view}"
+        self._outdated.discard(view)
         self._connection.register(name, rows)
         self._shadow(view, f"FROM {sql.identifier(name)}")
 
@@ -146,6 +152,7 @@ class Reader:
         self._shadow(view, f"FROM {copy}")
 
     def _execute(self, query: str, parameters: dict[str, Any]) -> Connection:
+        self._update_views(views.needed_by(query))
         values = {}
         for name, value in parameters.items():
             if isinstance(value, pa.Table):
@@ -154,7 +161,15 @@ class Reader:
                 values[name] = value
         return self._connection.execute(query, values or None)
 
+    def _update_views(self, names: Iterable[str]) -> None:
+        """Each takes DuckDB long to check, so it is shadowed only when a query needs it."""
+        for view in names:
+            if view in self._outdated:
+                self._outdated.remove(view)
+                self._shadow(view, views.query(view))
+
     def _source(self, table: str) -> str:
+        self._update_views(views.needed_by(table))
         if table in self._sources:
             return self._sources[table]
         return f"SELECT * FROM {self._catalog}.main.{sql.identifier(table)}"

@@ -47,8 +47,13 @@ def store_of(estimates, simulator="lifecycle"):
         for table, frame in tables.items():
             connection.register("frame", frame)
             connection.execute(f"INSERT INTO {table} BY NAME FROM frame")
-        connection.execute(views.definitions())
-        yield lambda query: connection.execute(query).df()
+
+        def rows(query):
+            for name in views.needed_by(query):
+                connection.execute(f"CREATE VIEW IF NOT EXISTS {name} AS {views.query(name)}")
+            return connection.execute(query).df()
+
+        yield rows
 
 
 def contest(errors, outcome=100.0, **columns):

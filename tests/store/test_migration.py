@@ -99,19 +99,31 @@ def assert_nothing_is_lost(db, before):
 def test_reading_shows_the_new_views_and_changes_nothing(cli, tmp_path):
     unpack(tmp_path)
     before = files_in(tmp_path)
-    for view in views.NAMES:
-        cli.sql(f"FROM {view}")
+    cli.sql("; ".join(f"FROM {view}" for view in views.NAMES))
     rows = cli.sql("FROM summary WHERE coverage95 IS NOT NULL")
     assert rows and all(
         x["intervals"] and (x["crps"], x["ks"], x["uses"]) == (None,) * 3 for x in rows
     )
     assert any(row["rank"] for row in cli.json("leaderboard"))
     assert "This assumes alpha = 1" in cli("crossover --study search").stdout
-    cli("run --dry-run --study paper")
+    cli.compute("run --dry-run --study paper")
     cli("report -o", tmp_path.with_suffix(".html"))
     cli("export -o", tmp_path.with_suffix(".duckdb"))
     assert files_in(tmp_path) == before
     assert estimates(tmp_path.with_suffix(".duckdb")) == estimates("results.duckdb")
+
+
+def test_each_view_of_an_older_file_can_be_the_first_that_is_read(tmp_path):
+    """A reader brings a view up to date only when a query needs it."""
+    older = unpack(tmp_path / "older")
+    current = shutil.copytree(older.parent, tmp_path / "current") / older.name
+    with writing(current):
+        pass
+    with reading(current) as expected:
+        for view in views.ALL:
+            query = f"SELECT column_name, column_type FROM (DESCRIBE {view})"
+            with reading(older) as reader:
+                assert reader.rows(query) == expected.rows(query), view
 
 
 def test_the_first_write_migrates_says_so_and_keeps_the_users_tables_and_views(cli, tmp_path):
@@ -169,7 +181,7 @@ def test_a_run_beside_a_notebook_spools_and_the_next_one_migrates(cli, tmp_path,
     monkeypatch.setattr("reservesweep.store.writer._LAST_FOLD_PATIENCE", 0.0)
     db = unpack(tmp_path)
     with duckdb.connect(str(db), read_only=True):
-        cli("run --workers 0 --study new --simulator compound --theta 9 --replicates 5")
+        cli.compute("run --workers 0 --study new --simulator compound --theta 9 --replicates 5")
     assert format_of(db) == 1
     spooled = estimates(db)
     assert "from format 1" in cli("resume --study new").stderr
@@ -181,8 +193,8 @@ def test_new_columns_survive_being_folded_with_older_spool_files(cli, tmp_path, 
     db = unpack(tmp_path)
     with monkeypatch.context() as patch:
         patch.setattr(Writer, "_fold", lambda *args, **kwargs: 0)
-        cli("run --workers 0 --study new --simulator compound --theta 9 --replicates 5")
-    cli("resume --study new")
+        cli.compute("run --workers 0 --study new --simulator compound --theta 9 --replicates 5")
+    cli.compute("resume --study new")
     assert not db.with_name("results.duckdb.spool").exists()
     assert estimates(db, "study = 'new' AND crps > 0").num_rows == 10
 

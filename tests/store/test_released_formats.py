@@ -26,7 +26,7 @@ def test_a_released_database_opens_and_resumes(cli, tmp_path, version):
     assert sum(study["stored"] for study in studies) == STORED[version]
     assert all(cli.sql(f"FROM {view}") for view in views.IN_FORMAT_1)
     for study in studies:
-        cli("resume --workers 0 --study", study["study"])
+        cli.compute("resume --workers 0 --study", study["study"])
     # Where a search samples next is free to improve; that it arrives is not.
     crossing = cli.json("crossover --study search")[0]
     assert (crossing["theta_high"] - crossing["theta_low"]) / (2 * crossing["theta"]) <= 0.005

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from functools import cache
 
 from reservesweep.reserving.scoring import Z95
 from reservesweep.store import sql
@@ -33,6 +34,7 @@ MARK = "reservesweep"
 """The comment that tells our views from the user's own."""
 
 
+@cache
 def query(name: str) -> str:
     """The view's SELECT, with what it shares with others written out."""
     text = with_engine(sql.load(__name__, name)).partition(f"CREATE VIEW {name} AS")[2]
@@ -55,6 +57,21 @@ def definitions(without: Collection[str] = ()) -> str:
         for name in ALL
         if name not in without
     )
+
+
+def needed_by(text: str) -> list[str]:
+    """The views that this SQL may read, even through others, each after those that it reads."""
+    words = _words(text)
+    needed = []
+    for name in reversed(ALL):
+        if name in words:
+            needed.append(name)
+            words |= _words(query(name))
+    return needed[::-1]
+
+
+def _words(text: str) -> set[str]:
+    return set(re.findall(r"\w+", re.sub(r"(?m)^\s*--.*", "", text)))
 
 
 def with_dependants(names: Collection[str]) -> set[str]:
