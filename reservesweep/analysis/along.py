@@ -5,8 +5,9 @@ from contextlib import ExitStack
 
 import pyarrow as pa
 
-from reservesweep.analysis import caveats, results
+from reservesweep.analysis import answers, caveats, results
 from reservesweep.analysis.answers import Row
+from reservesweep.analysis.numbers import rounded
 from reservesweep.analysis.queries import query_named
 from reservesweep.errors import InputError, unknown
 from reservesweep.store.queries import stored_query
@@ -22,6 +23,25 @@ class NoCurveError(InputError):
 
 def symbol(parameter: str) -> str:
     return "θ" if parameter == "theta" else parameter
+
+
+def sentence(row: Row) -> str:
+    """For a row of `crossovers_along` or of `boundaries`."""
+    if row["status"] != "found":
+        return answers.answer(row)
+    above = row["better_above"]
+    below = row["macro"] if above == row["micro"] else row["micro"]
+    value, low, high = value_interval(row)
+    return (
+        f"{below} has the lower {answers.ERRORS[row['measure']]} up to {symbol(row['along'])} = "
+        f"{value} (95% interval {low} to {high}), and {above} above that."
+    )
+
+
+def value_interval(row: Row) -> list[str]:
+    """The estimate and its interval's ends, all rounded alike."""
+    error = (row["value_high"] - row["value_low"]) / 4
+    return [rounded(row[name], error) for name in ("value", "value_low", "value_high")]
 
 
 def crossovers_along(

@@ -90,6 +90,7 @@ def test_it_opens_with_the_terminals_answer_and_has_no_curve_along_theta(file, o
     assert "Crossovers" not in page.text and "Leaderboard" not in page.text
     assert {"stepped = twin", "Lowest real error", "Lowest claimed error"} <= set(page.drawn)
     assert "brittle: fits that failed" in page.drawn
+    assert "over 10% of the fits of brittle fail" in page.text
 
 
 def test_users_text_stays_text_and_nothing_comes_from_a_network(file):
@@ -111,7 +112,7 @@ def test_the_sql_under_each_table_gives_its_rows(db, file):
         shown = [number(row[column].split()[0]) for row in table.rows]
         stored = [factor * row[field] for row in in_plain_duckdb(db, table.sql)]
         assert shown == pytest.approx(stored, abs=0.005 * factor)
-    table = page.table("Where the real errors")
+    table = next(x for x in page.tables if x.caption.endswith("have the same real error"))
     assert len(in_plain_duckdb(db, table.sql)) == len(table.rows)
 
 
@@ -240,6 +241,14 @@ def test_a_map_of_failures_finds_the_parameter_that_they_follow():
     counted = ShareMap(space, 1 * (z > 0.5), np.full(1000, 2))
     assert counted.axes[0].name == "z"
     assert np.nanmean(counted.shares, axis=0).tolist() == [0] * 6 + [0.5] * 6
+
+
+def test_a_search_along_a_parameter_leads_its_report(cli):
+    search = "--along alpha --set alpha=0.5..8:log --theta 50 --micro D --macro B --budget 400"
+    found = " ".join(cli(f"find --workers 0 {search}").stdout.split())
+    (verdict,) = described().verdicts
+    assert verdict.answer.startswith("B has the lower claimed MSEP up to alpha = 2.")
+    assert verdict.answer in found and "is the best over" in verdict.remarks[0]
 
 
 def test_a_grid_of_two_sizes_lists_no_crossovers(cli):

@@ -159,8 +159,8 @@ def _about(source: Source, study: Study, most_curves: int) -> tuple[list[Verdict
         simulator = family.simulator if has_others or len(study.swept) > 1 else ""
         subject = ", ".join(filter(None, [f"Study {study.name}", simulator]))
         origin = f"{study.name}, {family.simulator}"
-        remarks = [*verdict.remarks, *verdicts.on_crossovers(study, family.simulator)]
-        answers.append(replace(verdict, subject=subject, remarks=remarks, origin=origin))
+        verdict = verdicts.with_crossovers(verdict, source, study, family.simulator)
+        answers.append(replace(verdict, subject=subject, origin=origin))
         sections += [replace(part, subject=simulator, origin=origin) for part in parts]
     if has_others or not study.swept:
         answers.append(verdicts.verdict(source, study))

@@ -17,6 +17,10 @@ from reservesweep.analysis.surfaces.space import Axis, Space, in_words, written
 from reservesweep.notes import first_few
 from reservesweep.shell import command_line
 
+_TROUBLES = {
+    "failing": " Any red dots mark where over {share:.0%} of the fits of {models} fail.",
+    "unstable": " Any orange stripes are where {models} is unstable in over {share:.0%} of worlds.",
+}
 _MOST_CURVES = 12
 _MOST_DASHED = 4
 _LEAST_WEIGHT = 0.001
@@ -106,17 +110,17 @@ def _map_chart(winners: WinnerMap) -> Chart:
     else:
         name = "map"
         caption = f"The {atlas.measure} of {atlas.contenders[0].label}."
-    if "failing" in atlas.troubles:
-        caption += f" Any dots mark where over {OFTEN:.0%} of some model's fits fail."
-    if "unstable" in atlas.troubles:
-        caption += f" Any orange stripes mark where over {OFTEN:.0%} of the worlds are unstable."
+    for kind, trouble in atlas.troubles.items():
+        models = first_few(trouble.models)
+        models = models if len(trouble.models) == 1 else f"one of {models}"
+        caption += _TROUBLES[kind].format(share=OFTEN, models=models)
     if atlas.left_out:
         caption += (
             f" It compares the {MOST_CONTENDERS} that win most, and leaves out "
             f"{first_few(atlas.left_out)}."
         )
     world = _held(atlas.space, winners.axes)
-    return Chart(f"{name} {atlas.measure}", caption, winners.draw, world)
+    return Chart(f"{name} {atlas.measure}", caption, winners.draw_with_dot, world, winners.draw)
 
 
 def _curves_chart(curves: ErrorCurves, space: Space) -> Chart:
@@ -132,7 +136,7 @@ def _about_curves(atlas: Atlas, shown: int, *, is_dashed: bool) -> str:
         rings = "" if all(axis.is_numeric for axis in atlas.space.axes) else " and rings"
         text += f" Dashes{rings} show the error that the model claims."
     if len(atlas.contenders) > 1:
-        text += " The scale ends at about ten times the winner's error, at most."
+        text += " An error over ten times the winner's may run off the scale."
     if atlas.absence.any():
         text += " A curve breaks off where its model has no result."
     if shown < len(atlas.space.axes):

@@ -27,7 +27,7 @@ _LONGEST_NAME_BYTES = 200
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """`world` says which of a study's worlds it shows. `draw_alone` adds what only a file needs."""
+    """`world` says which of a study's worlds it shows. `draw_alone` draws it for a file."""
 
     name: str
     caption: str
@@ -125,7 +125,9 @@ class Figure:
         return Drawing(self.name, self.chart.draw).inline_svg()
 
     def save(self, folder: Path, formats: Sequence[str]) -> None:
-        heading = ": ".join(filter(None, [self.origin, self.chart.world]))
+        heading = ": ".join(
+            filter(None, [self.origin and f"Study {self.origin}", self.chart.world])
+        )
         draw = self.chart.draw_alone or self.chart.draw
         Drawing(self.name, draw, heading).save(folder, formats)
 

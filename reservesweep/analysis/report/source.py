@@ -8,11 +8,12 @@ from functools import cached_property
 from string import Template
 from typing import Any, NamedTuple
 
-from reservesweep.analysis import answers, results
+from reservesweep.analysis import along, answers, results
 from reservesweep.analysis.answers import Row
 from reservesweep.analysis.figures.style import Palette
 from reservesweep.analysis.surfaces.observations import Family, families
 from reservesweep.analysis.surfaces.stored import fresh_studies
+from reservesweep.errors import InputError
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader
 from reservesweep.store.sql import literal, load
@@ -162,6 +163,23 @@ class Source:
             self.run("backtest_models", scope=scope),
             its_families,
         )
+
+    def searched_along(self, study: str) -> list[Row]:
+        """Rows of `crossovers_along`, if the study's latest search was not along θ."""
+        searches = self.reader.rows(stored_query("searches"), study=study)
+        if not searches or (latest := searches[-1])["along"] == "theta":
+            return []
+        pair = [latest["micro"]], [latest["macro"]]
+        with self.reader.altered(
+            "study_scenarios", f"FROM original WHERE study = {literal(study)}"
+        ):
+            try:
+                found = along.crossovers_along(
+                    self.reader, latest["along"], *pair, latest["measure"]
+                )
+            except InputError:
+                return []  # It has hardly begun.
+        return list(found.to_pylist())
 
     def models_of(self, study: str) -> list[Row]:
         return [row for row in self.models.rows if row["study"] == study]

@@ -1,15 +1,19 @@
 """The words that the report opens with."""
 
+import json
+from collections.abc import Sequence
 from dataclasses import replace
 
-from reservesweep.analysis import answers, caveats, tables
+from reservesweep.analysis import along, answers, caveats, tables
 from reservesweep.analysis.answers import Row
 from reservesweep.analysis.numbers import amount, percent
 from reservesweep.analysis.report import appendix, backtests
 from reservesweep.analysis.report.page import Verdict
 from reservesweep.analysis.report.source import AND, MainPair, Source, Study
+from reservesweep.analysis.surfaces.space import in_words
 from reservesweep.notes import counted
 
+_MOST_SEARCHES = 8
 _SAME_RESERVE = 1e-3
 _ONLY_A_CLAIM = (
     "The answer compares the errors that the models claim for themselves, which need not be the "
@@ -27,8 +31,18 @@ def caveats_of(source: Source, study: Study) -> list[str]:
     return caveats.of_study(source.reader, source.reader.rows(query), study.name)
 
 
-def on_crossovers(study: Study, simulator: str) -> list[str]:
-    """A sentence on the main pair along the curves of a grid, if they cross on any."""
+def with_crossovers(verdict: Verdict, source: Source, study: Study, simulator: str) -> Verdict:
+    """An answer over all worlds, after what `find --along` found or before a grid's crossovers."""
+    searched = [row for row in source.searched_along(study.name) if row["simulator"] == simulator]
+    if len(searched) == 1:
+        remarks = [verdict.answer, *verdict.remarks]
+        return replace(verdict, answer=along.sentence(searched[0]), remarks=remarks)
+    remarks = [
+        f"At {_what_differs(row, searched)}: {along.sentence(row)}"
+        for row in searched[:_MOST_SEARCHES]
+    ]
+    if len(searched) > _MOST_SEARCHES:
+        remarks.append(f"`crossover --along` gives all {len(searched):,} of the searches.")
     contest = study.contest
     rows = [
         row
@@ -36,7 +50,14 @@ def on_crossovers(study: Study, simulator: str) -> list[str]:
         if contest and contest.is_between(row) and row["measure"] == contest.measure
         if row["simulator"] == simulator
     ]
-    return [_sentence(rows)] if any(row["status"] == "found" for row in rows) else []
+    if any(row["status"] == "found" for row in rows):
+        remarks.append(_sentence(rows))
+    return replace(verdict, remarks=[*verdict.remarks, *remarks])
+
+
+def _what_differs(row: Row, rows: Sequence[Row]) -> str:
+    own, *every = (json.loads(x["params"]) | {"dataset": x["dataset"]} for x in (row, *rows))
+    return in_words({k: x for k, x in own.items() if any(each.get(k) != x for each in every)})
 
 
 def _answer(source: Source, study: Study) -> Verdict:

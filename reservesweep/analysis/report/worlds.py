@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservesweep.analysis.answers import Row
+from reservesweep.analysis.along import sentence
 from reservesweep.analysis.display.blocks import Column, Table, Text
 from reservesweep.analysis.figures.comparisons import ErrorRange, errors_by_model
 from reservesweep.analysis.figures.worlds import observed, summaries
-from reservesweep.analysis.numbers import MISSING, amount, percent, rounded
+from reservesweep.analysis.numbers import MISSING, amount, percent
 from reservesweep.analysis.report.appendix import describe_simulator
 from reservesweep.analysis.report.explorer import Explored, explorer
 from reservesweep.analysis.report.page import Chart, Charts, PageBlock, Section, Verdict
@@ -201,33 +201,14 @@ def _boundary(source: Source, overview: Overview) -> Iterator[PageBlock]:
     rows = overview.boundary(along, best, rival, {})
     if not any(row["status"] == "found" for row in rows):
         return
-    first = rows[0]["params"]
-    moving = [name for name in first if any(row["params"][name] != first[name] for row in rows)]
-
-    def parameter(name: str) -> Column:
-        return Column(written(name), lambda row: written(row["params"][name]), keeps_case=True)
-
-    def value(row: Row, end: str = "value") -> str:
-        if row["status"] != "found":
-            return MISSING
-        return rounded(row[end], (row["value_high"] - row["value_low"]) / 4)
-
-    def interval(row: Row) -> str:
-        return " to ".join(dict.fromkeys(value(row, end) for end in ("value_low", "value_high")))
-
-    columns = [
-        *map(parameter, moving),
-        Column(f"{written(along)} at the crossover", value, keeps_case=True),
-        Column("95% interval", interval),
-        Column(
-            "finding", lambda x: x["message"] or f"{x['better_above']} is lower above it", "prose"
-        ),
-    ]
-    caption = f"Where the {MEASURES[overview.measure]}s of {best} and {rival} meet"
-    if held := in_words({name: x for name, x in first.items() if name not in moving}):
-        caption += f", at {held}"
-    sql = _sql(source, overview, "boundaries", f"along = {literal(along)}")
-    yield Table(caption, columns, rows, sql=sql)
+    shared = {k: x for k, x in rows[0]["params"].items() if rows[-1]["params"][k] == x}
+    where = f" This is at {in_words(shared)}." if shared else ""
+    if len(rows) == 1:
+        yield Text(sentence(rows[0]) + where)
+    else:
+        sql = _sql(source, overview, "boundaries", f"along = {literal(along)}")
+        yield replace(tables.boundary(rows), sql=sql)
+        yield Text(tables.BOUNDARY_KEY + where)
 
 
 def _honesty(source: Source, real: Overview, claims: _Claims) -> Iterator[PageBlock]:

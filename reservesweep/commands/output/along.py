@@ -9,10 +9,10 @@ from collections.abc import Iterator
 import pyarrow as pa
 
 from reservesweep.analysis import answers
-from reservesweep.analysis.along import symbol
+from reservesweep.analysis.along import sentence, symbol, value_interval
 from reservesweep.analysis.answers import Row
 from reservesweep.analysis.display.blocks import Block, Column, Gap, Hint, Note, Table, Text, words
-from reservesweep.analysis.numbers import MISSING, rounded
+from reservesweep.analysis.numbers import MISSING
 from reservesweep.commands.output.answer import Rows
 
 _MOST_SENTENCES = 8
@@ -48,18 +48,6 @@ def findings(rows: Rows) -> Iterator[Block]:
     yield Text(_reach(rows))
 
 
-def sentence(row: Row) -> str:
-    if row["status"] != "found":
-        return answers.answer(row)
-    above = row["better_above"]
-    below = row["macro"] if above == row["micro"] else row["micro"]
-    value, low, high = _interval(row)
-    return (
-        f"{below} has the lower {answers.ERRORS[row['measure']]} up to {symbol(row['along'])} = "
-        f"{value} (95% interval {low} to {high}), and {above} above that."
-    )
-
-
 def _with_titles(rows: Rows) -> Rows:
     """In order, each with what tells its `curve` from the others."""
     # Titles leave `theta` out, but here it tells curves apart like any other parameter.
@@ -90,19 +78,13 @@ def _table(rows: Rows) -> Table:
     return Table(caption, [*keys, *columns], rows, keys=len(keys), together=len(columns))
 
 
-def _interval(row: Row) -> list[str]:
-    """The estimate and its interval's ends, all rounded alike."""
-    error = (row["value_high"] - row["value_low"]) / 4
-    return [rounded(row[name], error) for name in ("value", "value_low", "value_high")]
-
-
 def _estimate(row: Row) -> str:
     status = row["status"]
-    return _interval(row)[0] if status == "found" else status.removesuffix("_in_range")
+    return value_interval(row)[0] if status == "found" else status.removesuffix("_in_range")
 
 
 def _ends(row: Row) -> str:
-    return " to ".join(_interval(row)[1:]) if row["status"] == "found" else MISSING
+    return " to ".join(value_interval(row)[1:]) if row["status"] == "found" else MISSING
 
 
 def _better(row: Row) -> str:

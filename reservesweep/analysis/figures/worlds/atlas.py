@@ -6,7 +6,7 @@ import base64
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,13 +41,20 @@ class Contender:
         return " = ".join(self.models)
 
 
+class Trouble(NamedTuple):
+    """The `coefficients` of a field that is positive where one of these models often has it."""
+
+    models: Sequence[str]
+    coefficients: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Atlas:
     """`coefficients` and `absence` are `(terms, contenders)`.
 
     `surfaces[i, j]` is the log of contender i's error over j's, and `surfaces[i, i]` that of i's
-    own. `troubles` holds, for "failing" and "unstable", coefficients of a field that is positive
-    where that happens often. `usual` are the ends of the log errors in most worlds.
+    own. `troubles` may have "failing" and "unstable". `usual` are the ends of the log errors in
+    most worlds.
     """
 
     measure: str
@@ -58,7 +65,7 @@ class Atlas:
     coefficients: Floats
     absence: Floats
     surfaces: dict[tuple[int, int], Surface]
-    troubles: dict[str, Floats]
+    troubles: dict[str, Trouble]
     usual: tuple[float, float]
 
     @classmethod
@@ -120,7 +127,7 @@ class Atlas:
                 there = {name: [column[k] for k in some] for name, column in points.items()}
                 half_widths[some, i + j - winner[some]] = surface.at(there)[1] + _SAME
 
-        fields = {name: design @ each for name, each in self.troubles.items()}
+        fields = {name: design @ each.coefficients for name, each in self.troubles.items()}
         for own in range(len(self.contenders)):
             gaps = errors - errors[:, [own]]
             doubts = np.where((winner == own)[:, None], half_widths, half_widths[:, [own]])
@@ -149,7 +156,7 @@ class Atlas:
             "models": [contender.models for contender in self.contenders],
             "coefficients": self.coefficients.T.tolist(),
             "absence": self.absence.T.tolist(),
-            "troubles": {name: each.tolist() for name, each in self.troubles.items()},
+            "troubles": {name: each.coefficients.tolist() for name, each in self.troubles.items()},
             "spreads": [
                 {"misfit": surface.misfit, "covariance": _packed(surface.covariance)}
                 for _, surface in sorted(self.surfaces.items(), key=lambda x: x[0][::-1])
@@ -182,20 +189,18 @@ def _contenders(overview: Overview) -> tuple[list[Contender], list[str]]:
     return kept, [model for group in dropped for model in group]
 
 
-def _troubles(fitted: ErrorSurfaces, places: Sequence[int]) -> dict[str, Floats]:
+def _troubles(fitted: ErrorSurfaces, places: Sequence[int]) -> dict[str, Trouble]:
     observed = fitted.observations
     failing = (observed.failed / observed.tried.clip(1))[:, fitted.places]
-    shares = {
-        "failing": failing[:, places].max(axis=1),
-        "unstable": fitted.is_erratic[:, places].any(axis=1).astype(float),
-    }
     # Worlds stand in the order of their hashes, so the first are a fair sample.
     some = slice(_WORLDS_FOR_REGIONS)
-    return {
-        name: _often(fitted.design[some], share[some])
-        for name, share in shares.items()
-        if share.max() > OFTEN
-    }
+    troubles = {}
+    for name, shares in ("failing", failing), ("unstable", fitted.is_erratic.astype(float)):
+        if troubled := [place for place in places if shares[:, place].max() > OFTEN]:
+            models = [fitted.models[place] for place in troubled]
+            worst = shares[some, troubled].max(axis=1)
+            troubles[name] = Trouble(models, _often(fitted.design[some], worst))
+    return troubles
 
 
 def _often(design: Floats, shares: Floats) -> Floats:

@@ -98,11 +98,16 @@ class WinnerMap:
             for edge in np.unique(scale.mesh()[1])[1:-1] if scale.is_tiled else ():
                 rule(edge, color="white", linewidth=1, zorder=0.9)
         self._name_regions(axes, x, y, fields)
-        middle = [scale.places([scale.axis.middle])[0] for scale in scales] + [0.5]
-        for width, colour in (8, "white"), (5.5, INK):
-            _add_layer(axes, "here", _dots([middle[:2]]), _pen(colour, width, zorder=4))
         rows = add_key(axes, list(self._key()))
         figure_of(axes).set_figheight(figure_of(axes).get_figheight() + rows * _KEY_ROW_INCHES)
+        return axes
+
+    def draw_with_dot(self) -> Axes:
+        """At the world that the sliders choose."""
+        axes = self.draw()
+        middle = [Scale.for_map(axis).places([axis.middle])[0] for axis in self.axes] + [0.5]
+        for width, colour in (8, "white"), (5.5, INK):
+            _add_layer(axes, "here", _dots([middle[:2]]), _pen(colour, width, zorder=4))
         return axes
 
     def for_script(self) -> dict[str, Any]:
