@@ -40,6 +40,7 @@ from reservesweep.analysis.figures.worlds.scales import (
 )
 from reservesweep.analysis.surfaces.space import Axis
 from reservesweep.reserving.arrays import Floats
+from reservesweep.reserving.parameters import canonical_number
 
 Style = dict[str, Any]
 
@@ -321,7 +322,8 @@ def stops(axis: Axis) -> list[Any]:
     decimals = 2 - math.floor(math.log10(last - first))
     is_wide = axis.is_log and last > 2 * first
     rounded = [float(f"{x:.3g}") if is_wide else round(x, decimals) for x in inner]
-    return sorted({first, *(x for x in rounded if first < x < last), axis.middle, last})
+    values = {first, *(x for x in rounded if first < x < last), axis.middle, last}
+    return [canonical_number(value) for value in sorted(values)]
 
 
 def coded(axis: Axis, values: Iterable[Any]) -> list[float]:
