@@ -146,7 +146,7 @@ class Page:
 
     def html(self, *, is_live: bool = False) -> str:
         """A live page asks its server for news, which goes in place of PROGRESS_MARK."""
-        blocks = (block for section in self.sections for block in section.blocks)
+        blocks = [block for section in self.sections for block in section.blocks]
         has_sliders = any(isinstance(block, Explorer) and block.script for block in blocks)
         names = _LIVE_SCRIPTS if is_live else _SLIDER_SCRIPTS if has_sliders else ()
         script = "\n".join(_asset(f"scripts/{name}.js") for name in names)
@@ -154,6 +154,7 @@ class Page:
             page=self,
             kind_of=lambda block: type(block).__name__,
             figures={figure.chart: figure for figure in self.figures()},
+            has_sql=any(isinstance(block, Table) and block.sql for block in blocks),
             css=_asset("page.css"),
             script=script,
             script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

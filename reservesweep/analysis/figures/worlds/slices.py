@@ -323,7 +323,7 @@ def stops(axis: Axis) -> list[Any]:
     is_wide = axis.is_log and last > 2 * first
     rounded = [float(f"{x:.3g}") if is_wide else round(x, decimals) for x in inner]
     values = {first, *(x for x in rounded if first < x < last), axis.middle, last}
-    return [canonical_number(value) for value in sorted(values)]
+    return [canonical_number(float(value)) for value in sorted(values)]
 
 
 def coded(axis: Axis, values: Iterable[Any]) -> list[float]:
