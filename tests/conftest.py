@@ -31,6 +31,17 @@ def empty_stores(tmp_path_factory):
         yield stores
 
 
+@pytest.fixture(scope="session", autouse=True)
+def one_duckdb_thread_among_workers():
+    """They fill the cores already. A command in a process of its own keeps all its threads."""
+    from reservesweep.store import database
+
+    with pytest.MonkeyPatch.context() as patch:
+        if "PYTEST_XDIST_WORKER" in os.environ:
+            patch.setitem(database._CONFIG, "threads", 1)
+        yield
+
+
 @pytest.fixture(autouse=True)
 def stores_of_its_own(empty_stores):
     empty_stores.start_again()

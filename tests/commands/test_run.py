@@ -59,7 +59,9 @@ def test_the_engines_agree_on_the_same_draws(cli):
     cli.compute(f"{grid} --db fast.duckdb")
     cli.compute(f"{grid} --db slow.duckdb --engine statsmodels")
     fast, slow = estimates("fast.duckdb"), estimates("slow.duckdb")
-    assert set(slow["engine"].to_pylist()) == {"statsmodels"}
+    engines = dict(zip(slow["model"].to_pylist(), slow["engine"].to_pylist(), strict=True))
+    # Mack's model has no second engine.
+    assert engines == dict.fromkeys("ABCDF", "statsmodels") | {"mack": "fast"}
     for name in ("n_payments", "reserve", "msep", "process_var", "estimation_var", "dispersion"):
         np.testing.assert_allclose(fast[name].to_numpy(), slow[name].to_numpy(), rtol=1e-8)
     assert fast["msep"] != slow["msep"]
