@@ -41,7 +41,7 @@ def beside_the_answer(cli):
     return words(Page(Path("header.html")).text)
 
 
-@pytest.mark.parametrize("seed", [1, 8])
+@pytest.mark.parametrize("seed", [1, pytest.param(8, marks=pytest.mark.slow)])
 def test_runaway_means_are_marked_wherever_they_are_shown_and_decide_nothing(cli, seed):
     text = words(cli(f"run {WILD} --theta 0.2,0.5,1,2,5 --replicates 400 --seed {seed}").stdout)
     rows = cli.sql("FROM summary WHERE theta <= 2")
@@ -114,6 +114,7 @@ def test_withheld_intervals_are_counted_and_told(cli):
     assert {row["crps_replicates"] for row in cli.json("leaderboard")} == {given}
 
 
+@pytest.mark.slow
 def test_alpha_is_stated_beside_the_headline_and_can_be_fitted(cli):
     default = cli("find --workers 0 --precision 2% --data", PAYMENTS)
     assert re.search(r"Warning: .* --set alpha=fit", default.stderr)
@@ -209,7 +210,14 @@ def test_fit_counts_the_same_payments_at_the_top_and_at_the_bottom(cli):
     assert (micro["details"]["threshold"] < 1961) == (micro["msep"] < ladder["msep"])
 
 
-@pytest.mark.parametrize("pair", [("mack", "B"), ("compound", "D"), ("B", "mack:loglinear=yes")])
+@pytest.mark.parametrize(
+    "pair",
+    [
+        pytest.param(("mack", "B"), marks=pytest.mark.slow),
+        pytest.param(("compound", "D"), marks=pytest.mark.slow),
+        ("B", "mack:loglinear=yes"),
+    ],
+)
 def test_any_two_models_can_be_compared(cli, pair):
     flags = f"--micro {pair[0]} --macro {pair[1]}"
     (searched,) = cli.json(

@@ -91,6 +91,7 @@ def test_a_backtest_needs_a_future(cli, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.skipif(not SCHEDULE_P.exists(), reason="the Schedule P squares are not in the project")
 def test_every_schedule_p_square_gets_a_result_or_a_reason_and_matches_chainladder(cli):

@@ -103,6 +103,7 @@ def test_plain_resume_finishes_it_and_then_nothing_is_left(cli, monkeypatch, no_
     }
 
 
+@pytest.mark.slow
 def test_other_scenarios_in_its_study_stay_out_of_the_tables(cli, no_figures):
     alone = cli("paper --workers 0 --replicates 4").stdout
     cli.compute(

@@ -57,7 +57,7 @@ WITHOUT_RANDOM_NUMBERS = {
     ],
 )
 def test_replayed_payments_refit_to_the_stored_estimates(cli, study, models):
-    cli(f"run --workers 0 {study} --models {models} --replicates 5")
+    cli.compute(f"run --workers 0 {study} --models {models} --replicates 5")
     checks = cli.json("replay --theta 8 --replicate 3 -o payments.csv --check")
     assert len(checks) == len(models.split(","))
     for row in checks:
@@ -77,13 +77,13 @@ def test_fit_on_the_file_gives_every_models_stored_result(cli, world):
     catalogue = catalogue_for([WORLD])
     Path("holes.csv").write_text(HOLES)
     run = f"run --workers 0 --replicates 1 --plugin {WORLD} --simulator {WORLDS[world]}"
-    cli(f"{run} --models mack")
+    cli.compute(f"{run} --models mack")
     cli(f"replay --replicate 0 --plugin {WORLD} -o replicate.csv")
     (dataset,) = inputs.read("replicate.csv").datasets
     held = features.derivable(features.features_of(dataset.data))
     names = [WITHOUT_RANDOM_NUMBERS.get(name, name) for name in catalogue.model_names]
     models = ",".join(x for x in names if x and catalogue.model(x).needs <= held)
-    cli(f"{run} --models {models}")
+    cli.compute(f"{run} --models {models}")
     stored = {row["model"]: row for row in cli.sql("FROM estimates")}
     rows = cli.json(f"fit replicate.csv --plugin {WORLD} --models {models}")
     assert 2 * sum(row["status"] == "ok" for row in rows) > len(rows) == len(stored)
@@ -96,7 +96,9 @@ def test_fit_on_the_file_gives_every_models_stored_result(cli, world):
 @pytest.mark.parametrize("world", WORLDS)
 def test_the_file_holds_all_that_the_simulator_gave(cli, world):
     Path("holes.csv").write_text(HOLES)
-    cli(f"run --workers 0 --replicates 1 --models A --plugin {WORLD} --simulator {WORLDS[world]}")
+    cli.compute(
+        f"run --workers 0 --replicates 1 --models A --plugin {WORLD} --simulator {WORLDS[world]}"
+    )
     cli(f"replay --replicate 0 --plugin {WORLD} -o replicate.csv")
     settings = ReplaySettings(replicate=0, plugin=(WORLD,), db=Path("results.duckdb"))
     drawn = Dataset("", Replay.of(settings).draw().sample.replicate(0))
@@ -110,7 +112,7 @@ def test_every_built_in_simulator_is_among_those_replayed():
 
 
 def test_the_file_is_also_an_ordinary_table(cli):
-    cli("run --workers 0 --theta 30 --simulator lifecycle --set growth=0.1 --replicates 1")
+    cli.compute("run --workers 0 --theta 30 --simulator lifecycle --set growth=0.1 --replicates 1")
     cli("replay --replicate 0 -o replicate.csv")
     exposures = pd.read_csv("replicate.csv").groupby("origin").exposure.first()
     assert exposures[10] / exposures[1] == approx(1.1**9)
@@ -125,14 +127,14 @@ def test_the_file_is_also_an_ordinary_table(cli):
 
 @pytest.mark.parametrize("model", ["B", "mack"])
 def test_the_check_notices_a_wrong_result(cli, model):
-    cli(f"run --workers 0 --theta 8 --replicates 2 --models {model}")
+    cli.compute(f"run --workers 0 --theta 8 --replicates 2 --models {model}")
     with duckdb.connect("results.duckdb") as connection:
         connection.execute("UPDATE replicate_results SET msep = msep * 1.000001")
     assert "differs" in cli("replay --replicate 1 --check", code=1).stdout
 
 
 def test_a_row_of_the_reference_engine_is_checked_by_the_fast_one(cli):
-    cli("run --workers 0 --theta 8 --replicates 1 --models mack,B --engine statsmodels")
+    cli.compute("run --workers 0 --theta 8 --replicates 1 --models mack,B --engine statsmodels")
     checks = cli.json("replay --replicate 0 --check")
     assert [(row["verdict"], row["refitted_by"]) for row in checks] == [
         ("recomputed", "fast"),
@@ -142,7 +144,7 @@ def test_a_row_of_the_reference_engine_is_checked_by_the_fast_one(cli):
 
 
 def test_an_ambiguous_replay_names_the_flag_that_settles_it(cli):
-    cli("run --workers 0 --theta 8,9 --set alpha=1,2 --seed 1,2 --replicates 2")
+    cli.compute("run --workers 0 --theta 8,9 --set alpha=1,2 --seed 1,2 --replicates 2")
     assert "--theta 8" in cli.refusal("replay --replicate 1")
     assert "--seed 2" in cli.refusal("replay --replicate 1 --theta 8")
     assert "--set alpha=2" in cli.refusal("replay --replicate 1 --theta 8 --seed 1")
@@ -153,6 +155,6 @@ def test_an_ambiguous_replay_names_the_flag_that_settles_it(cli):
 
 
 def test_a_replay_never_overwrites_the_database(cli):
-    cli("run --workers 0 --theta 8 --replicates 2")
+    cli.compute("run --workers 0 --theta 8 --replicates 2")
     assert "database" in cli.refusal("replay --replicate 1 -o results.duckdb")
     assert cli.json("status")[0]["stored"] == 4

@@ -30,7 +30,9 @@ def test_the_main_job_runs_on_local_workers_and_ends_with_the_crossover(cli):
         assert curve[theta]["rmsep"] == approx(known, abs=4 * curve[theta]["rmsep_mcse"] + rounding)
 
 
-@pytest.mark.parametrize(("name", "alpha"), [("ukmotor", 2), ("genins", 1)])
+@pytest.mark.parametrize(
+    ("name", "alpha"), [("ukmotor", 2), pytest.param("genins", 1, marks=pytest.mark.slow)]
+)
 def test_a_sweep_of_a_csv_agrees_with_the_closed_form(cli, name, alpha):
     triangle = classic(name).data
     lags = range(1, triangle.layout.shape[1] + 1)

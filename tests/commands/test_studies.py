@@ -152,6 +152,7 @@ def test_a_dataset_without_a_format_is_not_merged_twice(cli, tmp_path):
     assert cli.sql(query) == before and None in {row["format_version"] for row in before}
 
 
+@pytest.mark.slow
 def test_format_1_and_its_spool_work_on_both_sides_of_a_merge(cli, tmp_path):
     source, target = release_1(tmp_path / "source"), release_1(tmp_path / "target")
     before = files_in(source.parent)

@@ -49,6 +49,7 @@ def test_ctrl_c_during_the_workers_head_start_leaves_none_behind(launch):
     ending(run, 130)
 
 
+@pytest.mark.slow
 def test_ctrl_c_while_workers_connect_leaves_none_behind(launch):
     run = launch.slow_run("--workers 2")
     wait_until(lambda: psutil.Process(run.pid).net_connections("inet"))
@@ -76,6 +77,7 @@ def test_sigterm_ends_a_run_that_has_no_workers_in_good_order(launch):
     assert_resumes_exactly(db)
 
 
+@pytest.mark.slow
 def test_a_run_survives_a_killed_worker_and_resumes_exactly_after_kill_9(launch):
     db = launch.folder / "results.duckdb"
     run = launch.reservesweep(f"run {PLAIN} --workers 1")
@@ -115,7 +117,7 @@ def test_readers_see_spooled_rows_and_a_killed_coordinator_loses_only_seconds(la
 
 
 def test_ctrl_c_ends_a_long_query_at_once(launch, cli):
-    cli("run --theta 10 --replicates 2 --workers 0")
+    cli.compute("run --theta 10 --replicates 2 --workers 0")
     query = launch.reservesweep("query", "SELECT sum(hash(i)) FROM range(10_000_000_000_000) t (i)")
     process = psutil.Process(query.pid)
     wait_until(lambda: any(file.path.endswith(".duckdb") for file in process.open_files()))

@@ -241,6 +241,7 @@ def test_a_files_version_never_changes():
     )
 
 
+@pytest.mark.slow
 def test_a_study_under_the_hash_of_release_1_resumes_and_grows(cli, tmp_path):
     source = (
         "import reservesweep\n@reservesweep.model\ndef flat(data): return 2\n"
@@ -249,17 +250,17 @@ def test_a_study_under_the_hash_of_release_1_resumes_and_grows(cli, tmp_path):
     )
     (tmp_path / "mine.py").write_text(source)
     run = "run --workers 0 --plugin mine.py --models flat --simulator one --replicates 3"
-    cli(f"{run} --theta 1")
+    cli.compute(f"{run} --theta 1")
     old = hashlib.sha256(source.encode()).hexdigest()[:12]
     with duckdb.connect("results.duckdb") as store:
         store.execute(f"UPDATE study_models SET model_version = '{old}'")
         store.execute(f"UPDATE study_scenarios SET simulator_version = '{old}'")
         store.execute("DELETE FROM replicate_results WHERE replicate = 1")
     assert "Computed 1 estimate" in cli("resume --workers 0 --plugin mine.py").stderr
-    cli(f"{run} --theta 2")
+    cli.compute(f"{run} --theta 2")
     assert cli.sql("SELECT DISTINCT simulator_version AS v FROM study_scenarios") == [{"v": old}]
 
-    cli(f"{run} --theta 1 --study new")
+    cli.compute(f"{run} --theta 1 --study new")
     (tmp_path / "mine.py").write_text(f"# A comment.\n{source}")
     assert "Computed 3 estimates" in cli(f"{run} --theta 2 --study new").stderr
 

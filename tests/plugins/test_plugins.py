@@ -80,16 +80,16 @@ def test_a_model_gets_a_private_copy_of_only_what_it_declared(cli, plugin):
             data.layout.future[:] = False
             return rng.random()
     """)
-    cli(f"{RUN} --models 0-vandal,F,G")
-    cli(f"{RUN} --models F,G --db apart.duckdb")
-    cli(f"{RUN} --models 0-vandal --db apart.duckdb")
+    cli.compute(f"{RUN} --models 0-vandal,F,G")
+    cli.compute(f"{RUN} --models F,G --db apart.duckdb")
+    cli.compute(f"{RUN} --models 0-vandal --db apart.duckdb")
     assert estimates("results.duckdb") == estimates("apart.duckdb")
     assert len(cli.sql("SELECT DISTINCT reserve FROM estimates WHERE model = '0-vandal'")) == 40
 
 
 def test_an_edited_plugin_never_mixes_with_its_old_results(cli, plugin):
     plugin("@reservesweep.model\ndef flat(data): raise ValueError")
-    cli(f"{RUN} --models flat")
+    cli.compute(f"{RUN} --models flat")
     plugin("@reservesweep.model\ndef flat(data): return 2")
     assert "has been edited" in cli.refusal(f"{RUN} --models flat --replicates 50")
     assert "has been edited" in cli.refusal("resume --retry-failed --plugin mine.py")
@@ -114,7 +114,7 @@ def test_a_simulators_future_is_cut_off_before_any_model(cli, plugin):
             assert data.claims.origin.tolist() == [5, 6] and (data.claims.closed == -1).all()
             return data.amount.sum()
     """)
-    cli(f"{RUN} --simulator fixed --models peek --set mood=calm,angry")
+    cli.compute(f"{RUN} --simulator fixed --models peek --set mood=calm,angry")
     rows = cli.sql("SELECT DISTINCT reserve, outcome, message FROM estimates ORDER BY reserve")
     assert rows == [
         {"reserve": 1, "outcome": 4320, "message": None},

@@ -35,6 +35,7 @@ def assert_holds(value, expected, where):
         assert value == expected, where
 
 
+@pytest.mark.slow
 def test_every_table_starts_with_the_released_columns_and_holds_the_same_values(found):
     assert list(found) == list(EXPECTED)
     for name, expected in EXPECTED.items():

@@ -200,7 +200,8 @@ def test_new_columns_survive_being_folded_with_older_spool_files(cli, tmp_path, 
 
 
 @on_posix
-@pytest.mark.parametrize("kills", [2, pytest.param(60, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("kills", [2, 60])
 def test_a_kill_at_any_moment_loses_nothing(tmp_path, kills):
     before = contents(unpack(original := tmp_path / "original"))
     seconds = float(migrator(shutil.copytree(original, tmp_path / "timed")).stdout)

@@ -90,6 +90,7 @@ def test_old_rows_that_were_right_are_kept_and_used(cli):
     assert "Nothing to compute" in said and "beside" not in said
 
 
+@pytest.mark.slow
 def test_resume_adds_no_wrong_row_and_finishes_the_study(cli):
     with as_released():
         cli(f"{BACKTEST} --valuation 2023:2024")

@@ -39,10 +39,10 @@ def test_listed_values_are_crossed_with_the_sample():
 
 def test_a_sample_grows_to_the_rows_that_it_would_have_had_at_once(cli, tmp_path):
     study = "run --theta 5..20:log --set alpha=0.5..2 --workers 0"
-    cli(f"{study} --sample 3 --replicates 2")
+    cli.compute(f"{study} --sample 3 --replicates 2")
     assert "Computed 28 estimates" in cli(f"{study} --sample 5").stderr
     (tmp_path / "study.toml").write_text('theta = "5..20:log"\nsample = 5\nset.alpha = "0.5..2"')
-    cli("run study.toml --workers 0 --db once.duckdb")
+    cli.compute("run study.toml --workers 0 --db once.duckdb")
     assert estimates("results.duckdb").equals(estimates("once.duckdb"))
     assert not cli.sql("FROM caveats WHERE caveat LIKE '%assumes alpha%'")
 

@@ -39,11 +39,14 @@ def test_without_a_future_the_claimed_error_counts_and_the_capped_scenarios_are_
     assert "1 scenario reached the most replicates" in caveat and "for θ = 2 (" in caveat
 
 
-@pytest.mark.parametrize(("stop_at", "carry_on"), [(1, "resume --workers 0"), (3, STUDY)])
+@pytest.mark.parametrize(
+    ("stop_at", "carry_on"),
+    [(1, "resume --workers 0"), pytest.param(3, STUDY, marks=pytest.mark.slow)],
+)
 def test_a_run_that_is_stopped_in_any_round_ends_with_the_same_rows(
     cli, monkeypatch, stop_at, carry_on
 ):
-    cli(STUDY, "--db", "whole.duckdb")
+    cli.compute(STUDY, "--db", "whole.duckdb")
     complete = Session.complete
     calls = []
 
@@ -69,7 +72,7 @@ def test_the_precision_in_a_file_for_find_is_not_for_run(cli, tmp_path):
 
 
 def test_at_any_moment_the_work_done_is_a_smaller_whole_study(cli, tmp_path):
-    cli("run --theta 2,3,5 --set alpha=1,2 --seed 1,2 --replicates 1 --workers 0")
+    cli.compute("run --theta 2,3,5 --set alpha=1,2 --seed 1,2 --replicates 1 --workers 0")
     with reading(tmp_path / "results.duckdb") as reader:
         plans = reader.table(stored_query("study_plans"), study="default").to_pandas()
         pending = Pending(reader, duckdb.from_df(plans.assign(replicates=100)).to_arrow_table())

@@ -45,8 +45,8 @@ def ordered(table):
     ("simulator", "data", "theta"),
     [
         ("split", "ukmotor", 9),
-        ("split", "raa", 4),
-        ("compound", "genins", 6),
+        pytest.param("split", "raa", 4, marks=pytest.mark.slow),
+        pytest.param("compound", "genins", 6, marks=pytest.mark.slow),
         ("lifecycle", None, 30),
         ("twin", "payments.csv", 0.5),
     ],

@@ -99,7 +99,9 @@ def test_a_monthly_grain_finds_the_outcome_and_the_yearly_trend(model):
     assert 1 + rising == pytest.approx(1.2 * (1 + flat), rel=0.01)  # Inflation reweights cells.
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(
+    "model", [pytest.param(x, marks=pytest.mark.slow) if "boosting" in x else x for x in MODELS]
+)
 def test_no_reserve_runs_away_at_twenty_claims_a_year(model):
     draw = lifecycle(20, 25 if model == "claim-boosting" else 150, case_noise=1.2, inflation=0.05)
     estimates = fit_many(draw.sample, model, by_origin=True)

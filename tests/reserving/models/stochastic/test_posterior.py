@@ -88,7 +88,9 @@ def test_variances_come_with_their_own_density():
     assert steps @ weights / weights.sum() == pytest.approx([0.5] * 3, abs=0.01)
 
 
-@both_models
+@pytest.mark.parametrize(
+    "incurred", [False, pytest.param(True, marks=pytest.mark.slow)], ids=["csr", "paid-incurred"]
+)
 @pytest.mark.parametrize(
     ("size", "holes", "simulations"),
     [
