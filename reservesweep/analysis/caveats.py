@@ -39,7 +39,7 @@ def stored(
         subjects, shown = (row["models"], models) if row["models"] else (row["curves"], curves)
         if study in (None, row["study"]) and (shown is None or any(x in shown for x in subjects)):
             where = f" (for {first_few(row['datasets'])})" if row["datasets"] else ""
-            by_source.setdefault(row["source"], {})[_sentence(row["caveat"] + where)] = None
+            by_source.setdefault(row["source"], {})[sentence(row["caveat"] + where)] = None
     caveats = []
     for texts in by_source.values():
         caveats += list(texts)[:_MOST_FROM_A_SOURCE]
@@ -74,7 +74,7 @@ def of_estimates(
             share = f"{row['model']} in {row['estimates']:,} of {count['fitted']:,}"
             notes.setdefault(row["message"], []).append(share)
     for message, who in list(notes.items())[:_MOST_FROM_A_SOURCE]:
-        yield _sentence(f"{message} ({first_few(who)})")
+        yield sentence(f"{message} ({first_few(who)})")
 
 
 def unstable(rows: Sequence[Row]) -> list[str]:
@@ -104,7 +104,7 @@ def _of_older_curves(reader: Reader) -> Iterator[Row]:
                 yield about | {"caveat": caveat, "models": None, "datasets": None}
 
 
-def _sentence(text: str) -> str:
+def sentence(text: str) -> str:
     """Notes start with a small letter and end without a stop. A model's name keeps its case."""
     first = text.partition(" ")[0]
     is_name = first in Catalogue().model_names or not first.isalpha()

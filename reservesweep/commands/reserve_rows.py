@@ -3,11 +3,13 @@
 import json
 import math
 from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from reservesweep.analysis.reserves import TOTAL as TOTAL
 from reservesweep.reserving import features
 from reservesweep.reserving.arrays import Floats, given
 from reservesweep.reserving.cash_flows import CashFlows
@@ -18,7 +20,8 @@ from reservesweep.reserving.models.aggregate import tables
 from reservesweep.reserving.models.base import Model
 from reservesweep.reserving.models.options import name_with_tail
 from reservesweep.reserving.models.poisson import psi_threshold
-from reservesweep.reserving.models.tails import missing_tail
+from reservesweep.reserving.models.stochastic.simulation import has_runaway_tail
+from reservesweep.reserving.models.tails import method_of, missing_tail
 from reservesweep.reserving.named_arrays import CASE
 from reservesweep.reserving.plausibility import FAR_FROM_CHAIN_LADDER
 from reservesweep.reserving.scoring import Forecasts
@@ -26,10 +29,9 @@ from reservesweep.reserving.simulators.actual import ACTUAL
 from reservesweep.sweep.execution.fitting import Fitted, Fitter
 
 ReserveRow = dict[str, Any]
-"""Beside its columns, a fitted row may hold its `cash_flows`. A total with a `missing_tail` has
-the `missing_tail_method` too, and the name of the `model_with_tail` if it can take one."""
+"""Beside its columns, a fitted row may hold its `cash_flows`. A total with a tail, or with a
+`missing_tail`, has its `tail_method`. The latter has the name of the `model_with_tail`, if any."""
 
-TOTAL = "total"
 SCHEMA = pa.schema(
     dict.fromkeys(["dataset", "model", "origin"], pa.string())
     | dict.fromkeys(["latest", "developed", "ultimate", "reserve", "msep", "rmsep"], pa.float64())
@@ -40,6 +42,8 @@ SCHEMA = pa.schema(
 TAIL_SCHEMA = pa.schema(
     dict.fromkeys(["tail", "tail_se", "missing_tail", "case_reserve"], pa.float64())
 )
+MEDIAN_SCHEMA = pa.schema({"median": pa.float64(), "unstable": pa.bool_()})
+"""A row is `unstable` if a few draws decide its mean and S.E."""
 
 
 def quantile_column(percent: float) -> str:
@@ -153,6 +157,7 @@ def _tails(dataset: Dataset, fitted: Fitted) -> list[ReserveRow]:
             row["cash_flows"] = own
         if model.tail.is_chosen or table[:, -1].any():
             add("tail", table[:, -1])
+            rows[-1]["tail_method"] = method_of(sample, model)
             rows[-1]["tail_se"] = _number(estimates.details.get("tail_se", [math.nan])[0])
     elif estimates.by_origin is not None:
         reserves = estimates.by_origin.reserve[0]
@@ -160,8 +165,10 @@ def _tails(dataset: Dataset, fitted: Fitted) -> list[ReserveRow]:
         # Only the total is shown, and it does not depend on how the origins share the reserve.
         reserves = np.full(origins, estimates.total.reserve[0] / origins)
     if "tail" not in rows[-1] and (missing := missing_tail(sample, model, reserves)):
-        add("missing_tail", missing.payments)
-        rows[-1]["missing_tail_method"] = missing.method
+        # Case reserves are projected for the whole of the newest origin, unlike its reserve.
+        earned = layout.earned if missing.method == "cases" else 1.0
+        add("missing_tail", missing.payments * np.append(np.ones(origins - 1), earned))
+        rows[-1]["tail_method"] = missing.method
         if estimates.payments is not None:
             rows[-1]["model_with_tail"] = name_with_tail(model, missing.method)
     return rows
@@ -172,12 +179,16 @@ def _numbers(
 ) -> list[ReserveRow]:
     lower, upper = forecasts.interval95()
     columns = vars(prediction) | {"lower95": lower, "upper95": upper}
+    columns["median"] = forecasts.quantile(0.5)
     columns |= {quantile_column(x): forecasts.quantile(x / 100) for x in quantiles}
     if outcome is not None:
         scores = {"pit": forecasts.pit(outcome), "crps": forecasts.crps(outcome)}
         columns |= {"outcome": outcome, **scores}
     rows = zip(*columns.values(), strict=True)
-    return [dict(zip(columns, map(_number, values), strict=True)) for values in rows]
+    numbers: list[ReserveRow] = [dict(zip(columns, map(_number, x), strict=True)) for x in rows]
+    for row, draws in zip_longest(numbers, forecasts.draws):
+        row["unstable"] = draws is not None and has_runaway_tail(draws)
+    return numbers
 
 
 def _number(value: float) -> float | None:

@@ -14,7 +14,7 @@ def as_it_stood(dataset: Dataset, periods: int) -> Dataset | None:
     """Origins and lags that had not begun then are left out. None if that is all of them."""
     data = dataset.data
     layout = dataset.data.layout
-    ages = (_periods_elapsed(layout) - periods).clip(0, len(layout.lags))
+    ages = (periods_elapsed(layout) - periods).clip(0, len(layout.lags))
     if not ages.any():
         return None
     shape = int(np.flatnonzero(ages)[-1]) + 1, int(ages.max())
@@ -43,7 +43,7 @@ def as_it_stood(dataset: Dataset, periods: int) -> Dataset | None:
     return Dataset(dataset.name, then, future, dataset.key, date)
 
 
-def _periods_elapsed(layout: Layout) -> Ints:
+def periods_elapsed(layout: Layout) -> Ints:
     """`(origins,)`. An origin past the last lag is older than its age says."""
     ages = layout.ages
     lags = len(layout.lags)

@@ -394,6 +394,9 @@ class FitSettings(PluginSettings):
         repeats=True,
         example="[75, 99.5]",
     )
+    output: Path | None = _output(
+        None, "Also write a page (.html) or a workbook (.xlsx) for a reviewer."
+    )
     cash_flows: bool = option(False, "List the expected payments of each future period instead.")
     discount: tuple[float, ...] = option(
         (),

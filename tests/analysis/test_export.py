@@ -157,7 +157,7 @@ def test_no_database_is_overwritten_under_any_name(cli, db):
     ("output", "module", "step"),
     [
         ("old.csv", streams, "_inert"),
-        ("old.xlsx", workbook, "_write_cell"),
+        ("old.xlsx", workbook, "write_cell"),
         ("old.duckdb", database, "create"),
     ],
 )

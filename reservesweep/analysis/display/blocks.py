@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
+from operator import itemgetter
 from typing import Any, Literal
 
 from reservesweep.analysis.numbers import MISSING
@@ -17,6 +18,8 @@ class Column:
     _: KW_ONLY
     keeps_case: bool = False
     """For a heading that is itself a name, such as a model's."""
+    value: Callable[[Any], Any] | None = None
+    """The number behind a cell, which a sheet holds in full."""
 
     @property
     def title(self) -> str:
@@ -41,7 +44,7 @@ def prose(name: str, field: str | None = None) -> Column:
 
 def numbers(name: str, write: Callable[[Any], str], field: str | None = None) -> Column:
     """The number in each row's `field`, as `write` gives it."""
-    return Column(name, lambda row: write(row[field or name]))
+    return Column(name, lambda row: write(row[field or name]), value=itemgetter(field or name))
 
 
 @dataclass(frozen=True)

@@ -1,45 +1,38 @@
 """Views as the sheets of an Excel workbook, written row by row."""
 
-import math
 import tempfile
 from collections.abc import Sequence
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
 from reservesweep.analysis import plain
+from reservesweep.analysis.display.sheet import new_workbook, write_cell
 from reservesweep.errors import InputError
-from reservesweep.notes import warn
 from reservesweep.store.reader import Reader
 
 MAX_ROWS = 1_048_575  # and a header
-_MAX_CHARACTERS = 32_767
-_MAX_WHOLE_NUMBER = 10**15 - 1
+_DATES = "yyyy-mm-dd hh:mm:ss"
 _ORDER = {
     "estimates": "ORDER BY study, dataset, simulator, theta, scenario, seed, replicate, model"
 }
 
 
 def write_workbook(reader: Reader, views: Sequence[str], path: Path) -> None:
-    from xlsxwriter import Workbook
-    from xlsxwriter.exceptions import FileCreateError
-
     # Counting the estimates is quick, and the likeliest to end the matter.
     for view in sorted(views, key=lambda view: view != "estimates"):
         _refuse_too_many_rows(reader, view)
-    with tempfile.TemporaryDirectory() as folder:
-        options = {"constant_memory": True, "tmpdir": folder, "use_zip64": True}
-        book = Workbook(path, options | {"default_date_format": "yyyy-mm-dd hh:mm:ss"})
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        new_workbook(
+            path, constant_memory=True, tmpdir=folder, use_zip64=True, default_date_format=_DATES
+        ) as book,
+    ):
         bold = book.add_format({"bold": True, "bottom": 1})
         for view in views:
             batches = reader.batches(f"FROM {view} {_ORDER.get(view, '')}")
             _write_sheet(book.add_worksheet(view), batches, bold)
-        try:
-            book.close()
-        except FileCreateError as error:
-            raise error.args[0] from None
 
 
 def _refuse_too_many_rows(reader: Reader, view: str) -> None:
@@ -64,36 +57,6 @@ def _write_sheet(sheet: Any, batches: pa.RecordBatchReader, header_format: Any) 
             row += 1
             for column, value in enumerate(values):
                 if value is not None:
-                    _write_cell(sheet, row, column, value)
+                    write_cell(sheet, row, column, value)
     sheet.freeze_panes(1, 0)
     sheet.autofilter(0, 0, row, len(names) - 1)
-
-
-def _write_cell(sheet: Any, row: int, column: int, value: Any) -> None:
-    """Each type by its own method, since `write` would make formulas and links out of text."""
-    if isinstance(value, bool):
-        sheet.write_boolean(row, column, value)
-    elif isinstance(value, datetime):
-        sheet.write_datetime(row, column, value)
-    elif _is_number_to_excel(value):
-        sheet.write_number(row, column, value)
-    else:
-        _write_text(sheet, row, column, str(value))
-
-
-def _is_number_to_excel(value: Any) -> bool:
-    """Excel has no infinity, and would round a long seed to 15 digits."""
-    if isinstance(value, int):
-        return abs(value) <= _MAX_WHOLE_NUMBER
-    return isinstance(value, float) and math.isfinite(value)
-
-
-def _write_text(sheet: Any, row: int, column: int, text: str) -> None:
-    if len(text) > _MAX_CHARACTERS:
-        warn(f"{sheet.name}, row {row + 1:,}: a text is cut to Excel's {_MAX_CHARACTERS:,} letters")
-        text = text[:_MAX_CHARACTERS]
-    if text.startswith("<r>"):
-        # XlsxWriter would copy this as markup, but escapes it when it comes in pieces.
-        sheet.write_rich_string(row, column, "<", "r", text[2:])
-    else:
-        sheet.write_string(row, column, text)

@@ -5,9 +5,10 @@ from itertools import groupby
 
 import pyarrow as pa
 
-from reservesweep.analysis.display.blocks import Block, Gap, Table, Text, numbers, words
-from reservesweep.commands.output.answer import Answer, Rows
-from reservesweep.commands.output.reserves import money_format, named_by_key
+from reservesweep.analysis.display.blocks import Block, Gap, Text
+from reservesweep.analysis.reserves import cash_flow_table
+from reservesweep.commands.output.answer import Answer
+from reservesweep.commands.output.reserves import named_by_key
 from reservesweep.commands.reserve_rows import TOTAL, ReserveRow
 from reservesweep.notes import first_few, warn
 from reservesweep.reserving.cash_flows import CashFlows
@@ -17,12 +18,11 @@ SCHEMA = pa.schema(
     | {"period": pa.int64()}
     | dict.fromkeys(["years", "payment", "tail"], pa.float64())
 )
-_AMOUNTS = {"payment": "payment", "of it, tail": "tail", "discounted": "discounted"}
 
 
 def of_rows(fitted: Sequence[ReserveRow], rates: Sequence[float], caveats: Sequence[str]) -> Answer:
     """A row for each future period of each fitted row. A failed fit has none, and a caveat."""
-    rows = [period for row in fitted if "cash_flows" in row for period in _periods(row, rates)]
+    rows = [period for row in fitted if "cash_flows" in row for period in periods_of(row, rates)]
     schema = SCHEMA.append(pa.field("discounted", pa.float64())) if rates else SCHEMA
     failures = [
         f"{row['model']} failed on {row['dataset']}: {row['message']}"
@@ -43,7 +43,7 @@ def warn_of_totals(fitted: Sequence[ReserveRow]) -> None:
         warn(f"no cash flows for {first_few(models)}: a model must give its expected payments")
 
 
-def _periods(row: ReserveRow, rates: Sequence[float]) -> Iterator[ReserveRow]:
+def periods_of(row: ReserveRow, rates: Sequence[float]) -> Iterator[ReserveRow]:
     flows: CashFlows = row["cash_flows"]
     columns = {
         "years": flows.years,
@@ -63,19 +63,6 @@ def _tables(table: pa.Table) -> Iterator[Block]:
         rows, lambda row: (row["dataset"], row["model"], row["origin"])
     ):
         which = "" if origin == TOTAL else f", origin {origin}"
-        yield _table(f"{dataset}: {model}{which}, by future period", list(periods))
+        yield cash_flow_table(f"{dataset}: {model}{which}, by future period", list(periods))
         yield Gap()
     yield Text("A period is one lag long, and pays in its middle: so many years from now.")
-
-
-def _table(caption: str, periods: Rows) -> Table:
-    sums = {field: sum(row.get(field, 0) for row in periods) for field in _AMOUNTS.values()}
-    money = money_format([{"reserve": sums["payment"]}])
-    shown = {name: field for name, field in _AMOUNTS.items() if sums[field] or field == "payment"}
-    columns = [
-        words("period"),
-        numbers("years", lambda years: "" if years is None else f"{years:.2f}"),
-        *(numbers(name, money, field) for name, field in shown.items()),
-    ]
-    rows = [row | {"period": str(row["period"])} for row in periods]
-    return Table(caption, columns, [*rows, sums | {"period": TOTAL, "years": None}])

@@ -1,10 +1,8 @@
 """What `fit`, `backtest` and `replay --check` show."""
 
 import json
-import math
-import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import groupby
 
@@ -24,34 +22,46 @@ from reservesweep.analysis.display.blocks import (
     numbers,
     words,
 )
-from reservesweep.analysis.numbers import MISSING, amount, percent
+from reservesweep.analysis.numbers import MISSING, amount
+from reservesweep.analysis.reserves import (
+    TEACHING,
+    TOTAL,
+    interval,
+    is_for_teaching,
+    key_to_marks,
+    money_format,
+    reserve_table,
+    root,
+    sums_by_model,
+)
 from reservesweep.commands.output.answer import Answer, Rows
-from reservesweep.commands.reserve_rows import TOTAL
 from reservesweep.notes import counted, first_few
-from reservesweep.reserving.catalogue import Catalogue
-from reservesweep.reserving.models import BUILT_IN
+from reservesweep.reserving.models.stochastic.simulation import RUNAWAY
 
-_VARIANCES = {"process S.E.": "process_var", "estimation S.E.": "estimation_var"}
-_BESIDE = {"of it, tail": "tail", "missing tail": "missing_tail", "discounted": "discounted"}
 _MOST_NAMED = 3
 _MOST_NOTES = 10
 _MOST_ESTIMATES = 120
 
 
-def of_fit(table: pa.Table, caveats: Sequence[str], every_model: bool) -> Answer:
+def of_fit(
+    table: pa.Table, caveats: Sequence[str], every_model: bool, advice: str | None = None
+) -> Answer:
     """Where the table has rows by origin, people see the first model's, or `every_model`'s."""
     totals = table.filter(pc.field("origin") == TOTAL).select(["dataset", "details"]).to_pylist()
     describe = partial(_reserves, caveats=caveats, every_model=every_model)
-    return Answer(table, caveats, describe=describe, after=list(_thresholds(totals)))
+    after = list(_thresholds(totals))
+    if advice:
+        after += [Gap(), Hint(advice)]
+    return Answer(table, caveats, describe=describe, after=after)
 
 
 def missing_tails(rows: Rows) -> list[str]:
     """A caveat for the fitted totals that lack a tail, if development has not ended."""
-    short = [row for row in rows if "missing_tail_method" in row]
+    short = [row for row in rows if "missing_tail" in row and row["origin"] == TOTAL]
     if not short:
         return []
     first = short[0]
-    method = first["missing_tail_method"]
+    method = first["tail_method"]
     datasets = len({row["dataset"] for row in rows})
     if datasets > 1:
         lacking = len({row["dataset"] for row in short})
@@ -82,54 +92,28 @@ def _reserves(table: pa.Table, caveats: Sequence[str], every_model: bool) -> Ite
     rows = named_by_key(table.to_pylist())
     by_model = [list(each) for _, each in groupby(rows, lambda x: (x["dataset"], x["model"]))]
     detailed = [each for each in by_model if len(each) > 1]
-    for each in detailed if every_model else detailed[:1]:
+    shown = detailed if every_model else detailed[:1]
+    for each in shown:
         caption = f"{each[0]['dataset']}: {each[0]['model']} by origin"
-        yield _reserve_table(caption, each, ["origin"])
+        yield reserve_table(caption, each, ["origin"])
         yield Gap()
     totals = [row for row in rows if row["origin"] == TOTAL]
     several = len({row["dataset"] for row in rows}) > 1
     keys = ["dataset", "model"] if several else ["model"]
     caption = "" if several else f"{rows[0]['dataset']}: all origins"
-    if usable := [row for row in totals if not _is_for_teaching(row["model"])]:
-        yield _reserve_table(caption, usable, keys)
+    if usable := [row for row in totals if not is_for_teaching(row["model"])]:
+        yield reserve_table(caption, usable, keys)
     elif caption:
         yield Text(caption)
-    yield from map(caveat, caveats)
-    if teaching := [row for row in totals if _is_for_teaching(row["model"])]:
+    if several and usable:
         yield Gap()
-        caption = "The paper's teaching models, whose error bars should not be used"
-        yield _reserve_table(caption, teaching, keys, in_full=False)
+        yield sums_by_model(usable)
+    yield from key_to_marks([*totals, *(row for each in shown for row in each)])
+    yield from map(caveat, caveats)
+    if teaching := [row for row in totals if is_for_teaching(row["model"])]:
+        yield Gap()
+        yield reserve_table(TEACHING, teaching, keys, in_full=False)
     yield from _messages(totals, several)
-
-
-def _reserve_table(caption: str, rows: Rows, keys: list[str], in_full: bool = True) -> Table:
-    money = money_format(rows)
-    main = [
-        numbers("latest", money),
-        numbers("dev.", _developed, "developed"),
-        numbers("ultimate", money),
-        numbers("reserve", money),
-        *(numbers(name, money, of) for name, of in _BESIDE.items() if any(x.get(of) for x in rows)),
-        numbers("S.E.", money, "rmsep"),
-        numbers("CV", percent, "cv"),
-    ]
-    spread = []
-    if in_full and any(row["process_var"] is not None for row in rows):
-        spread += [numbers(name, lambda x: money(_root(x)), of) for name, of in _VARIANCES.items()]
-    if in_full and "model" in keys:
-        spread += [
-            numbers("95% from", money, "lower95"),
-            Column("to", lambda row: money(row["upper95"]), keeps_case=True),
-        ]
-    quantiles = [field for field in rows[0] if re.fullmatch(r"q\d.*", field)]
-    spread += [numbers(f"{field[1:].replace('_', '.')}%", money, field) for field in quantiles]
-    columns = [*map(words, keys), *main, *spread]
-    return Table(caption, columns, rows, keys=len(keys), together=len(spread))
-
-
-def _developed(share: float | None) -> str:
-    """Only what has ended is rounded to 100%."""
-    return percent(share if share is None or share >= 1 else min(share, 0.999))
 
 
 def _thresholds(totals: Rows) -> Iterator[Block]:
@@ -162,8 +146,9 @@ def _estimates(table: pa.Table) -> Iterator[Block]:
     money = money_format(rows)
     columns = [
         *map(words, keys),
-        numbers("reserve", money),
-        numbers("S.E.", money, "rmsep"),
+        Column("reserve", lambda row: money(row["reserve"]) + "*" * _is_runaway(row)),
+        Column("S.E.", lambda row: "*" if _is_runaway(row) else money(row["rmsep"])),
+        *(interval(money) if any(map(_is_runaway, rows)) else []),
         numbers("outcome", money),
         Column("covered", _covered),
         numbers("PIT", tables.two_decimals, "pit"),
@@ -173,6 +158,11 @@ def _estimates(table: pa.Table) -> Iterator[Block]:
     else:
         yield Table("", columns, rows, keys=len(keys))
     yield from _messages(rows, several=True)
+
+
+def _is_runaway(row: Row) -> bool:
+    """A stored row has no median to show instead. Its note explains the mark."""
+    return RUNAWAY in (row["message"] or "")
 
 
 def _covered(row: Row) -> str:
@@ -186,7 +176,7 @@ def _checks(table: pa.Table) -> Iterator[Block]:
     columns = [
         tables.MODEL,
         numbers("reserve", amount),
-        numbers("√MSEP", lambda msep: amount(_root(msep)), "msep"),
+        numbers("√MSEP", lambda msep: amount(root(msep)), "msep"),
         numbers("difference", lambda x: MISSING if x is None else f"{x:.0e}"),
         words("check", "verdict"),
     ]
@@ -221,19 +211,3 @@ def _messages(rows: Rows, several: bool) -> Iterator[Block]:
 def named_by_key(rows: Rows) -> Rows:
     """With --by, the file's name would only fill every line."""
     return [row | {"dataset": row["dataset"].partition("/")[2] or row["dataset"]} for row in rows]
-
-
-def _is_for_teaching(model: str) -> bool:
-    family = model.partition(":")[0]
-    return family in BUILT_IN and Catalogue().family(family).teaching
-
-
-def money_format(rows: Rows) -> Callable[[float | None], str]:
-    """The same decimals throughout a table: none, unless its amounts are small."""
-    largest = max((abs(row["reserve"] or 0) for row in rows), default=0)
-    decimals = min(6, max(0, 4 - math.floor(math.log10(largest)))) if largest else 0
-    return lambda value: MISSING if value is None else f"{round(value, decimals) + 0:,.{decimals}f}"
-
-
-def _root(variance: float | None) -> float | None:
-    return None if variance is None else math.sqrt(max(variance, 0.0))
