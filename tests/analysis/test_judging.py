@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from reservesweep.analysis.assessment import judging, words
-from reservesweep.analysis.assessment.findings import AS_IT_IS, Findings, Gain
+from reservesweep.analysis.assessment.findings import AS_IT_IS, Advice, Findings, Gain
 from reservesweep.analysis.assessment.trials import Trial
 
 USES = {
@@ -136,6 +136,27 @@ def test_the_range_is_widened_to_hold_on_the_twins_and_in_the_backtests_and_neve
     assert advised(1.5, [1, -1]) == approx((85, 130))
     factor = np.sqrt((2 * (1.96 * 3) ** 2 + 2) / 4)
     assert advised(1, [60, -30]) == approx((100 - 10 * factor, 100 + 20 * factor))
+
+
+def test_the_range_of_a_positive_reserve_does_not_go_below_zero():
+    fit = {"reserve": 100.0, "lower95": -40.0, "upper95": 240.0}
+    assert judging.advice_for("claim", fit, None, []).lower95 == 0
+    assert judging.advice_for("claim", fit | {"reserve": -5.0}, None, []).lower95 == -40
+
+
+def test_without_twins_the_backtests_choose_only_if_blend_cannot_be_fitted():
+    fit = {"reserve": 100.0, "lower95": 90.0, "upper95": 120.0}
+    past = backtests(blend=[60, 70, 80], mack=[9, 9, 9], csr=[1, 1, 1])
+    fits = dict.fromkeys(["mack", "csr", "blend"], fit)
+    advice = judging.advice_without_twins(fits, past)
+    assert (advice.model, advice.lower95, advice.upper95) == ("blend", 90, 120)
+    assert judging.advice_without_twins(fits | {"blend": {"reserve": None}}, past).model == "csr"
+
+
+def test_a_longer_reserve_keeps_the_widening_of_its_advice():
+    advice = Advice("claim", 100, 80, 140, twin_factor=2, backtest_factor=None)
+    longer = judging.around(advice, {"reserve": 150.0, "lower95": 130.0, "upper95": 180.0})
+    assert (longer.reserve, longer.lower95, longer.upper95) == (150, 110, 210)
 
 
 def test_a_model_without_an_interval_gets_that_of_its_errors_on_the_twins():

@@ -1,3 +1,4 @@
+import re
 import shutil
 from pathlib import Path
 
@@ -60,7 +61,7 @@ def test_the_row_the_terminal_and_the_page_give_one_answer(cli, assessed, stored
         assert f"Its reserve is {row.reserve / 1e6:.1f}M" in text
         assert all(x in text for x in ("What to use", "What more data buys", "overturn", "10%"))
         assert "no case reserves and no exposure" in text
-    assert page.figures == 7 and "b" not in page.tags and "<b>o'brien" in page.text
+    assert page.figures == 8 and "b" not in page.tags and "<b>o'brien" in page.text
     assert len(page.table("Reserve over outcome").rows) == 3
 
 
@@ -159,12 +160,42 @@ def test_incurred_takes_part_without_its_tail(cli):
     assert cli.sql("SELECT DISTINCT model FROM backtest_scores") == [{"model": "incurred:tail=no"}]
 
 
-def test_triangles_get_a_model_by_backtest_the_papers_crossover_and_no_verdict(cli):
+def test_the_advice_includes_a_tail_that_fit_gives_again(assessed):
+    row = assessed[1].squeeze()
+    assert assessed[1].columns[-1] == "tail"
+    without = reservesweep.fit(
+        PAYMENTS, models=re.sub(r"tail=\w+\+|[:+]tail=\w+$", "", row.recommended)
+    )
+    assert 0 < row["tail"] == pytest.approx(row.reserve - without.reserve[0])
+    page = Page(assessed[0] / "page.html")
+    assert re.search(r"includes a tail of \S+, with a standard error of", words(page.text))
+    assert page.table(row.recommended).rows[-1]["Reserve"] == f"{row.reserve:,.0f}"
+
+
+def test_on_triangles_backtests_do_not_overrule_blend_and_its_caveats_stand_beside_it(cli):
+    paid = pd.DataFrame(reservesweep.inputs.read("ukmotor").datasets[0].data.cumulative)
+    paid.index += 2007
+    paid.columns += 1
+    paid.rename_axis("origin").to_csv("paid.csv")
+    (paid + 6e6 * (1 - paid.columns.to_numpy() / 8)).rename_axis("origin").to_csv("incurred.csv")
+    models = "incurred,blend,mack"
+    text = words(
+        cli(f"assess paid.csv --with incurred=incurred.csv --workers 0 --models {models}").stdout
+    )
+    (row,) = cli.sql("FROM assessments")
+    (fitted,) = cli.json("fit paid.csv --with incurred=incurred.csv --models", row["recommended"])
+    assert row["recommended"] == "blend:tail=cases"
+    assert all(row[x] == pytest.approx(fitted[x]) for x in ("reserve", "upper95", "tail"))
+    assert "hundreds of real triangles" in text
+    assert "as adequate today" not in text and "simulations" not in text
+
+
+def test_without_blend_triangles_get_a_model_by_backtest_the_papers_crossover_and_no_verdict(cli):
     text = words(cli("assess ukmotor --workers 0 --models A,mack,B").stdout)
     (row,) = cli.sql("FROM assessments")
     assert (row["verdict"], row["gain"]) == ("cannot_tell", None)
     best = "SELECT model FROM backtest_scores GROUP BY model ORDER BY sum(crps) LIMIT 1"
-    assert cli.sql(best) == [{"model": row["recommended"]}]
+    assert cli.sql(best) == [{"model": row["recommended"].partition(":")[0]}]
     assert "There is no verdict" in text and "A verdict needs the claims themselves" in text
     assert "from about 3,4" in text or "from about 3,5" in text
 

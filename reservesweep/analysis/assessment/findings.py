@@ -29,7 +29,12 @@ class Gain:
 
 @dataclass(frozen=True)
 class Advice:
-    """The model to use. Its own interval is widened by the larger factor, if that is above 1."""
+    """The model to use. Its own interval is widened by the larger factor, if that is above 1.
+
+    It is `by_record` if its results on public triangles chose it, and no test on this file.
+    The reserve is that of `name`: the contender `model`, with its tail. `by_origin` ends with the
+    total, and the `caveats` are those that concern this figure. Release 2 stored none of these.
+    """
 
     model: str
     reserve: float
@@ -37,6 +42,16 @@ class Advice:
     upper95: float | None
     twin_factor: float | None
     backtest_factor: float | None
+    by_record: bool = False
+    name: str | None = None
+    tail: float | None = None
+    tail_se: float | None = None
+    by_origin: list[dict[str, Any]] = field(default_factory=list)
+    caveats: list[str] | None = None
+
+    @property
+    def factor(self) -> float:
+        return max(1.0, self.twin_factor or 0.0, self.backtest_factor or 0.0)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import math
 import statistics
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -24,6 +25,9 @@ ErrorsByWorld = Mapping[str, Mapping[str, float]]
 LEAST_GAIN = 0.10
 """A smaller cut in the real error does not repay the work of reserving claim by claim."""
 LARGE_GAIN = 2 * LEAST_GAIN
+
+BY_RECORD = "blend"
+"""The best on hundreds of real triangles, with a range that held there: see docs/backtests.md."""
 
 _CLOSE_TO_THE_BEST = 1.1
 _MOST_ON_A_SIDE = 2
@@ -134,6 +138,17 @@ def by_backtests(backtests: Sequence[BacktestScore]) -> dict[str, float]:
     }
 
 
+def advice_without_twins(
+    fits: Mapping[str, Contender], backtests: Sequence[BacktestScore]
+) -> Advice | None:
+    """A few short backtests choose the model and its range only if the record cannot."""
+    fitted = [model for model, fit in fits.items() if fit["reserve"] is not None]
+    if BY_RECORD in fitted:
+        return replace(advice_for(BY_RECORD, fits[BY_RECORD], None, []), by_record=True)
+    ranked = [x for x in (*by_backtests(backtests), "mack", *fitted) if x in fitted]
+    return advice_for(ranked[0], fits[ranked[0]], None, backtests) if ranked else None
+
+
 def advice_for(
     model: str, fit: Contender, trial: Trial | None, backtests: Sequence[BacktestScore]
 ) -> Advice:
@@ -146,7 +161,9 @@ def advice_for(
             return Advice(model, reserve, None, None, None, None)
         reach = float(np.quantile(np.abs(trial.errors[model]), 0.95) / abs(trial.outcome.mean()))
         margin = reach * abs(reserve)
-        return Advice(model, reserve, reserve - margin, reserve + margin, None, None)
+        return Advice(
+            model, reserve, _floored(reserve - margin, reserve), reserve + margin, None, None
+        )
 
     on_twins = np.zeros(0) if trial is None else _known(trial.standardised_errors[model])
     twin_factor = float(np.quantile(on_twins, 0.95)) if len(on_twins) else None
@@ -159,11 +176,22 @@ def advice_for(
         # Under a normal forecast that is just wide enough, 1.96 times each has a variance of 1.
         squares = np.square(1.96 * past).sum() + _WEIGHT_OF_THE_TWINS * (twin_factor or 1) ** 2
         backtest_factor = math.sqrt(squares / (len(past) + _WEIGHT_OF_THE_TWINS))
-    factor = max(1.0, twin_factor or 0.0, backtest_factor or 0.0)
-    low = max(reserve - factor * (reserve - lower), min(lower, 0.0))
-    return Advice(
-        model, reserve, low, reserve + factor * (upper - reserve), twin_factor, backtest_factor
-    )
+    return around(Advice(model, reserve, lower, upper, twin_factor, backtest_factor), fit)
+
+
+def around(advice: Advice, fit: Contender) -> Advice:
+    """With this fit's reserve and its interval, widened. If it has none, the range is rescaled."""
+    reserve = fit["reserve"]
+    if fit["lower95"] is not None:
+        lower = reserve - advice.factor * (reserve - fit["lower95"])
+        upper = reserve + advice.factor * (fit["upper95"] - reserve)
+    elif advice.upper95 is not None and advice.reserve:
+        margin = (advice.upper95 - advice.reserve) * abs(reserve / advice.reserve)
+        lower = reserve - margin
+        upper = reserve + margin
+    else:
+        return replace(advice, reserve=reserve)
+    return replace(advice, reserve=reserve, lower95=_floored(lower, reserve), upper95=upper)
 
 
 def turning_size(by_size: Sequence[tuple[float, Gain]]) -> float | None:
@@ -179,6 +207,11 @@ def turning_size(by_size: Sequence[tuple[float, Gain]]) -> float | None:
             share = (LEAST_GAIN - before.value) / (after.value - before.value)
             turns.append(small * (large / small) ** share)
     return min(turns, key=lambda theta: abs(math.log(theta)), default=None)
+
+
+def _floored(low: float, reserve: float) -> float:
+    """A symmetric range can pass zero, though nothing suggests recoveries on that scale."""
+    return max(low, 0.0) if reserve > 0 else low
 
 
 def _known(values: np.ndarray) -> np.ndarray:

@@ -4,7 +4,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from reservesweep.analysis.assessment import judging
-from reservesweep.analysis.assessment.findings import AS_IT_IS, Findings, Gain, OnTwins
+from reservesweep.analysis.assessment.findings import (
+    AS_IT_IS,
+    Advice,
+    BacktestScore,
+    Findings,
+    Gain,
+    OnTwins,
+)
 from reservesweep.analysis.assessment.judging import LARGE_GAIN, LEAST_GAIN
 from reservesweep.analysis.assessment.trials import CONFIDENCE
 from reservesweep.analysis.numbers import in_short
@@ -34,6 +41,7 @@ RULE = (
     f'It is "worth it" if the gain is at least {LEAST_GAIN:.0%} and the interval lies above 0, and '
     f'"not worth it" if the gain is less and the interval lies below {LARGE_GAIN:.0%}.'
 )
+QUALIFICATIONS = "What qualifies that reserve"
 _HEADLINES = {
     "worth_it": "Claim-level reserving is worth it for this portfolio.",
     "not_worth_it": "Claim-level reserving is not worth it for this portfolio.",
@@ -70,11 +78,20 @@ def grounds(findings: Findings) -> str:
 def points(findings: Findings) -> list[Paragraph]:
     parts = {
         "What to use": _what_to_use(findings),
+        QUALIFICATIONS: iter(caveats_on_advice(findings) or ()),
         "What more data buys": _what_data_buys(findings),
         "What would overturn it" if findings.gain else "What to know": _doubts(findings),
     }
     texts = {heading: " ".join(sentences) for heading, sentences in parts.items()}
     return [Paragraph(heading, text) for heading, text in texts.items() if text]
+
+
+def caveats_on_advice(findings: Findings) -> list[str] | None:
+    """None if there is no advice, or it was stored with its caveats among all the others."""
+    advice = findings.advice
+    if advice is None or advice.caveats is None:
+        return None
+    return [*_backtests_against(advice.model, findings), *advice.caveats]
 
 
 def signed(share: float) -> str:
@@ -98,7 +115,20 @@ def _what_to_use(findings: Findings) -> Iterator[str]:
         why = (
             f"it did best in {counted(dates, 'backtest')}" if dates else "no backtest was possible"
         )
-    yield f"Use {findings.title(advice.model)} (`{advice.model}`): {why}."
+    if advice.by_record:
+        why = (
+            "it did best on hundreds of real triangles, which outweigh a few backtests on this one"
+        )
+    yield f"Use {findings.title(advice.model)} (`{advice.name or advice.model}`): {why}."
+    yield from _reserve(advice)
+    yield from _tail(advice)
+    if findings.followed is not None:
+        until = " up to the last lag" * bool(advice.tail)
+        paid = in_short(findings.followed)
+        yield f"What was really paid later{until}, and played no part here: {paid}."
+
+
+def _reserve(advice: Advice) -> Iterator[str]:
     if advice.lower95 is None or advice.upper95 is None:
         yield f"Its reserve is {in_short(advice.reserve)}."
         return
@@ -112,8 +142,19 @@ def _what_to_use(findings: Findings) -> Iterator[str]:
             yield f"That is {factor - 1:.0%} wider than the model's own, to hold in {name}."
         else:
             yield f"That is the model's own range, which held in {' and '.join(checks)}."
-    if findings.followed is not None:
-        yield f"What was really paid later, and played no part here: {in_short(findings.followed)}."
+    if advice.name and advice.lower95 == 0 < advice.reserve:
+        yield "The range is cut off at zero: the data says little about this reserve."
+
+
+def _tail(advice: Advice) -> Iterator[str]:
+    if advice.tail:
+        error = (
+            f", with a standard error of {in_short(advice.tail_se, 2)}" if advice.tail_se else ""
+        )
+        yield (
+            f"The reserve includes a tail of {in_short(advice.tail)}{error}. That is paid after "
+            "the last lag, so nothing in this file can test it."
+        )
 
 
 def _what_data_buys(findings: Findings) -> Iterator[str]:
@@ -179,21 +220,13 @@ def _turning_stress(gain: Gain, twins: OnTwins) -> Iterator[str]:
 
 
 def _backtests(findings: Findings) -> Iterator[str]:
-    model = findings.advice and findings.advice.model
-    rows = [x for x in findings.backtests if x["model"] == model and x["covered"] is not None]
-    if missed := [row["valuation"] for row in rows if not row["covered"]]:
-        yield (
-            f"The model's own range missed what followed in {len(missed)} of "
-            f"{counted(len(rows), 'backtest')} ({', '.join(missed)})."
-        )
-    elif rows:
-        yield f"The model's own range held in {len(rows)} of {counted(len(rows), 'backtest')}."
-    else:
+    model = findings.advice.model if findings.advice else ""
+    if not (rows := _with_intervals(model, findings)):
         yield "The history is too short for a backtest."
-    if misses := judging.one_sided_misses(model or "", findings.backtests):
-        side = "high" if misses[0] > 0 else "low"
-        sizes = sorted(map(abs, misses))
-        yield f"Its reserve was too {side} at every date, by {sizes[0]:.0%} to {sizes[-1]:.0%}."
+    elif all(row["covered"] for row in rows):
+        yield f"The model's own range held in {len(rows)} of {counted(len(rows), 'backtest')}."
+    if caveats_on_advice(findings) is None:
+        yield from _backtests_against(model, findings)
     gain = findings.gain
     if (
         gain
@@ -201,6 +234,23 @@ def _backtests(findings: Findings) -> Iterator[str]:
         and (winner := judging.backtest_winner(gain, findings.backtests))
     ):
         yield f"Of the two best, {findings.title(winner)} was far nearer in every backtest."
+
+
+def _backtests_against(model: str, findings: Findings) -> Iterator[str]:
+    rows = _with_intervals(model, findings)
+    if missed := [row["valuation"] for row in rows if not row["covered"]]:
+        yield (
+            f"The model's own range missed what followed in {len(missed)} of "
+            f"{counted(len(rows), 'backtest')} ({', '.join(missed)})."
+        )
+    if misses := judging.one_sided_misses(model, findings.backtests):
+        side = "high" if misses[0] > 0 else "low"
+        sizes = sorted(map(abs, misses))
+        yield f"Its reserve was too {side} at every date, by {sizes[0]:.0%} to {sizes[-1]:.0%}."
+
+
+def _with_intervals(model: str, findings: Findings) -> list[BacktestScore]:
+    return [x for x in findings.backtests if x["model"] == model and x["covered"] is not None]
 
 
 def _capital(text: str) -> str:

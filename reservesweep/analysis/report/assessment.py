@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from operator import itemgetter
 
+from reservesweep.analysis import reserves
 from reservesweep.analysis.answers import Row
 from reservesweep.analysis.assessment import judging, words
 from reservesweep.analysis.assessment.findings import AS_IT_IS, Findings, Gain, OnTwins
@@ -12,6 +13,7 @@ from reservesweep.analysis.assessment.words import LAYERS, PROFILE_PARTS, STRESS
 from reservesweep.analysis.display.blocks import Column, Table, Text, numbers
 from reservesweep.analysis.figures import assessment as figures
 from reservesweep.analysis.figures import backtests as backtest_figures
+from reservesweep.analysis.figures import reserves as reserve_figures
 from reservesweep.analysis.figures.style import Palette
 from reservesweep.analysis.numbers import MISSING, in_short, percent
 from reservesweep.analysis.report.page import Chart, Charts, PageBlock, Section, Verdict
@@ -33,7 +35,7 @@ def verdict(findings: Findings) -> Verdict:
         findings.dataset,
         words.headline(findings),
         [words.grounds(findings)],
-        findings.warnings,
+        findings.warnings if words.caveats_on_advice(findings) is None else [],
         points=words.points(findings),
         chart=_ladder(findings),
     )
@@ -42,6 +44,7 @@ def verdict(findings: Findings) -> Verdict:
 def sections(findings: Findings) -> list[Section]:
     twins = findings.twins
     parts: dict[str, list[PageBlock]] = {
+        "The reserve by origin": list(_by_origin(findings)),
         "The file": list(_file(findings)),
         "Leaderboard by stress": list(_leaderboard(findings, twins)) if twins else [],
         "Backtests": list(_backtests(findings)),
@@ -65,13 +68,23 @@ def _ladder(findings: Findings) -> Chart | None:
     return Chart("layers", caption, partial(figures.ladder, steps))
 
 
+def _by_origin(findings: Findings) -> Iterator[PageBlock]:
+    advice = findings.advice
+    if advice is None or len(rows := advice.by_origin) < 2:
+        return
+    yield reserves.review_table(f"{advice.name}, with its own ranges", rows, "origin")
+    yield from reserves.key_to_marks(rows)
+    draw = partial(reserve_figures.by_origin, list(map(reserves.as_shown, rows[:-1])))
+    yield Charts([Chart("reserve-by-origin", "The advised reserve by origin.", draw)])
+
+
 def _file(findings: Findings) -> Iterator[PageBlock]:
     yield Text("Check these figures against your ledger before you rely on anything above.")
     yield Table("What was read", [Column("summary", str, "prose")], findings.reading)
     if findings.caveats:
-        yield Table(
-            "What qualifies the results", [Column("caveat", str, "prose")], findings.caveats
-        )
+        has_advice = words.caveats_on_advice(findings) is not None
+        caption = f"What qualifies the {'simulations' if has_advice else 'results'}"
+        yield Table(caption, [Column("caveat", str, "prose")], findings.caveats)
 
 
 def _leaderboard(findings: Findings, twins: OnTwins) -> Iterator[PageBlock]:
@@ -198,10 +211,15 @@ def _reserves(findings: Findings) -> Iterator[PageBlock]:
     columns = [
         Column("model", lambda model: fits[model]["title"], "words"),
         Column("name", str, "words"),
-        Column("reserve", lambda model: in_short(fits[model]["reserve"])),
+        Column("reserve", lambda model: _reserve(fits[model])),
         Column("its own 95% range", lambda model: _range(fits[model])),
     ]
-    yield Table("Fitted to the whole file", columns, list(fits))
+    caption = "Fitted to the whole file"
+    if any(fit.get("missing_tail") for fit in fits.values()):
+        caption += ", up to the last lag"
+        columns.append(Column("missing tail", lambda x: in_short(fits[x]["missing_tail"])))
+    yield Table(caption, columns, list(fits))
+    yield from reserves.key_to_marks(list(fits.values()))
     notes: dict[str, list[str]] = {}
     for about in findings.contenders.values():
         if about["message"]:
@@ -209,6 +227,10 @@ def _reserves(findings: Findings) -> Iterator[PageBlock]:
     if notes:
         titles = Column("models", lambda note: "; ".join(notes[note]), "prose")
         yield Table("The models' notes", [titles, Column("note", str, "prose")], list(notes))
+
+
+def _reserve(fit: Row) -> str:
+    return f"{in_short(fit['median'])}*" if fit.get("unstable") else in_short(fit["reserve"])
 
 
 def _range(fit: Row) -> str:

@@ -34,8 +34,6 @@ _ON_THE_FILE = {
     "paid-incurred": "Meyers' paid and incurred model",
     "claim-boosting": "the boosted claim regression",
 }
-WITHOUT_EVIDENCE = ("blend", "mack")
-"""What to recommend when there are neither twins nor backtests, in order."""
 
 
 def available_in(dataset: Dataset) -> Features:

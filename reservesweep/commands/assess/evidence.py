@@ -17,6 +17,7 @@ from reservesweep.analysis.assessment.trials import Trial
 from reservesweep.analysis.queries import query_named
 from reservesweep.commands import reserve_rows
 from reservesweep.commands.assess import contenders
+from reservesweep.commands.assess.advice import with_tail
 from reservesweep.commands.assess.predictive_check import predictive_check
 from reservesweep.commands.assess.rounds import TWINS, Rounds, first_replicates
 from reservesweep.reserving.simulators.split import fitted_alpha
@@ -24,7 +25,7 @@ from reservesweep.store.reader import Reader
 from reservesweep.sweep.planning.identity import row_id
 from reservesweep.sweep.planning.plan import Plan
 
-_FIT_COLUMNS = ("reserve", "lower95", "upper95", "message")
+_FIT_COLUMNS = ("reserve", "lower95", "upper95", "message", "missing_tail", "unstable", "median")
 
 
 def finalists(reader: Reader, rounds: Rounds) -> list[str]:
@@ -62,14 +63,17 @@ def findings_of(
     verdict, reason = _verdict(rounds, gain, backtests)
     if twins and twins.errors[AS_IT_IS]:
         ranked = judging.preferences(twins.errors, rounds.uses, verdict)
+        best = next((x for x in ranked if fitted[x]["reserve"] is not None), None)
+        advice = None if best is None else judging.advice_for(best, fitted[best], trial, backtests)
     else:
-        ranked = [*judging.by_backtests(backtests), *contenders.WITHOUT_EVIDENCE, *fitted]
         twins = None
-        trial = None
-    best = next((x for x in ranked if fitted.get(x, {}).get("reserve") is not None), None)
-    named = [best, gain and gain.best_aggregate, gain and gain.best_claims]
+        advice = judging.advice_without_twins(fitted, backtests)
+    advice = advice and with_tail(advice, rounds)
+    named = [gain and gain.best_aggregate, gain and gain.best_claims]
     available = contenders.available_in(dataset)
     curves = {row_id(rounds.study, curve.hash) for plan in first for curve in plan.grid.curves}
+    stored = caveats.stored(reader, rounds.study, curves, [x for x in named if x])
+    advised = (advice and advice.caveats) or []
     return Findings(
         dataset=dataset.name,
         valuation=dataset.valuation,
@@ -81,13 +85,13 @@ def findings_of(
         verdict=verdict,
         reason=reason,
         gain=gain,
-        advice=None if best is None else judging.advice_for(best, fitted[best], trial, backtests),
+        advice=advice,
         contenders=fitted,
         backtests=backtests,
         followed=request.followed,
         twins=twins,
         crossover=_papers_crossover(reader, rounds, first[0]) if rounds.why_no_twins else None,
-        caveats=caveats.stored(reader, rounds.study, curves, [x for x in named if x]),
+        caveats=[text for text in stored if text not in advised],
     )
 
 

@@ -154,15 +154,7 @@ class Rounds:
         )
 
     def backtests(self) -> Grid | None:
-        """A year apart where the history allows, and back to no fewer than four lags."""
-        layout = self.dataset.data.layout
-        spare = min(layout.shape) - _FEWEST_LAGS
-        step = max(min(layout.periods_per_year, spare // _MOST_BACKTESTS), 1)
-        backs = range(step, min(spare, step * _MOST_BACKTESTS) + 1, step)
-        earlier = filter(None, (as_it_stood(self.dataset, back) for back in reversed(backs)))
-        points = [
-            Point(Curve(x, ACTUAL, {}), 1, 1) for x in earlier if x.testable.layout.future.any()
-        ]
+        points = [Point(Curve(x, ACTUAL, {}), 1, 1) for x in earlier_states(self.dataset)]
         return self._grid(points, self.models, [1]) if points else None
 
     @cached_property
@@ -184,6 +176,16 @@ class Rounds:
     def _grid(self, points: Sequence[Point], models: Sequence[Model], seeds: Sequence[int]) -> Grid:
         warnings = {self.dataset.digest: self.request.warnings}
         return Grid(self.study, points, models, seeds, "fast", self.catalogue, (), warnings)
+
+
+def earlier_states(dataset: Dataset) -> list[Dataset]:
+    """To backtest: a year apart where the history allows, and back to no fewer than four lags."""
+    layout = dataset.data.layout
+    spare = min(layout.shape) - _FEWEST_LAGS
+    step = max(min(layout.periods_per_year, spare // _MOST_BACKTESTS), 1)
+    backs = range(step, min(spare, step * _MOST_BACKTESTS) + 1, step)
+    earlier = filter(None, (as_it_stood(dataset, back) for back in reversed(backs)))
+    return [state for state in earlier if state.testable.layout.future.any()]
 
 
 def first_replicates(world: str) -> int:

@@ -12,8 +12,19 @@ from reservesweep.commands.output.answer import Answer
 
 def of_findings(table: pa.Table, findings: Sequence[Findings]) -> Answer:
     """Programs get the `table`, and people each dataset's verdict with its own caveats."""
-    caveats = dict.fromkeys(text for each in findings for text in each.caveats)
+    caveats = dict.fromkeys(
+        text for each in findings for text in (*_on_advice(each), *_on_verdict(each))
+    )
     return Answer(table, list(caveats), describe=lambda _: _verdicts(findings))
+
+
+def _on_advice(findings: Findings) -> list[str]:
+    return words.caveats_on_advice(findings) or []
+
+
+def _on_verdict(findings: Findings) -> list[str]:
+    """Without twins the others concern only the paper's measure, and are left to the page."""
+    return findings.caveats if findings.twins or findings.advice is None else []
 
 
 def _verdicts(findings: Sequence[Findings]) -> Iterator[Block]:
@@ -24,6 +35,11 @@ def _verdicts(findings: Sequence[Findings]) -> Iterator[Block]:
         for heading, text in words.points(each):
             yield Gap()
             yield Heading(heading)
-            yield Text(text, "all")
-        yield Gap()
-        yield from map(caveat, each.caveats)
+            if heading == words.QUALIFICATIONS:
+                yield from map(caveat, _on_advice(each))
+            else:
+                yield Text(text, "all")
+        if caveats := _on_verdict(each):
+            yield Gap()
+            yield Heading("What qualifies the simulations")
+            yield from map(caveat, caveats)

@@ -14,11 +14,12 @@ SELECT
     (found ->> '$.gain.value')::DOUBLE AS gain,
     (found ->> '$.gain.low')::DOUBLE AS gain_low,
     (found ->> '$.gain.high')::DOUBLE AS gain_high,
-    found ->> '$.advice.model' AS recommended,
+    coalesce(found ->> '$.advice.name', found ->> '$.advice.model') AS recommended,
     (found ->> '$.advice.reserve')::DOUBLE AS reserve,
     (found ->> '$.advice.lower95')::DOUBLE AS lower95,
     (found ->> '$.advice.upper95')::DOUBLE AS upper95,
     found ->> '$.reason' AS message,
-    stored_at AS assessed_at, dataset_id
+    stored_at AS assessed_at, dataset_id,
+    (found ->> '$.advice.tail')::DOUBLE AS tail
 FROM latest
 ORDER BY study, dataset, valuation;
