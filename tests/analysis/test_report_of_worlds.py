@@ -251,6 +251,19 @@ def test_a_search_along_a_parameter_leads_its_report(cli):
     assert verdict.answer in found and "is the best over" in verdict.remarks[0]
 
 
+def test_models_with_the_same_real_errors_compete_only_in_their_claims(cli):
+    reservesweep.run(**TROUBLED, models="stepped,twin", theta="20..200", sample=32, replicates=2)
+    page = described()
+    (block,) = page.sections[0].blocks
+    assert page.verdicts[0].chart is None
+    assert [chart.name for chart in block.maps] == ["map real error", "winner claimed error"]
+
+
+def test_a_study_in_which_every_fit_failed_says_so(cli):
+    reservesweep.run(**TROUBLED, models="brittle", theta="20..200", set={"shock": 0}, sample=4)
+    assert described().verdicts[0].answer.endswith(": every fit failed.")
+
+
 def test_a_grid_of_two_sizes_lists_no_crossovers(cli):
     cli("run --workers 0 --replicates 10 --theta 30,120 --set alpha=1,2,10")
     page = described()

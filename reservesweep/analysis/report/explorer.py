@@ -17,6 +17,10 @@ from reservesweep.analysis.surfaces.space import Axis, Space, in_words, written
 from reservesweep.notes import first_few
 from reservesweep.shell import command_line
 
+_HOW_TO_READ = (
+    " Its colour deepens where the next error is {:.0%} and {:.0%} higher. It is hatched where the "
+    "95% interval of a rival's error over the winner's holds 1."
+)
 _TROUBLES = {
     "failing": " Any red dots mark where over {share:.0%} of the fits of {models} fail.",
     "unstable": " Any orange stripes are where {models} is unstable in over {share:.0%} of worlds.",
@@ -81,7 +85,10 @@ def explorer(overview: Overview, claimed: Explored | None, palette: Palette) -> 
     return Explorer(
         world=_held(space, []),
         sliders=list(map(_slider, space.axes)),
-        maps=list(map(_map_chart, maps)),
+        maps=[
+            _map_chart(each, is_explained=place > 0 and len(atlases[0].contenders) > 1)
+            for place, each in enumerate(maps)
+        ],
         about_curves=_about_curves(atlases[0], len(curves), is_dashed=is_dashed),
         key=curves[0].key(),
         curves=[_curves_chart(each, space) for each in curves],
@@ -97,16 +104,12 @@ def _held(space: Space, free: Sequence[Axis]) -> str:
     return in_words({axis.name: axis.middle for axis in space.axes if axis.name not in names})
 
 
-def _map_chart(winners: WinnerMap) -> Chart:
+def _map_chart(winners: WinnerMap, *, is_explained: bool) -> Chart:
     atlas = winners.atlas
-    slight, double = (f"{lead - 1:.0%}" for lead in LEADS)
     if len(atlas.contenders) > 1:
         name = "winner"
-        caption = (
-            f"The model with the lowest {atlas.measure}. Its colour deepens where the next error "
-            f"is {slight} and {double} higher. It is hatched where the 95% interval of a rival's "
-            "error over the winner's holds 1."
-        )
+        caption = f"The model with the lowest {atlas.measure}."
+        caption += "" if is_explained else _HOW_TO_READ.format(*(lead - 1 for lead in LEADS))
     else:
         name = "map"
         caption = f"The {atlas.measure} of {atlas.contenders[0].label}."

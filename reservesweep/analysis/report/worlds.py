@@ -31,6 +31,7 @@ _MOST_PARAMETERS = 8
 _MOST_WORLDS_MARKED = 200
 _MOST_WORLDS_LISTED = 40
 _MOST_TROUBLED_MODELS = 4
+_SAME_REGRET = 1 + 1e-6
 _ONLY_CLAIMS = (
     "These are the errors that the models claim for themselves. The study has no true future to "
     "test the claims against."
@@ -52,7 +53,8 @@ def answer(source: Source, family: Family) -> tuple[Verdict, list[Section]]:
         overview = Overview.of(source.reader, family)
     except UnsupportedError as reason:
         observations = observe(source.reader, family, family.leading_measure)
-        verdict = Verdict("", f"There is no answer over all worlds: {reason}.")
+        why = "every fit failed" if (observations.failed == observations.tried).all() else reason
+        verdict = Verdict("", f"There is no answer over all worlds: {why}.")
         parts = {
             "World by world": list(_world_by_world(source, observations)),
             "Where fits fail": list(_troubles(observations, None)),
@@ -81,7 +83,7 @@ def _verdict(source: Source, overview: Overview) -> Verdict:
         remarks.append(_ONLY_CLAIMS)
     rows = overview.overall[:_MOST_MODELS_MARKED]
     chart = None
-    if len(rows) > 1:
+    if any(row["worst_regret"] > _SAME_REGRET for row in rows):
         title = f"Lowest {MEASURES[overview.measure]}"
         draw = partial(summaries.shares_won, rows, source.palette, title)
         caption = "How often each model is the best, with 95% intervals."

@@ -72,7 +72,7 @@ class ShareMap:
         across = (np.zeros(space.worlds, int), 1)
         (x, columns), (y, rows) = [*(cells[axis.name] for axis in self.axes), across][:2]
         counts = [np.bincount(y * columns + x, each, rows * columns) for each in (happened, tried)]
-        self.shares = ratio(counts[0], counts[1], np.nan).reshape(rows, columns)
+        self.shares = ratio(counts[0].astype(float), counts[1], np.nan).reshape(rows, columns)
 
     def draw(self, title: str, colours: str) -> Axes:
         axes = new_axes("", "", title, (4.9, 3.5 if len(self.axes) == 2 else 1.9))

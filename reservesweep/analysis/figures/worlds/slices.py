@@ -322,7 +322,7 @@ def stops(axis: Axis) -> list[Any]:
     decimals = 2 - math.floor(math.log10(last - first))
     is_wide = axis.is_log and last > 2 * first
     rounded = [float(f"{x:.3g}") if is_wide else round(x, decimals) for x in inner]
-    values = {first, *(x for x in rounded if first < x < last), axis.middle, last}
+    values: set[Any] = {first, *(x for x in rounded if first < x < last), axis.middle, last}
     return [canonical_number(float(value)) for value in sorted(values)]
 
 
