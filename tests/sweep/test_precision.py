@@ -137,5 +137,5 @@ def test_stopping_early_leaves_little_bias_and_honest_intervals(kind, share):
     print(f"{kind} at {share:.0%}: bias {bias / share:.2f} of the precision, coverage {coverage}")
     assert (half_widths <= share * roots).all()
     assert abs(bias) < share / 4
-    # Some hundreds of replicates do not show tails as heavy as these, as the manual says.
-    assert coverage >= 0.9 or (kind, share) == ("heavy", 0.1)
+    # Heavy tails leave it near 90%, so those are allowed two standard errors of this count.
+    assert coverage >= 0.9 - (kind == "heavy") * 2 * np.sqrt(0.9 * 0.1 / 200)

@@ -48,13 +48,6 @@ def overall(fitted: ErrorSurfaces) -> list[dict[str, Any]]:
     return [row | {"rank": rank} for rank, row in enumerate(rows, 1)]
 
 
-def leading_pair(rows: list[dict[str, Any]]) -> tuple[str, str | None]:
-    """Of rows of `overall`: the best model, and the rival that is best in most other worlds."""
-    best, *others = rows
-    rival = max(others, key=lambda row: row["best_share"], default=None)
-    return best["model"], None if rival is None else rival["model"]
-
-
 def wins(log_errors: Floats) -> Floats:
     """1 for the lowest in each world, shared among models with the same errors."""
     is_best = log_errors - np.fmin.reduce(log_errors, axis=-1, keepdims=True) < _SAME

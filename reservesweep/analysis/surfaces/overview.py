@@ -13,7 +13,7 @@ import numpy as np
 from reservesweep.analysis.surfaces.boundary import boundary
 from reservesweep.analysis.surfaces.errors import ErrorSurfaces, UnsupportedError
 from reservesweep.analysis.surfaces.observations import Family, Loss, observe
-from reservesweep.analysis.surfaces.overall import leading_pair, overall, wins
+from reservesweep.analysis.surfaces.overall import overall, wins
 from reservesweep.analysis.surfaces.regions import region_of
 from reservesweep.analysis.surfaces.sensitivity import sensitivity
 from reservesweep.analysis.surfaces.space import Points, written
@@ -82,7 +82,10 @@ class Overview:
 
     @property
     def leading_pair(self) -> tuple[str, str | None]:
-        return leading_pair(self.overall)
+        """The best model, and the rival that is best in most other worlds."""
+        best, *others = self.overall
+        rivals = self._rivals or others
+        return best["model"], rivals[0]["model"] if rivals else None
 
     @cached_property
     def deciding(self) -> Rows:
@@ -131,16 +134,19 @@ class Overview:
                 f"Over {worlds}, {best['model']}'s {measure} is typically {typical}.",
                 *self._why(),
             ]
-        if np.nanmax(np.ptp(np.nan_to_num(self.fitted.at_worlds), axis=1)) < _SAME:
+        if not self._rivals:
             return [f"In all {worlds}, the models have the same {measure}."]
-        close = [row["model"] for row in others if self._is_close_overall(row["model"])]
+        alike = [row for row in self.overall if row not in self._rivals]
+        close = [row["model"] for row in self._rivals if self._is_close_overall(row["model"])]
         doubt = f", though it cannot be told from {first_few(close)}" if close else ""
+        name, *equals = (row["model"] for row in alike)
+        name += f" (like {first_few(equals)})" if equals else ""
         opening = (
-            f"{best['model']} is the best over {worlds}{doubt}. Its {measure} is the lowest in "
-            f"{_percent(best['best_share'])} of them, and on average "
+            f"{name} is the best over {worlds}{doubt}. Its {measure} is the lowest in "
+            f"{_percent(sum(row['best_share'] for row in alike))} of them, and on average "
             f"{_percent(best['regret'] - 1)} above the lowest."
         )
-        rivals = sorted(others, key=lambda row: -row["best_share"])[:_MOST_RIVALS]
+        rivals = self._rivals[:_MOST_RIVALS]
         losses = [self._loss_to(row) for row in rivals if row["best_share"] >= _NOTABLE_WINS]
         return [opening, *losses, *self._why()]
 
@@ -159,6 +165,15 @@ class Overview:
     def caveats(self) -> list[str]:
         """On the fit. Those of the data, the simulator and the models come from `caveats`."""
         return [*self._on_the_fit(), *self._on_missing_results()]
+
+    @cached_property
+    def _rivals(self) -> Rows:
+        """By the worlds that they win. A model with the best one's very errors is no rival."""
+        fitted = self.fitted
+        best = fitted.at_worlds[:, [fitted.place_of(self.overall[0]["model"])]]
+        is_same = np.isclose(fitted.at_worlds, best, 0, _SAME, equal_nan=True).all(axis=0)
+        rivals = [row for row in self.overall if not is_same[fitted.place_of(row["model"])]]
+        return sorted(rivals, key=lambda row: -row["best_share"])
 
     @cached_property
     def _wins(self) -> Floats:

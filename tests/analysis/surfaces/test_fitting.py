@@ -105,6 +105,16 @@ def test_luck_does_not_pass_for_regret():
     assert all(row["regret"] < 1.06 and row["regret_low"] < 1.02 for row in overall(fitted))
 
 
+def test_a_model_with_the_same_errors_as_the_best_is_no_rival():
+    columns = truth.sampled(256)
+    losses = truth.squared_errors("smooth", columns, 4, seed=1)[..., [0, 0, 1]]
+    observations = truth.observations_of(columns, losses, models=("steady", "copy", "nimble"))
+    overview = Overview(ErrorSurfaces.fit(observations))
+    assert overview.leading_pair == ("steady", "nimble")
+    opening, loss, _ = overview.headline()
+    assert opening.startswith("steady (like copy) is the best") and "loses to nimble" in loss
+
+
 def test_only_the_world_with_a_cliff_is_said_not_to_fit(fits):
     assert not Overview(fits["smooth"]).caveats() and not Overview(fits["heavy"]).caveats()
     (cliff,) = fits["cliff"].cliffs
@@ -211,7 +221,8 @@ def test_parameters_that_move_together_are_refused():
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_intervals_cover_the_truth_over_a_hundred_seeds(kind):
-    surfaces, crossovers, cliffs = [], [], []
+    surfaces, crossovers, cliffs, close, idle = [], [], [], [], []
+    indices = {pair: truth.true_indices(kind, weights) for pair, weights in CONTRASTS.items()}
     for seed in range(1, 101):
         fitted = ErrorSurfaces.fit(truth.observed(kind, seed))
         rng = np.random.default_rng([seed, 1])
@@ -219,6 +230,9 @@ def test_intervals_cover_the_truth_over_a_hundred_seeds(kind):
         for pair, weights in CONTRASTS.items():
             values, half_widths = fitted.surface(*pair).at(points)
             surfaces.append(np.abs(values - log_errors(kind, **points) @ weights) < half_widths)
+            rows = {x["parameter"]: (x["share"], x["total"]) for x in sensitivity(fitted, *pair)}
+            close.append(all(np.allclose(rows[x], indices[pair][x], 0, 0.05) for x in RANGES))
+            idle.append(rows["idle"][1] < 0.02)
         for world in truth.CROSSING_WORLDS[kind]:
             (row,) = boundary(fitted, "noise", "steady", "nimble", world)
             true = truth.true_crossover(kind, **world)
@@ -227,6 +241,8 @@ def test_intervals_cover_the_truth_over_a_hundred_seeds(kind):
             )
         cliffs.append(bool(fitted.cliffs))
     print(f"{kind}: surfaces {np.mean(surfaces):.3f}, crossovers {np.mean(crossovers):.3f}")
+    print(f"indices {np.mean(close):.3f}, idle {np.mean(idle):.3f}, cliffs {np.mean(cliffs):.2f}")
+    assert np.mean(close) >= 0.95 and np.mean(idle) >= 0.95
     assert 0.9 <= np.mean(surfaces) <= 0.98
     assert 0.9 <= np.mean(crossovers) <= 0.98
-    assert np.mean(cliffs) == pytest.approx(kind == "cliff", abs=0.06)
+    assert np.mean(cliffs) == pytest.approx(float(kind == "cliff"), abs=0.06)
