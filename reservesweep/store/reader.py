@@ -128,6 +128,24 @@ class Reader:
         )
 
     @contextmanager
+    def with_scenarios_of(
+        self, studies: Iterable[str], without: Iterable[tuple[str, str]] = ()
+    ) -> Iterator[None]:
+        """For a while, let the views see only these studies, `without` some (study, simulator)."""
+        conditions = [f"study IN ({', '.join(['NULL', *map(sql.literal, studies)])})"]
+        conditions += [
+            f"(study, simulator) <> ({sql.literal(study)}, {sql.literal(simulator)})"
+            for study, simulator in without
+        ]
+        # The views sum the results before they look at the scenarios.
+        their_results = "FROM original SEMI JOIN study_scenarios USING (scenario_id)"
+        with (
+            self.altered("study_scenarios", f"FROM original WHERE {' AND '.join(conditions)}"),
+            self.altered("replicate_results", their_results),
+        ):
+            yield
+
+    @contextmanager
     def altered(self, view: str, query: str) -> Iterator[None]:
         """For a while, let whatever reads `view` get this query on its `original` rows."""
         self._update_views(views.needed_by(query))

@@ -114,18 +114,8 @@ class Source:
         """The first few. From now on, the views along θ hold only the curves that these show."""
         names = self.study_names[:most]
         shown = [family for family in families(self.reader) if family.study in names]
-        conditions = [f"study IN ({', '.join(['NULL', *map(literal, names)])})"]
-        conditions += [
-            f"(study, simulator) <> ({literal(family.study)}, {literal(family.simulator)})"
-            for family in shown
-            if not _has_long_curves(family)
-        ]
-        with (
-            self.reader.altered("study_scenarios", f"FROM original WHERE {AND.join(conditions)}"),
-            self.reader.altered(
-                "replicate_results", "FROM original SEMI JOIN study_scenarios USING (scenario_id)"
-            ),
-        ):
+        wide = [(x.study, x.simulator) for x in shown if not _has_long_curves(x)]
+        with self.reader.with_scenarios_of(names, without=wide):
             self._remember_views()
         return [self._study(name, [x for x in shown if x.study == name]) for name in names]
 
@@ -170,9 +160,7 @@ class Source:
         if not searches or (latest := searches[-1])["along"] == "theta":
             return []
         pair = [latest["micro"]], [latest["macro"]]
-        with self.reader.altered(
-            "study_scenarios", f"FROM original WHERE study = {literal(study)}"
-        ):
+        with self.reader.with_scenarios_of([study]):
             try:
                 found = along.crossovers_along(
                     self.reader, latest["along"], *pair, latest["measure"]
