@@ -93,6 +93,16 @@ def test_a_bad_output_is_refused_before_the_data_is_read(cli, output, complaint)
     assert Path("in.xlsx").read_text() == "mine"
 
 
+def test_a_model_that_gives_only_a_total_gets_a_page(tmp_path):
+    @reservesweep.model
+    def flat(triangle):
+        return 5e6
+
+    reservesweep.fit("ukmotor", models=[flat], output=tmp_path / "page.html")
+    page = Page(tmp_path / "page.html")
+    assert page.answers == ["The reserve is 5.00M."] and "it has no cash flows" in page.text
+
+
 def test_the_residuals_are_macks():
     triangle = read("ukmotor").datasets[0].data
     development = Development.of(triangle, FactorRule())

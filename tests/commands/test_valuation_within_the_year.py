@@ -85,9 +85,7 @@ def test_a_single_run_between_year_ends_gets_advice_that_works(ledger):
     runs = loss_runs(ledger, [*pd.date_range("2018-12-31", "2021-12-31", freq="YE"), MARCH])
     for text in said(runs), refusal(runs, valuation="2022-03"):
         assert "add the loss runs of that month in earlier years" in text
-        assert (
-            "take the reserve at 2021 less" in text and "--grain" not in text.partition("To v")[2]
-        )
+        assert "take the reserve at 2021 less" in text and "--grain" not in text
     assert "no reserve by quarter can be trusted" in said(runs, grain="quarter")
 
 

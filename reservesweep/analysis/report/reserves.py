@@ -293,9 +293,10 @@ def _tail(portfolio: _Portfolio, development: Development) -> Iterator[PageBlock
             f"{method}.{error} The data cannot test it."
         )
     elif missing := total["missing_tail"]:
+        remedy = f" The model {name} adds it." if (name := total.get("model_with_tail")) else ""
         yield Text(
             f"The reserve includes nothing {after}. About {in_short(missing)} is missing, by "
-            f"{_TAIL_METHODS[total['tail_method']]}. The model {total['model_with_tail']} adds it."
+            f"{_TAIL_METHODS[total['tail_method']]}.{remedy}"
         )
     else:
         yield Text(f"The reserve includes nothing {after}.")

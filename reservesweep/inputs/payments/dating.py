@@ -160,7 +160,9 @@ def _timeline(
         by_date = (origin.day > 0).any() and clock.origin_months == 1
         usual = 12 if by_date else clock.origin_months
         if by_date and options.grain is None:
-            records.notes.add("dates are grouped by year; --grain chooses shorter periods")
+            # Loss runs allow no shorter periods than those between them.
+            choice = "; --grain chooses shorter periods" * (not records.is_valued)
+            records.notes.add(f"dates are grouped by year{choice}")
     grain = options.grain_months or usual
     check_grain(grain, finest)
     months = max(grain, clock.origin_months)
