@@ -46,7 +46,11 @@ def table_differences(table, released, name):
     assert len(table["data"]) == len(released["data"]), name
     for number, (row, old) in enumerate(zip(table["data"], released["data"], strict=True)):
         before = dict(zip(columns, old, strict=True))
-        now = dict(zip(columns, row, strict=False))
+        now = dict(zip(table["columns"], row, strict=True))
+        # Release 2 showed origins as more developed than their open case reserves allow.
+        if now.get("case_reserve") and before.get("developed"):
+            allowed = now["latest"] / (now["latest"] + now["case_reserve"])
+            before["developed"] = min(before["developed"], allowed)
         before.pop("assessed_at", None)
         # Release 2's hash left out this function's factory and methods. Its stores resume, below.
         if before.get("model") == "loaded" or not IS_SAME_PYTHON:
