@@ -65,8 +65,6 @@ class Model:
     """The options that its name gives, those that all models share among them."""
     tail: TailRule = field(default_factory=TailRule)
     """The default is `own` if its `fit` may give a tail."""
-    tail_spread: float = 0.0
-    """An error of its tail beyond Mack's, as a share of that tail."""
     factor_rule: FactorRule = field(default_factory=FactorRule)
     """For the factors from which its tail is found."""
     adapt: Callable[[Model], Model] | None = None

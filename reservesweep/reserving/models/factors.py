@@ -108,7 +108,7 @@ def estimate_factors(sample: Sample, rule: FactorRule) -> Factors:
         leverage[lag] = ratio(leading_sum(weights), np.square(base))
         is_undefined[lag] = is_stuck | ((base == 0) & (grown != 0))
     if rule.loglinear:
-        trend = LogLine.through(sigma2, sigma2 > 0).at(np.arange(1, len(sigma2))[:, np.newaxis])
+        trend = LogLine.through(sigma2, sigma2 > 0).at(np.arange(1.0, len(sigma2))[:, np.newaxis])
         sigma2[1:] = np.where(np.isnan(sigma2[1:]), trend, sigma2[1:])
     return Factors(rule, cumulative, used, values, _by_macks_rule(sigma2), leverage, is_undefined)
 

@@ -6,7 +6,8 @@ have paid by the last lag, and the tail adds the share t − 1 to that,
     MSEP = t²·(the model's own) + σ²·Σ|U| + se²·(ΣU)²
 
 The tail's σ and se are read off log-linear trends through those of the factors, at the lag where
-the factors' own trend passes through t.
+the factors' own trend passes through t. That leaves out the chance that the method is wrong, so for
+`yes` and `cases`, which no standard defines, se also holds a `SPREAD` that real outcomes set.
 """
 
 from __future__ import annotations
@@ -29,6 +30,9 @@ NO_CURVE = (
     "the factors do not fall off along a curve, so the tail halves each year from the last one, "
     "and is as uncertain as it is large"
 )
+
+SPREAD = {"cases": 0.7, "curve": 1.6}
+"""As shares of the tail. From `scripts/learn_tail.py`, on Schedule P."""
 
 _YEARS = 100
 # The chainladder package leaves smaller factors out of its curve.
@@ -158,7 +162,7 @@ def with_tail(
     shares = shares_paid(sample, model, payments)
     payments[..., -1] *= shares[np.minimum(lags, len(shares) - 1).astype(int)].T
 
-    step = _TailStep(payments[..., -1], ultimates * (lags > 0), sample.shared(Curve, rule), model)
+    step = _TailStep(payments[..., -1], ultimates * (lags > 0), sample, model)
     details = {
         "tail": step.total.reserve,
         "tail_se": np.sqrt(step.total.msep),
@@ -206,11 +210,12 @@ def _case_run_off(sample: Sample, rule: FactorRule) -> Estimates:
 class _TailStep:
     """A tail's own payments and errors, `by_origin` and in `total`. It adds the share `size`."""
 
-    def __init__(self, payments: Floats, ultimates: Floats, curve: Curve, model: Model) -> None:
+    def __init__(self, payments: Floats, ultimates: Floats, sample: Sample, model: Model) -> None:
         tail = row_sums(payments)
         self.size = ratio(tail, row_sums(ultimates))
-        sigma2, se2 = curve.variances(self.size)
-        se2 = se2 + np.square(model.tail_spread * self.size)
+        sigma2, se2 = sample.shared(Curve, model.factor_rule).variances(self.size)
+        if model.tail.method in ("yes", "cases"):
+            se2 = se2 + np.square(SPREAD[str(method_of(sample, model))] * self.size)
         if model.tail.sigma is not None:
             sigma2 = np.full_like(sigma2, model.tail.sigma**2)
         if model.tail.se is not None:

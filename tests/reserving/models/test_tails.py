@@ -12,7 +12,7 @@ from reservesweep.reserving.data import Triangle
 from reservesweep.reserving.fitting import TAIL_LEFT_OUT, fit_sample
 from reservesweep.reserving.models import BUILT_IN
 from reservesweep.reserving.models.options import name_with_tail
-from reservesweep.reserving.models.tails import NO_CURVE
+from reservesweep.reserving.models.tails import NO_CURVE, SPREAD
 from reservesweep.reserving.sample import Sample
 from reservesweep.reserving.streams import Streams
 from tests.reserving.models.aggregate.test_incurred import DATA as WITH_CASES
@@ -181,3 +181,11 @@ def test_a_covariate_may_still_be_called_tail():
 def test_a_tail_that_cannot_be_meant_is_refused(name, cause):
     with pytest.raises(InputError, match=cause):
         CATALOGUE.model(name)
+
+
+def test_yes_and_cases_add_the_spread_of_real_tails_to_macks_error():
+    data = classic("genins").data
+    curve = fit(data, "mack:tail=curve").details
+    widened = fit(data, "mack:tail=yes").details
+    assert widened["tail_se"] == approx(np.hypot(curve["tail_se"], SPREAD["curve"] * curve["tail"]))
+    assert fit(WITH_CASES, "mack:tail=cases").details["tail_se"] > SPREAD["cases"] * 32.5
