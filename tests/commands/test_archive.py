@@ -384,6 +384,7 @@ def test_the_study_files_give_the_same_rows(cli, study):
 @pytest.mark.slow
 def test_a_search_and_an_assessment_verify(cli):
     cli("find --workers 0 --precision 10% --study search")
+    cli(f"{RUN} --theta 5 --study search")
     cli("assess ukmotor --workers 0 --models mack,additive")
     cli("export -o study.zip")
     assert {row["digits"] for row in cli.json("verify study.zip")} == {16}
