@@ -107,7 +107,7 @@ def test_luck_does_not_pass_for_regret():
 
 def test_a_model_with_the_same_errors_as_the_best_is_no_rival():
     columns = truth.sampled(256)
-    losses = truth.squared_errors("smooth", columns, 4, seed=1)[..., [0, 0, 1]]
+    losses = truth.squared_errors("smooth", columns, 4, seed=1)[..., [0, 0, 1]] * [1, 1, 4]
     observations = truth.observations_of(columns, losses, models=("steady", "copy", "nimble"))
     overview = Overview(ErrorSurfaces.fit(observations))
     assert overview.leading_pair == ("steady", "nimble")
