@@ -10,14 +10,18 @@ from reservesweep.analysis.reserves import REVIEWED, caveats_on_reserve
 from reservesweep.commands.assess.rounds import Rounds
 from reservesweep.commands.reserve_rows import ReserveRow, fitted_rows
 from reservesweep.reserving.models.base import Model
+from reservesweep.reserving.models.options import name_with_tail
+from reservesweep.reserving.named_arrays import CASE
 
 
 def with_tail(advice: Advice, rounds: Rounds) -> Advice:
     """Models are compared up to the last lag, where outcomes end. The advised one then goes on."""
     model = rounds.catalogue.model(advice.model)
     rows = _fitted(model, rounds)
-    if name := rows[-1].get("model_with_tail"):
-        extended = rounds.catalogue.model(name)
+    if "model_with_tail" in rows[-1]:
+        # Without case reserves `yes` follows the curve, with an error that real tails bear out.
+        method = rows[-1]["tail_method"] if rounds.dataset.data.has(CASE) else "yes"
+        extended = rounds.catalogue.model(name_with_tail(model, method))
         longer = _fitted(extended, rounds)
         if longer[-1]["status"] == "ok":
             model = extended
