@@ -51,6 +51,11 @@ def table_differences(table, released, name):
         if now.get("case_reserve") and before.get("developed"):
             allowed = now["latest"] / (now["latest"] + now["case_reserve"])
             before["developed"] = min(before["developed"], allowed)
+        # Release 2's advice stopped at the last lag. Its tail is now added, and moves the range.
+        if now.get("recommended") and now["tail"]:
+            now["recommended"] = now["recommended"].partition(":tail=")[0]
+            now["reserve"] -= now["tail"]
+            assert now["upper95"] - now["lower95"] > before.pop("upper95") - before.pop("lower95")
         before.pop("assessed_at", None)
         # Release 2's hash left out this function's factory and methods. Its stores resume, below.
         if before.get("model") == "loaded" or not IS_SAME_PYTHON:
