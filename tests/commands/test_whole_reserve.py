@@ -9,6 +9,8 @@ import reservesweep
 from reservesweep.errors import InputError
 from tests.commands.test_fit_and_backtest import SCHEDULE_P
 
+pytestmark = pytest.mark.usefixtures("cli")
+
 _ = np.nan
 PAID = [[100, 150, 165], [200, 300, _], [40, _, _]]
 INCURRED = [[160, 180, 185], [320, 360, _], [64, _, _]]
@@ -59,6 +61,13 @@ def test_an_origin_with_open_case_reserves_is_not_fully_developed():
     oldest = fit(models="mack", with_=cases, by_origin=True).iloc[0]
     assert (oldest.reserve, oldest.case_reserve, oldest.missing_tail) == approx((0, 20, 20))
     assert oldest.developed == approx(165 / 185)
+
+
+def test_factors_still_show_a_missing_tail_if_the_oldest_origin_has_no_case_reserves_left():
+    closed = np.array(INCURRED)
+    closed[0, -1] = 165
+    missing = fit(models="mack", with_={"incurred": closed}).missing_tail[0]
+    assert missing == approx(fit(models="mack:tail=curve")["tail"][0])
 
 
 def test_cash_flows_and_present_values_by_hand():

@@ -123,17 +123,16 @@ def missing_tail(sample: Sample, model: Model, reserves: Floats) -> MissingTail 
     """For a sample of one replicate and the model's `(origins,)` reserves.
 
     None unless the data shows that development has not ended: by case reserves that will be left
-    at the last lag or, if it has none to tell, by factors that are still above 1.
+    at the last lag or, failing those, by factors that are still above 1.
     """
     ultimates = sample.layout.latest(sample.totals) + reserves
     for method in ["cases"] * sample.has(CASE) + ["curve"]:
         remarks = Remarks()
         (payments,) = _whole_tail(sample, ultimates, method, model.factor_rule, remarks)
-        if not remarks.failures:
-            break
-    is_open = method == "cases" and np.nansum(sample.array(CASE)[..., -1]) > 0
-    if is_open or abs(payments.sum()) > _WORTH_SAYING * abs(reserves.sum()):
-        return MissingTail(payments, method)
+        is_open = method == "cases" and np.nansum(sample.array(CASE)[..., -1]) > 0
+        is_large = abs(payments.sum()) > _WORTH_SAYING * abs(reserves.sum())
+        if (is_open or is_large) and not remarks.failures:
+            return MissingTail(payments, method)
     return None
 
 
