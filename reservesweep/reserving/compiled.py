@@ -120,8 +120,9 @@ class Kernel(Generic[Arguments, Result]):
 
 
 def kernel(function: Callable[Arguments, Result]) -> Kernel[Arguments, Result]:
-    _KERNELS.append(Kernel(function))
-    return _KERNELS[-1]
+    declared = Kernel(function)
+    _KERNELS.append(declared)
+    return declared
 
 
 def subroutine(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

@@ -198,7 +198,7 @@ def _joined(name: str, parts: Sequence[Column]) -> Column:
     return np.concatenate(parts) if named_arrays.declared(name).is_by_claim else np.stack(parts)
 
 
-def _joined_claims(parts: Sequence[Sample] | Sequence[ByCell]) -> tuple[Ints, Claims]:
+def _joined_claims(parts: Sequence[Sample | ByCell]) -> tuple[Ints, Claims]:
     """Each payment's claim, counted through all the parts, and the claims themselves."""
     tables = [given(part.claims) for part in parts]
     claim = np.empty(sum(len(given(part.claim)) for part in parts), np.int64)

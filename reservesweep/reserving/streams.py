@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from reservesweep.reserving.arrays import Floats, given
 
@@ -59,7 +59,7 @@ class _Seeds(ISpawnableSeedSequence):
         self._words = words
         self._sequence: np.random.SeedSequence | None = None
 
-    def generate_state(self, n_words: int, dtype: DTypeLike = np.uint32) -> NDArray[Any]:
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> NDArray[Any]:
         if self._words is None:
             return np.zeros(n_words, dtype)
         return self._own().generate_state(n_words, dtype)
@@ -118,7 +118,7 @@ class Streams:
         Resetting one generator's state costs far less than making a new generator.
         """
         seeds = _Seeds()
-        bits = np.random.SFC64(seeds)
+        bits = np.random.SFC64(seeds)  # type: ignore[arg-type]  # It takes any ISeedSequence.
         generator = np.random.Generator(bits)
         state = bits.state
         for words in self._words(purpose, _WORDS_PER_COUNT):

@@ -171,8 +171,10 @@ class Overview:
         """By the worlds that they win. A model with the best one's very errors is no rival."""
         fitted = self.fitted
         best = fitted.at_worlds[:, [fitted.place_of(self.overall[0]["model"])]]
-        is_same = np.isclose(fitted.at_worlds, best, 0, _SAME, equal_nan=True).all(axis=0)
-        rivals = [row for row in self.overall if not is_same[fitted.place_of(row["model"])]]
+        is_same = np.isclose(fitted.at_worlds, best, 0, _SAME, equal_nan=True)
+        rivals = [
+            row for row in self.overall if not is_same[:, fitted.place_of(row["model"])].all()
+        ]
         return sorted(rivals, key=lambda row: -row["best_share"])
 
     @cached_property
@@ -195,7 +197,7 @@ class Overview:
         shared = fitted.has_result[:, fitted.contrast(model, best) != 0].all(axis=1)
         mean = shared @ fitted.design / max(shared.sum(), 1)
         surface = fitted.surface(model, best)
-        error = math.sqrt(max(mean @ surface.covariance @ mean, 0))
+        error = math.sqrt(max(float(mean @ surface.covariance @ mean), 0))
         return bool(abs(mean @ surface.coefficients) <= surface.critical_value * error + _SAME)
 
     def _loss_to(self, rival: Mapping[str, Any]) -> str:
