@@ -23,7 +23,7 @@ from tests.reserving.one_fit import fit_data
 reading = time.process_time()
 for name in sys.argv[2:]:
     estimates = fit_data(dataset.data, Catalogue().model(name))
-    assert not estimates.remarks.failures, estimates.remarks.failures
+    assert not estimates.diagnostics.failures, estimates.diagnostics.failures
 status = Path("/proc/self/status")
 if status.exists():
     peak = 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])

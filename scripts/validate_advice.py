@@ -57,7 +57,7 @@ def scores(dataset: Dataset, models: Sequence[Model]) -> Iterator[dict[str, obje
     engines = dict.fromkeys((model.name for model in models), "fast")
     fitter = Fitter(dataset, ACTUAL, {"theta": 1}, models, engines)
     estimates = {x.model.name: x.estimates for x in fitter.fit(SEED, range(1))}
-    fits = {name: _fit(x) for name, x in estimates.items() if not x.remarks.failures}
+    fits = {name: _fit(x) for name, x in estimates.items() if not x.diagnostics.failures}
     best = next(name for name in judging.by_backtests(backtests) if name in fits)
     blend = fits["blend"]
     rules = {

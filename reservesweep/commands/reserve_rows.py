@@ -105,8 +105,8 @@ def _rows(dataset: Dataset, fitted: Fitted, quantiles: Sequence[float]) -> Itera
     estimates = fitted.estimates
     latest = dataset.data.triangle.latest.tolist()
     total = {"origin": TOTAL, "latest": sum(latest), "details": "{}"}
-    if 0 in estimates.remarks.failures:
-        yield total | {"status": "failed", "message": estimates.remarks.failures[0]}
+    if 0 in estimates.diagnostics.failures:
+        yield total | {"status": "failed", "message": estimates.diagnostics.failures[0]}
         return
     dispersion = None if estimates.dispersion is None else _number(estimates.dispersion[0])
     common = {"status": "ok", "dispersion": dispersion, "details": "{}"}
@@ -123,13 +123,13 @@ def _rows(dataset: Dataset, fitted: Fitted, quantiles: Sequence[float]) -> Itera
     details = estimates.details
     if fitted.model.name == "D" and "psi" in details:
         details = details | psi_threshold(given(fitted.sample), details["psi"])
-    remarks = {
-        "message": estimates.remarks.notes.get(0),
+    diagnostics = {
+        "message": estimates.diagnostics.notes.get(0),
         "far_from_chain_ladder": given(fitted.far_from_chain_ladder)[0],
         "details": json.dumps({k: float(x[0]) for k, x in details.items() if np.isfinite(x[0])}),
     }
     (row,) = _numbers(estimates.total, Forecasts.of(estimates), fitted.outcome, quantiles)
-    yield total | common | row | total_tail | remarks
+    yield total | common | row | total_tail | diagnostics
 
 
 def _tails(dataset: Dataset, fitted: Fitted) -> list[ReserveRow]:

@@ -76,11 +76,11 @@ def plugin_model(function: Callable[..., Any], declaration: Declaration, version
             except Exception as error:
                 parts.append(Estimates.failed(1, described(error)))
             else:
-                parts[-1].remarks.note(np.array([bool(warning)]), warning or "")
+                parts[-1].diagnostics.note(np.array([bool(warning)]), warning or "")
                 # Of a table of payments, only the cells asked for are summed.
                 is_cut = isinstance(result, Estimate) and result.reserve is None
                 if watched is not None and not is_cut:
-                    parts[-1].remarks.note(
+                    parts[-1].diagnostics.note(
                         np.array([not watched.future_was_read]), IGNORES_THE_CELLS
                     )
         return Estimates.concatenate(parts)

@@ -11,7 +11,7 @@ from reservesweep.plugins.calling import PluginError
 from reservesweep.plugins.draws import Draws, Estimate
 from reservesweep.reserving.arrays import Floats, given, ratio
 from reservesweep.reserving.data import Layout
-from reservesweep.reserving.estimates import Estimates, Prediction, Remarks
+from reservesweep.reserving.estimates import Diagnostics, Estimates, Prediction
 from reservesweep.reserving.models.base import Request
 from reservesweep.reserving.models.projection import Projection, ReserveDraws, Tail
 
@@ -52,10 +52,10 @@ def _from_payments(estimate: Estimate, layout: Layout, request: Request) -> Esti
     if estimate.tail is not None:
         tail = Tail(_array(estimate.tail, "tail", layout.shape[:1])[np.newaxis])
     projection = Projection(layout, _payments(estimate, layout)[np.newaxis], tail=tail)
-    remarks = Remarks()
+    diagnostics = Diagnostics()
     if request.tail and tail is not None and estimate.msep is not None:
-        remarks.note(np.array([tail.payments.any()]), _MSEP_WITHOUT_TAIL)
-    estimates = projection.estimates(request, remarks)
+        diagnostics.note(np.array([tail.payments.any()]), _MSEP_WITHOUT_TAIL)
+    estimates = projection.estimates(request, diagnostics)
     return replace(estimates, total=_prediction(estimates.total.reserve, _msep(estimate)))
 
 
@@ -80,7 +80,7 @@ def _timed(draws: Floats, payments: Floats, layout: Layout) -> Floats:
 def _with_payments(
     estimates: Estimates, payments: Floats, layout: Layout, request: Request
 ) -> Estimates:
-    projected = Projection(layout, payments[np.newaxis]).estimates(request, Remarks())
+    projected = Projection(layout, payments[np.newaxis]).estimates(request, Diagnostics())
     by_origin = estimates.by_origin or projected.by_origin
     return replace(estimates, by_origin=by_origin, payments=projected.payments)
 

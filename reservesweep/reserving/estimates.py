@@ -45,7 +45,7 @@ class Prediction:
 
 
 @dataclass
-class Remarks:
+class Diagnostics:
     """What there is to say about some replicates, by their place in the sample."""
 
     failures: dict[int, str] = field(default_factory=dict)
@@ -62,8 +62,8 @@ class Remarks:
             words = text if isinstance(text, str) else text(index)
             self.notes[index] = f"{self.notes[index]}; {words}" if index in self.notes else words
 
-    def copy(self) -> Remarks:
-        return Remarks(dict(self.failures), dict(self.notes))
+    def copy(self) -> Diagnostics:
+        return Diagnostics(dict(self.failures), dict(self.notes))
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Estimates:
     """
 
     total: Prediction
-    remarks: Remarks = field(default_factory=Remarks)
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
     dispersion: Floats | None = None
     details: dict[str, Floats] = field(default_factory=dict)
     by_origin: Prediction | None = None
@@ -91,7 +91,7 @@ class Estimates:
     @classmethod
     def failed(cls, replicates: int, reason: str) -> Estimates:
         failures = dict.fromkeys(range(replicates), reason)
-        return cls(Prediction.missing(replicates), Remarks(failures))
+        return cls(Prediction.missing(replicates), Diagnostics(failures))
 
     @classmethod
     def concatenate(cls, parts: Sequence[Estimates]) -> Estimates:
@@ -118,18 +118,20 @@ class Estimates:
             pairs = zip(sets, sizes, strict=True)
             return [x for each, size in pairs for x in ([None] * size if each is None else each)]
 
-        remarks = Remarks()
+        diagnostics = Diagnostics()
         offset = 0
         for part in parts:
-            remarks.failures |= {offset + i: text for i, text in part.remarks.failures.items()}
-            remarks.notes |= {offset + i: text for i, text in part.remarks.notes.items()}
+            diagnostics.failures |= {
+                offset + i: text for i, text in part.diagnostics.failures.items()
+            }
+            diagnostics.notes |= {offset + i: text for i, text in part.diagnostics.notes.items()}
             offset += len(part)
         names = dict.fromkeys(name for part in parts for name in part.details)
         by_origin = [part.by_origin for part in parts]
         payments = [part.payments for part in parts]
         return cls(
             predictions([part.total for part in parts]),
-            remarks,
+            diagnostics,
             joined([part.dispersion for part in parts]),
             {name: joined([part.details.get(name) for part in parts]) for name in names},
             predictions(by_origin) if any(by_origin) else None,

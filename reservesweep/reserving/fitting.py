@@ -61,10 +61,10 @@ def fit_sample(
             [alone(sample.only(r), model, streams[r : r + 1], engine) for r in range(len(sample))]
         )
     total = estimates.total
-    estimates.remarks.fail(~np.isfinite(total.reserve), "the reserve is not a finite number")
+    estimates.diagnostics.fail(~np.isfinite(total.reserve), "the reserve is not a finite number")
     too_large = (np.abs(total.reserve) > LARGEST_AMOUNT) | (total.msep > LARGEST_AMOUNT**2)
-    estimates.remarks.fail(too_large, "the estimate is absurdly large")
-    estimates.remarks.fail(total.msep < 0, "the MSEP is negative")
+    estimates.diagnostics.fail(too_large, "the estimate is absurdly large")
+    estimates.diagnostics.fail(total.msep < 0, "the MSEP is negative")
     return estimates
 
 
@@ -83,7 +83,7 @@ def _estimate(fit: Fit, sample: Sample, model: Model, request: Request, lags: Fl
     if model.tail.method == "no" or not lags.any():
         estimates = fit(sample, request, **options)
         if model.tail.is_chosen:
-            estimates.remarks.note(np.ones(len(sample), dtype=bool), TAIL_LEFT_OUT)
+            estimates.diagnostics.note(np.ones(len(sample), dtype=bool), TAIL_LEFT_OUT)
         return estimates
     is_own = model.tail.method == "own"
     if is_own and np.isinf(lags).all():
@@ -96,5 +96,5 @@ def _estimate(fit: Fit, sample: Sample, model: Model, request: Request, lags: Fl
     if estimates.payments is not None:
         estimates = with_tail(estimates, sample, model, lags, request.streams)
     elif not is_own:
-        estimates.remarks.fail(np.ones(len(sample), dtype=bool), NO_PAYMENTS)
+        estimates.diagnostics.fail(np.ones(len(sample), dtype=bool), NO_PAYMENTS)
     return estimates if request.payments else replace(estimates, payments=None)

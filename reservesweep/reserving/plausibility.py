@@ -22,6 +22,6 @@ def is_far_from_chain_ladder(sample: Sample, reserve: Floats) -> Bools:
 def _plausible_range(sample: Sample) -> tuple[Floats, Floats]:
     fit = sample.shared(fit_cells)
     ladder = leading_sum(fit.projection.reserves.T)
-    ladder[list(fit.remarks.failures)] = np.nan
+    ladder[list(fit.diagnostics.failures)] = np.nan
     margin = _IMMATERIAL * row_sums(np.abs(sample.totals))
     return np.minimum(ladder / 2, 2 * ladder) - margin, np.maximum(ladder / 2, 2 * ladder) + margin

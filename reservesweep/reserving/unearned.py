@@ -31,9 +31,9 @@ def without_unearned(estimates: Estimates, sample: Sample) -> Estimates:
     """`estimates` hold what the model can give by origin and cell. A mere total gets a note."""
     whole = estimates.by_origin
     if whole is None:
-        remarks = estimates.remarks.copy()
-        remarks.note(np.isfinite(estimates.total.reserve), WHOLE_ORIGIN)
-        return replace(estimates, remarks=remarks)
+        diagnostics = estimates.diagnostics.copy()
+        diagnostics.note(np.isfinite(estimates.total.reserve), WHOLE_ORIGIN)
+        return replace(estimates, diagnostics=diagnostics)
     earned = sample.layout.earned
     paid = sample.layout.latest(sample.totals)[:, -1]
     tail = 0.0 if estimates.payments is None else estimates.payments[:, -1, -1]

@@ -53,12 +53,12 @@ class ResultRows:
         far_from_chain_ladder: Bools | None = None,
     ) -> ResultRows:
         """A failed replicate keeps no estimate."""
-        remarks = estimates.remarks
+        diagnostics = estimates.diagnostics
         failed = np.zeros(len(estimates), dtype=bool)
-        failed[list(remarks.failures)] = True
+        failed[list(diagnostics.failures)] = True
 
         def if_ok(values: Floats) -> Floats:
-            return np.where(failed, np.nan, values) if remarks.failures else values
+            return np.where(failed, np.nan, values) if diagnostics.failures else values
 
         far = False if far_from_chain_ladder is None else far_from_chain_ladder
         numbers = vars(estimates.total) | _scores(estimates, outcome)
@@ -72,7 +72,9 @@ class ResultRows:
             **{name: if_ok(x) for name, x in numbers.items() if x is not None},
             **{name: x.astype(float) for name, x in of_the_draw.items() if x is not None},
         }
-        messages = {row: _storable(x) for row, x in (remarks.notes | remarks.failures).items()}
+        messages = {
+            row: _storable(x) for row, x in (diagnostics.notes | diagnostics.failures).items()
+        }
         return cls(columns, messages, {name: if_ok(x) for name, x in estimates.details.items()})
 
     @classmethod

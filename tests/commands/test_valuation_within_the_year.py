@@ -129,7 +129,7 @@ def test_draws_and_payments_follow_the_reserve(ledger):
     assert earned.details["tail"][0] == approx(earned.payments[..., -1].sum())
     assert earned.payments[0, -1, -1] == approx(whole.payments[0, -1, -1] / 4)
     only_a_total = without_unearned(replace(whole, by_origin=None), sample)
-    assert WHOLE_ORIGIN in only_a_total.remarks.notes[0]
+    assert WHOLE_ORIGIN in only_a_total.diagnostics.notes[0]
 
 
 def test_the_reserve_is_unbiased_and_its_error_is_not_understated():

@@ -116,7 +116,7 @@ def test_a_single_amount_has_no_reserve(files):
 def test_two_origins_have_a_reserve_but_no_error(files):
     estimates = fit(files.data("100 150 / 200"))
     assert np.isnan(estimates.total.msep[0])
-    assert "no degrees of freedom" in estimates.remarks.notes[0]
+    assert "no degrees of freedom" in estimates.diagnostics.notes[0]
 
 
 def test_the_turn_of_a_quarter_separates_two_payments(files):

@@ -220,7 +220,7 @@ def test_splice_transactions_join_their_claims(number, outcome, mack, incurred):
 def test_an_extract_that_begins_late_says_which_origins_are_whole():
     path = DATA / "claims/ausautoBI8999.csv"
     assert "--origins 1994:" in said(path, valuation=1997)
-    assert not fit(only(path, valuation=1997, origins="1994:").testable).remarks.failures
+    assert not fit(only(path, valuation=1997, origins="1994:").testable).diagnostics.failures
 
 
 @pytest.mark.parametrize(

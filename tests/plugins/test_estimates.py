@@ -26,7 +26,7 @@ def test_the_reserve_and_its_parts_follow_from_the_payments(tail, by_origin):
     assert (found.total.reserve, found.total.msep) == (sum(by_origin), 4)
     assert found.by_origin.reserve.tolist() == found.payments.sum(axis=2).tolist() == [by_origin]
     assert found.payments[0, :, :-1].tolist() == [[0, 0, 0], [0, 0, 10], [0, 30, 20]]
-    assert bool(found.remarks.notes) == tail
+    assert bool(found.diagnostics.notes) == tail
 
 
 @pytest.mark.parametrize(

@@ -96,8 +96,8 @@ def numbers(estimates):
 
 
 def assert_agree(ours, theirs, tolerance):
-    assert not ours.remarks.failures
-    assert not theirs.remarks.failures
+    assert not ours.diagnostics.failures
+    assert not theirs.diagnostics.failures
     ours = numbers(ours)
     for name, expected in numbers(theirs).items():
         np.testing.assert_allclose(ours[name], expected, rtol=tolerance, atol=1e-9, err_msg=name)

@@ -38,7 +38,7 @@ def test_the_fit_matches_r(file, model, engine):
         "rmsep": np.sqrt(estimates.total.msep),
         "dispersion": estimates.dispersion,
     }
-    assert not estimates.remarks.failures
+    assert not estimates.diagnostics.failures
     tolerance = 1e-4 if model.startswith("G") else 1e-7
     for name, expected in EXPECTED[file][model].items():
         assert ours[name][0] == pytest.approx(expected, rel=tolerance, abs=0), name

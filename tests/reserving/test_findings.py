@@ -10,7 +10,7 @@ from tests.reserving.true_future import UK_MOTOR, draw, fit
 def judged(model, result):
     """Each replicate's squared error, claimed MSEP, and whether its interval covers."""
     estimates = fit(model, result.sample)
-    assert not estimates.remarks.failures
+    assert not estimates.diagnostics.failures
     squared, msep = np.square(estimates.total.reserve - result.outcome), estimates.total.msep
     return squared, msep, squared <= 1.96**2 * msep
 

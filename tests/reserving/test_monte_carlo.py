@@ -23,7 +23,7 @@ def study(theta, *models):
         sample = split_uk_motor(theta, range(first, min(first + step, REPLICATES)), *models)
         for model in models:
             estimates = fit_many(sample, model, first)
-            assert not estimates.remarks.failures
+            assert not estimates.diagnostics.failures
             parts[model].append([estimates.total.reserve, estimates.total.msep])
     return {model: np.hstack(part) for model, part in parts.items()}
 

@@ -26,7 +26,7 @@ clustered = st.builds(
 def literal(data, model):
     """statsmodels really fits the payments, where the fast engine relies on these very results."""
     estimates = fit(data, model, "statsmodels")
-    assert not estimates.remarks.failures
+    assert not estimates.diagnostics.failures
     return estimates
 
 

@@ -94,10 +94,10 @@ def test_a_nearly_empty_portfolio_gives_results_or_named_failures(simulator, shr
     assert result.sample.counts.any() == (shrink == 1)
     for model in models_for(Catalogue().simulator(simulator).gives(dataset, params_of(simulator))):
         estimates = fit(model, result.sample)
-        failures = estimates.remarks.failures
+        failures = estimates.diagnostics.failures
         assert not [why for why in failures.values() if "Error" in why], model
         unexplained = set(np.flatnonzero(np.isnan(estimates.total.msep))) - set(failures)
-        assert unexplained <= set(estimates.remarks.notes), model
+        assert unexplained <= set(estimates.diagnostics.notes), model
 
 
 @pytest.mark.parametrize(
@@ -114,7 +114,7 @@ def test_changing_a_files_future_changes_no_estimate(simulator, model):
     before, after = (draw(simulator, dataset, 2, theta=theta) for dataset in (PORTFOLIO, changed))
     assert (before.outcome != after.outcome).all() == (simulator == "resample")
     estimates = fit(model, before.sample)
-    assert not estimates.remarks.failures
+    assert not estimates.diagnostics.failures
     np.testing.assert_array_equal(numbers(fit(model, after.sample)), numbers(estimates))
 
 

@@ -45,7 +45,7 @@ def numbers(estimates):
     if estimates.by_origin is not None:
         parts += vars(estimates.by_origin).values()
     table = np.column_stack(parts)
-    table[list(estimates.remarks.failures)] = np.nan
+    table[list(estimates.diagnostics.failures)] = np.nan
     return table
 
 

@@ -21,7 +21,7 @@ from reservesweep.reserving.arrays import (
     signed_sum,
 )
 from reservesweep.reserving.data import Layout
-from reservesweep.reserving.estimates import Remarks
+from reservesweep.reserving.estimates import Diagnostics
 from reservesweep.reserving.models.projection import Projection, Variances, future_sums
 from reservesweep.reserving.sample import Sample
 
@@ -35,24 +35,25 @@ class CellFit:
     """μ[i, j] = origin_effects[i] × lag_effects[j], fitted to `(replicates, cells)` totals.
 
     An origin or lag that sums to zero has mean zero: its cells are not `live`, and count neither
-    as data nor as a parameter. A negative mean has variance φ|μ|. Copy `remarks` to add to them.
+    as data nor as a parameter. A negative mean has variance φ|μ|.
+    Copy `diagnostics` to add to them.
     """
 
     def __init__(self, layout: Layout, totals: Floats) -> None:
         self.layout = layout
         self.totals = np.ascontiguousarray(totals.T)
-        self.remarks = Remarks()
+        self.diagnostics = Diagnostics()
         table = np.zeros((*layout.shape, len(totals)))
         table[layout.observed] = self.totals
-        refuse_unseen(layout, layout.observed, self.remarks, len(totals))
+        refuse_unseen(layout, layout.observed, self.diagnostics, len(totals))
         solver = _MissingCells if layout.has_holes else _ClosedForm
-        self._solver = solver(layout, table, self.remarks)
+        self._solver = solver(layout, table, self.diagnostics)
         self.origin_effects: Floats = self._solver.origin_effects
         self.lag_effects: Floats = self._solver.lag_effects
         self.means = self.origin_effects[layout.cell_origin] * self.lag_effects[layout.cell_lag]
         self.variances = np.abs(self.means)
         self.live: Bools = self.means != 0
-        self.remarks.note(any_along(self.means < 0, 0), self._name_negative_means)
+        self.diagnostics.note(any_along(self.means < 0, 0), self._name_negative_means)
 
     @cached_property
     def n_parameters(self) -> Ints:
@@ -109,12 +110,12 @@ def fit_cells(sample: Sample) -> CellFit:
     return CellFit(sample.layout, sample.totals)
 
 
-def refuse_unseen(layout: Layout, seen: Bools, remarks: Remarks, replicates: int) -> None:
+def refuse_unseen(layout: Layout, seen: Bools, diagnostics: Diagnostics, replicates: int) -> None:
     """Fail every replicate if an origin or lag with cells to predict has no `seen` cell."""
     everywhere = np.ones(replicates, dtype=bool)
     for kind, axis, labels in ("origin", 1, layout.origins), ("lag", 0, layout.lags):
         for index in np.flatnonzero(layout.future.any(axis=axis) & ~seen.any(axis=axis)):
-            remarks.fail(everywhere, f"{kind} {labels[index]} has no known amount to go by")
+            diagnostics.fail(everywhere, f"{kind} {labels[index]} has no known amount to go by")
 
 
 def _negative(effects: Floats) -> list[int]:
@@ -128,7 +129,7 @@ class _ClosedForm:
     included. `table` is `(origins, lags, replicates)`, zero outside the observed cells.
     """
 
-    def __init__(self, layout: Layout, table: Floats, remarks: Remarks) -> None:
+    def __init__(self, layout: Layout, table: Floats, diagnostics: Diagnostics) -> None:
         self._last = np.maximum(layout.ages, 1) - 1
         # For each lag: what its origins had paid before it, paid in it, and had paid after it.
         paid = signed_sum(table)
@@ -146,7 +147,7 @@ class _ClosedForm:
             self._developed[lag - 1] = self._developed[lag] * inverse_factors[lag]
         self.origin_effects = ratio(latest, self._developed[self._last])
         self.lag_effects = self._developed * ratio(paid, self._after)
-        self._refuse_undefined(layout, latest, remarks)
+        self._refuse_undefined(layout, latest, diagnostics)
 
     def influence(self, future: Bools, expected: Floats) -> tuple[Floats, Floats]:
         """The reserve's derivative by cell (i, j)'s total, as origin term i plus lag term j.
@@ -162,14 +163,16 @@ class _ClosedForm:
         growth = ratio(expected, self.origin_effects * developed)
         return growth + running[self._last], through_numerator - running
 
-    def _refuse_undefined(self, layout: Layout, latest: Floats, remarks: Remarks) -> None:
+    def _refuse_undefined(self, layout: Layout, latest: Floats, diagnostics: Diagnostics) -> None:
         broken = (self._before == 0) != (self._after == 0)
         for lag in np.flatnonzero(broken[1:].any(axis=1)) + 1:
             at_stake = (latest[layout.ages <= lag] != 0).any(axis=0)
             vanishes = (self._after[lag] == 0) & (latest != 0).any(axis=0)
             name = layout.lags[lag]
-            remarks.fail(broken[lag] & vanishes, f"cumulative payments fall to zero at lag {name}")
-            remarks.fail(broken[lag] & at_stake, no_factor(name))
+            diagnostics.fail(
+                broken[lag] & vanishes, f"cumulative payments fall to zero at lag {name}"
+            )
+            diagnostics.fail(broken[lag] & at_stake, no_factor(name))
 
 
 def no_factor(lag: str) -> str:
@@ -187,7 +190,7 @@ class _MissingCells:
     `table` is `(origins, lags, replicates)`, zero outside the observed cells.
     """
 
-    def __init__(self, layout: Layout, table: Floats, remarks: Remarks) -> None:
+    def __init__(self, layout: Layout, table: Floats, diagnostics: Diagnostics) -> None:
         self._layout = layout
         origin_totals = signed_sum(table.swapaxes(0, 1))
         lag_totals = signed_sum(table)
@@ -197,7 +200,7 @@ class _MissingCells:
             try:
                 effects = _fit(layout, origin_totals[:, r].copy(), lag_totals[:, r].copy())
             except _UndefinedError as error:
-                remarks.failures.setdefault(r, str(error))
+                diagnostics.failures.setdefault(r, str(error))
             else:
                 self.origin_effects[:, r], self.lag_effects[:, r] = effects
 

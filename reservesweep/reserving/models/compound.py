@@ -29,7 +29,9 @@ def compound(sample: Sample, request: Request) -> Estimates:
     excess = dispersion - mean_payment
     shape = ratio(mean_payment, excess * (excess > 1e-9 * dispersion), np.nan)
     details = {"theta": theta, "shape": shape}
-    return fit.projection.estimates(request, fit.remarks, dispersion=dispersion, details=details)
+    return fit.projection.estimates(
+        request, fit.diagnostics, dispersion=dispersion, details=details
+    )
 
 
 def _reference(payments: Payments, request: Request) -> Estimates:

@@ -10,7 +10,7 @@ import numpy as np
 
 from reservesweep.reserving.arrays import Bools, any_along, row_sums
 from reservesweep.reserving.data import Layout, Payments
-from reservesweep.reserving.estimates import Estimates, Remarks
+from reservesweep.reserving.estimates import Diagnostics, Estimates
 from reservesweep.reserving.features import SUMS
 from reservesweep.reserving.models import effects
 from reservesweep.reserving.models.base import Model, Request
@@ -32,11 +32,11 @@ class LinearFit:
     def __init__(self, sample: Sample) -> None:
         layout = sample.layout
         origins = len(sample.layout.origins)
-        self.remarks = Remarks()
-        refuse_unseen(layout, layout.observed, self.remarks, len(sample))
+        self.diagnostics = Diagnostics()
+        refuse_unseen(layout, layout.observed, self.diagnostics, len(sample))
         for lag in np.flatnonzero(_cut_off(layout)):
             reason = f"lag {layout.lags[lag]} cannot be compared with the others"
-            self.remarks.fail(np.ones(len(sample), dtype=bool), reason)
+            self.diagnostics.fail(np.ones(len(sample), dtype=bool), reason)
 
         seen = np.concatenate([layout.observed.any(axis=1), layout.observed.any(axis=0)])
         seen[origins + layout.cell_lag[0]] = False
@@ -64,7 +64,7 @@ def linear(sample: Sample, request: Request, *, on_payments: bool) -> Estimates:
         squares += np.maximum(given(sample.squares) - np.square(sample.totals) / fit.counts, 0.0)
         observations = fit.counts.sum(axis=1).astype(np.int64)
     variance = pearson_dispersion(row_sums(squares), observations - fit.n_parameters)
-    return fit.projection.estimates(request, fit.remarks, dispersion=variance)
+    return fit.projection.estimates(request, fit.diagnostics, dispersion=variance)
 
 
 def _cut_off(layout: Layout) -> Bools:
@@ -96,7 +96,7 @@ def _reference(data: Payments, request: Request, *, on_payments: bool) -> Estima
     gradients = payments[:, np.newaxis] * future
     means = gradients @ result.params
     projection = design.projection(means, payments, gradients, result.normalized_cov_params)
-    return projection.estimates(request, Remarks(), dispersion=variance)
+    return projection.estimates(request, Diagnostics(), dispersion=variance)
 
 
 LINEAR_MACRO = Model(

@@ -23,11 +23,11 @@ class Baseline:
     def __init__(self, sample: Sample) -> None:
         self.layout = layout = sample.layout
         fit = sample.shared(fit_cells)
-        self.remarks = fit.remarks.copy()
-        self.remarks.notes.clear()
+        self.diagnostics = fit.diagnostics.copy()
+        self.diagnostics.notes.clear()
         while (fit.totals[~fit.live] != 0).any():
             fit = CellFit(layout, np.where(fit.live, fit.totals, 0.0).T)
-            self.remarks.failures = fit.remarks.failures | self.remarks.failures
+            self.diagnostics.failures = fit.diagnostics.failures | self.diagnostics.failures
         self.totals = np.ascontiguousarray(fit.totals.T)
         self.means = np.ascontiguousarray(fit.means.T)
         self.live: Bools = self.means > 0
@@ -35,8 +35,8 @@ class Baseline:
 
         effects = np.ascontiguousarray(np.vstack([fit.origin_effects, fit.lag_effects]).T)
         self.names = [f"origin {x}" for x in layout.origins] + [f"lag {x}" for x in layout.lags]
-        self.remarks.fail(any_along(effects < 0, 1), self._name_negative_sum)
-        self.remarks.fail(~any_along(self.live, 1), "every origin and lag sums to zero")
+        self.diagnostics.fail(any_along(effects < 0, 1), self._name_negative_sum)
+        self.diagnostics.fail(~any_along(self.live, 1), "every origin and lag sums to zero")
         self.present: Bools = effects > 0
         self.effects = np.log(np.where(self.present, effects, 1.0))
         self.free = self.present.copy()
@@ -71,7 +71,7 @@ class Baseline:
         for k in np.flatnonzero(~found):
             name = [*self.names, *extra_names][np.abs(travelled[k]).argmax()]
             reason = f"the fit does not converge: no finite estimate was found for {name}"
-            self.remarks.failures[int(rows[k])] = reason
+            self.diagnostics.failures[int(rows[k])] = reason
 
     def _name_negative_sum(self, replicate: int) -> str:
         table = self.layout.spread(self.totals[replicate])

@@ -10,7 +10,7 @@ import numpy as np
 
 from reservesweep.reserving.arrays import Bools, Floats, any_along, leading_sum
 from reservesweep.reserving.data import Layout
-from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Estimates, Remarks
+from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Diagnostics, Estimates
 from reservesweep.reserving.models.base import Model, Request
 from reservesweep.reserving.models.cells import no_factor, refuse_unseen
 from reservesweep.reserving.models.factors import (
@@ -28,11 +28,11 @@ from reservesweep.reserving.sample import Sample
 def mack(sample: Sample, request: Request, **rule: Any) -> Estimates:
     """The options are the fields of a `FactorRule`."""
     layout = sample.layout
-    remarks = Remarks()
-    _refuse_unknown_latest(layout, remarks, len(sample))
+    diagnostics = Diagnostics()
+    _refuse_unknown_latest(layout, diagnostics, len(sample))
     seen = known_steps(layout)
     seen[:, 0] = ~np.isnan(layout.carried[:, 0])
-    refuse_unseen(layout, seen, remarks, len(sample))
+    refuse_unseen(layout, seen, diagnostics, len(sample))
 
     factors = estimate_factors(sample, FactorRule(**rule))
     projected = factors.cumulative.copy()
@@ -40,15 +40,15 @@ def mack(sample: Sample, request: Request, **rule: Any) -> Estimates:
         ahead = layout.future[:, lag]
         before = projected[ahead, lag - 1]
         at_stake = (before != 0).any(axis=0)
-        remarks.fail(factors.is_undefined[lag] & at_stake, no_factor(layout.lags[lag]))
+        diagnostics.fail(factors.is_undefined[lag] & at_stake, no_factor(layout.lags[lag]))
         projected[ahead, lag] = before * factors.values[lag]
 
     projection = _project(layout, projected, factors)
-    remarks.note(np.isnan(projection.total.msep), NO_DEGREES_OF_FREEDOM)
-    remarks.note(
+    diagnostics.note(np.isnan(projection.total.msep), NO_DEGREES_OF_FREEDOM)
+    diagnostics.note(
         any_along(projected < 0, (0, 1)), "negative cumulative amounts have variance σ²|C|"
     )
-    return projection.estimates(request, remarks)
+    return projection.estimates(request, diagnostics)
 
 
 def with_factor_rule(model: Model) -> Model:
@@ -56,11 +56,11 @@ def with_factor_rule(model: Model) -> Model:
     return replace(model, factor_rule=FactorRule(**model.option_values))
 
 
-def _refuse_unknown_latest(layout: Layout, remarks: Remarks, replicates: int) -> None:
+def _refuse_unknown_latest(layout: Layout, diagnostics: Diagnostics, replicates: int) -> None:
     at_latest = layout.carried[np.arange(len(layout.ages)), layout.ages - 1]
     for origin in np.flatnonzero(np.isnan(at_latest) & layout.future.any(axis=1)):
         reason = f"the cumulative amount of origin {layout.origins[origin]} is unknown"
-        remarks.fail(np.ones(replicates, dtype=bool), reason)
+        diagnostics.fail(np.ones(replicates, dtype=bool), reason)
 
 
 def _project(layout: Layout, projected: Floats, factors: Factors) -> Projection:

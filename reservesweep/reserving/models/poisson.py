@@ -19,13 +19,13 @@ from reservesweep.reserving.sample import Sample, given
 
 def poisson(sample: Sample, request: Request) -> Estimates:
     fit = sample.shared(fit_cells)
-    return fit.projection.estimates(request, fit.remarks, dispersion=np.ones(len(sample)))
+    return fit.projection.estimates(request, fit.diagnostics, dispersion=np.ones(len(sample)))
 
 
 def quasi_poisson_macro(sample: Sample, request: Request) -> Estimates:
     fit = sample.shared(fit_cells)
     dispersion = pearson_dispersion(fit.pearson, fit.degrees_of_freedom)
-    return fit.projection.estimates(request, fit.remarks, dispersion=dispersion)
+    return fit.projection.estimates(request, fit.diagnostics, dispersion=dispersion)
 
 
 def quasi_poisson_micro(sample: Sample, request: Request) -> Estimates:
@@ -38,7 +38,9 @@ def quasi_poisson_micro(sample: Sample, request: Request) -> Estimates:
     degrees_of_freedom = (counts * fit.live).sum(axis=0) - fit.n_parameters
     dispersion = pearson_dispersion(pearson, degrees_of_freedom)
     details = {"psi": fit.psi(pearson)}
-    return fit.projection.estimates(request, fit.remarks, dispersion=dispersion, details=details)
+    return fit.projection.estimates(
+        request, fit.diagnostics, dispersion=dispersion, details=details
+    )
 
 
 def psi_threshold(sample: Sample, psi: Floats) -> dict[str, Floats]:

@@ -15,7 +15,12 @@ import numpy as np
 
 from reservesweep.reserving.arrays import Bools, Floats, Ints, leading_sum, ratio
 from reservesweep.reserving.data import Layout
-from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Estimates, Prediction, Remarks
+from reservesweep.reserving.estimates import (
+    NO_DEGREES_OF_FREEDOM,
+    Diagnostics,
+    Estimates,
+    Prediction,
+)
 from reservesweep.reserving.models.base import Request
 from reservesweep.reserving.parameters import Switch
 
@@ -81,7 +86,7 @@ class Projection:
     def estimates(
         self,
         request: Request,
-        remarks: Remarks,
+        diagnostics: Diagnostics,
         *,
         details: Mapping[str, Floats] | None = None,
         dispersion: Floats | None = None,
@@ -97,14 +102,14 @@ class Projection:
             variances = tail.variances
             total = _total(reserves, variances)
         by_origin = _by_origin(reserves, variances) if request.by_origin else None
-        remarks = remarks.copy()
+        diagnostics = diagnostics.copy()
         if dispersion is not None:
-            remarks.note(np.isnan(dispersion), NO_DEGREES_OF_FREEDOM)
+            diagnostics.note(np.isnan(dispersion), NO_DEGREES_OF_FREEDOM)
             total = total.scaled(dispersion)
             by_origin = by_origin and by_origin.scaled(dispersion)
         payments = _asked_for(self.layout, self.payments, tail) if request.payments else None
         return Estimates(
-            total, remarks, dispersion, dict(details or {}), by_origin, payments=payments
+            total, diagnostics, dispersion, dict(details or {}), by_origin, payments=payments
         )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from reservesweep.reserving.arrays import Bools, Floats, Ints, any_along
 from reservesweep.reserving.data import Layout, Payments, Triangle
-from reservesweep.reserving.estimates import Estimates, Remarks
+from reservesweep.reserving.estimates import Diagnostics, Estimates
 from reservesweep.reserving.models.base import Fit, Request
 from reservesweep.reserving.models.projection import Projection, Variances
 from reservesweep.reserving.sample import Sample
@@ -125,7 +125,7 @@ def predict(design: DesignMatrix, result: Any, dispersion: float, request: Reque
     observed = result.model.exog
     covariance = np.linalg.inv(observed.T @ (result.mu[:, np.newaxis] * observed))
     projection = design.projection(means, means, means[:, np.newaxis] * matrix, covariance)
-    return projection.estimates(request, Remarks(), dispersion=np.array([dispersion]))
+    return projection.estimates(request, Diagnostics(), dispersion=np.array([dispersion]))
 
 
 def _fit_one(

@@ -18,7 +18,7 @@ from functools import cached_property
 import numpy as np
 
 from reservesweep.reserving.arrays import Bools, Floats, given, leading_sum, ratio, row_sums
-from reservesweep.reserving.estimates import Estimates, Prediction, Remarks
+from reservesweep.reserving.estimates import Diagnostics, Estimates, Prediction
 from reservesweep.reserving.models.aggregate.incurred import incurred
 from reservesweep.reserving.models.base import Model, Request
 from reservesweep.reserving.models.factors import FactorRule, Factors, LogLine, estimate_factors
@@ -127,11 +127,11 @@ def missing_tail(sample: Sample, model: Model, reserves: Floats) -> MissingTail 
     """
     ultimates = sample.layout.latest(sample.totals) + reserves
     for method in ["cases"] * sample.has(CASE) + ["curve"]:
-        remarks = Remarks()
-        (payments,) = _whole_tail(sample, ultimates, method, model.factor_rule, remarks)
+        diagnostics = Diagnostics()
+        (payments,) = _whole_tail(sample, ultimates, method, model.factor_rule, diagnostics)
         is_open = method == "cases" and np.nansum(sample.array(CASE)[..., -1]) > 0
         is_large = abs(payments.sum()) > _WORTH_SAYING * abs(reserves.sum())
-        if (is_open or is_large) and not remarks.failures:
+        if (is_open or is_large) and not diagnostics.failures:
             return MissingTail(payments, method)
     return None
 
@@ -152,12 +152,14 @@ def with_tail(
 
     Their numbers hold no tail yet. If the model's own is to be used, it is in their `payments`.
     """
-    remarks = estimates.remarks.copy()
+    diagnostics = estimates.diagnostics.copy()
     payments = given(estimates.payments).copy()
     rule = model.factor_rule
     ultimates = _ultimates(sample, payments)
     if model.tail.is_chosen:
-        payments[..., -1] = _whole_tail(sample, ultimates, method_of(sample, model), rule, remarks)
+        payments[..., -1] = _whole_tail(
+            sample, ultimates, method_of(sample, model), rule, diagnostics
+        )
     shares = shares_paid(sample, model, payments)
     payments[..., -1] *= shares[np.minimum(lags, len(shares) - 1).astype(int)].T
 
@@ -173,7 +175,7 @@ def with_tail(
         estimates,
         total=_extended(estimates.total, growth, step.total),
         by_origin=by_origin and _extended(by_origin, growth[:, np.newaxis], step.by_origin),
-        remarks=remarks,
+        diagnostics=diagnostics,
         details=estimates.details | details,
         payments=payments,
     )
@@ -186,17 +188,21 @@ def _ultimates(sample: Sample, payments: Floats) -> Floats:
 
 
 def _whole_tail(
-    sample: Sample, ultimates: Floats, method: str | float, rule: FactorRule, remarks: Remarks
+    sample: Sample,
+    ultimates: Floats,
+    method: str | float,
+    rule: FactorRule,
+    diagnostics: Diagnostics,
 ) -> Floats:
     """`(replicates, origins)`: all that is paid after the last lag."""
     if method == "curve":
         curve = sample.shared(Curve, rule)
-        remarks.note(~curve.falls_off & (curve.growth[-1] > 0), NO_CURVE)
+        diagnostics.note(~curve.falls_off & (curve.growth[-1] > 0), NO_CURVE)
         return ultimates * curve.growth[-1][:, np.newaxis]
     if method == "cases":
         run_off = sample.shared(_case_run_off, rule)
-        for index, reason in run_off.remarks.failures.items():
-            remarks.failures.setdefault(index, f"the case reserves give no tail: {reason}")
+        for index, reason in run_off.diagnostics.failures.items():
+            diagnostics.failures.setdefault(index, f"the case reserves give no tail: {reason}")
         return given(run_off.payments)[..., -1]
     return ultimates * (float(method) - 1)
 
@@ -267,7 +273,7 @@ def _redrawn(estimates: Estimates, growth: Floats, step: _TailStep, streams: Str
     totals = list(given(estimates.draws))
     origins = None if estimates.origin_draws is None else list(estimates.origin_draws)
     for index, generator in enumerate(streams.generators("tail")):
-        if (draws := totals[index]) is None or index in estimates.remarks.failures:
+        if (draws := totals[index]) is None or index in estimates.diagnostics.failures:
             continue
         late = step.draw(index, len(draws), generator)
         totals[index] = draws = stretched(draws, growth[index]) + leading_sum(late)

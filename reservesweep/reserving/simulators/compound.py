@@ -81,7 +81,7 @@ def _means(dataset: Dataset) -> Floats:
     """`(origins, lags)`: the chain ladder's mean of every cell."""
     triangle = dataset.data.triangle
     fit = CellFit(triangle.layout, triangle.totals[np.newaxis])
-    reason = fit.remarks.failures.get(0) or (None if fit.live.any() else "all of them are zero")
+    reason = fit.diagnostics.failures.get(0) or (None if fit.live.any() else "all of them are zero")
     if reason:
         raise InputError(
             "the compound simulator draws around the chain ladder's means, "

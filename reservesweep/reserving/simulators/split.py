@@ -130,7 +130,7 @@ def closed_form_crossover(triangle: Triangle, alpha: float) -> float | None:
     parameters = fit.n_parameters[0]
     pearson = fit.pearson[0]
     size = ratio(np.square(fit.totals), fit.variances).sum()
-    if fit.remarks.failures or cells <= parameters or pearson <= 1e-12 * size:
+    if fit.diagnostics.failures or cells <= parameters or pearson <= 1e-12 * size:
         return None
 
     def micro_dispersion(theta: float) -> float:

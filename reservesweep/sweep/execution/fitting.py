@@ -98,7 +98,7 @@ class Fitter:
                 payments=self.payments or is_mid_origin,
                 tail=tail,
             )
-            notes = estimates.remarks.notes
+            notes = estimates.diagnostics.notes
             for index, text in draw.notes.items():
                 notes[index] = f"{text}; {notes[index]}" if index in notes else text
             added = estimates.details.get("tail", 0.0) if model.tail.is_chosen else 0.0

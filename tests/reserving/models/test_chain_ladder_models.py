@@ -90,7 +90,7 @@ def test_fast_engine_agrees_with_statsmodels(seed, model, holes):
     amount = rng.gamma(1, 50, len(cell))
     data = Payments(layout, layout.cell_origin[cell], layout.cell_lag[cell], amount)
     fast, literal = fit(data, model), fit(data, model, "statsmodels")
-    assert not fast.remarks.failures
+    assert not fast.diagnostics.failures
     for part in ("total", "by_origin"):
         for name, values in vars(getattr(fast, part)).items():
             assert values == approx(getattr(getattr(literal, part), name), rel=1e-8)
@@ -115,7 +115,7 @@ def test_signed_means_follow_the_dense_formula(seed, holes):
     phi = ((data.totals - mu) ** 2 / abs(mu)).sum() / (len(mu) - x.shape[1])
     estimates = fit(data, "B")
     assert estimates.total.msep[0] == approx(phi * (abs(future).sum() + abs(mu) @ (x @ u) ** 2))
-    assert "negative means in lag 3" in estimates.remarks.notes[0]
+    assert "negative means in lag 3" in estimates.diagnostics.notes[0]
 
 
 def test_a_negative_lag_gives_the_known_values():
@@ -158,7 +158,7 @@ def test_no_degrees_of_freedom_give_a_reserve_without_an_msep(model):
     estimates = fit(cumulative("100 150 / 200"), model)
     assert estimates.total.reserve[0] == approx(100)
     assert np.isnan(estimates.total.msep[0])
-    assert "no degrees of freedom" in estimates.remarks.notes[0]
+    assert "no degrees of freedom" in estimates.diagnostics.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -174,14 +174,14 @@ def test_no_degrees_of_freedom_give_a_reserve_without_an_msep(model):
     ],
 )
 def test_an_undefined_fit_fails_and_names_its_place(model, data, place):
-    assert place in fit(data, model).remarks.failures[0]
+    assert place in fit(data, model).diagnostics.failures[0]
 
 
 def test_an_effect_that_runs_to_infinity_is_never_taken_for_a_fit():
     rng = np.random.default_rng(1)
     for _ in range(40):
         increments = table("_ _ 0 0 1 / _ 1 1 1 / 1 1 1 / 1 1 / 1") * rng.uniform(1, 1e3, (5, 5))
-        assert "no finite" in fit(Triangle.from_increments(increments), "B").remarks.failures[0]
+        assert "no finite" in fit(Triangle.from_increments(increments), "B").diagnostics.failures[0]
 
 
 def test_mack_uses_cumulative_amounts_beyond_a_hole():

@@ -38,7 +38,7 @@ def test_a_lag_of_recoveries_adds_to_the_scale_instead_of_cancelling_it():
     )
     assert estimates.total.reserve == pytest.approx(75)
     assert estimates.dispersion == pytest.approx(np.square(amounts).sum() / 765)
-    assert "negative means" in estimates.remarks.notes[0]
+    assert "negative means" in estimates.diagnostics.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -47,7 +47,7 @@ def test_a_lag_of_recoveries_adds_to_the_scale_instead_of_cancelling_it():
 def test_it_agrees_with_statsmodels(layout):
     sample = draw("resample", untidy_portfolio(layout, 400, horizon=2), 2, theta=2).sample
     fast, slow = fit("compound", sample), fit("compound", sample, "statsmodels")
-    assert not fast.remarks.failures and not slow.remarks.failures
+    assert not fast.diagnostics.failures and not slow.diagnostics.failures
     for part in "total", "by_origin":
         for name, values in vars(getattr(slow, part)).items():
             np.testing.assert_allclose(getattr(getattr(fast, part), name), values, rtol=1e-8)

@@ -55,7 +55,7 @@ def next_periods(sample, count):
 def fit(sample, name, engine="fast", first=0, **asked):
     streams = Streams.of(1, "test", range(first, first + len(sample)))
     estimates = fit_sample(sample, model_of(name), streams, engine, **asked)
-    assert not estimates.remarks.failures
+    assert not estimates.diagnostics.failures
     return estimates
 
 

@@ -41,8 +41,8 @@ def test_a_step_from_zero_has_no_link_ratio_to_average_or_to_drop():
     assert factors(triangle, drop_high=1) == approx([250 / 100])
     stuck = fit_data(cumulative("0 50 / 10"), CATALOGUE.model("mack:average=simple"))
     assert (
-        stuck.remarks.failures
-        == fit_data(cumulative("0 50 / 10"), CATALOGUE.model("mack")).remarks.failures
+        stuck.diagnostics.failures
+        == fit_data(cumulative("0 50 / 10"), CATALOGUE.model("mack")).diagnostics.failures
         != {}
     )
 

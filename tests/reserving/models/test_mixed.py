@@ -72,7 +72,7 @@ def test_amounts_in_dollars_agree_with_the_reference(model):
 def test_very_large_amounts_converge_to_the_same_fit():
     data = split_uk_motor(10, range(1), "G").replicate(0)
     dollars, scaled = fit(data, "G"), fit(replace(data, amount=data.amount * 1e6), "G")
-    assert not scaled.remarks.failures
+    assert not scaled.diagnostics.failures
     assert scaled.total.reserve / 1e6 == pytest.approx(dollars.total.reserve, rel=1e-3)
 
 
@@ -128,14 +128,14 @@ def test_the_order_of_claims_and_claims_without_payments_do_not_matter():
 
 def test_a_claim_that_sums_below_zero_fails_by_origin():
     data = replace(DATA, amount=np.where(DATA.claim == 7, -1.0, DATA.amount))
-    assert fit(data, "G").remarks.failures[0].startswith("a claim of origin 2 sums below zero")
+    assert fit(data, "G").diagnostics.failures[0].startswith("a claim of origin 2 sums below zero")
     with pytest.raises(ReserveSweepError, match="origin 2"):
         cell_means(data)
 
 
 def test_a_claim_in_two_origins_fails_by_origin():
     stray = replace(DATA, claim=np.where(DATA.claim == 13, 0, DATA.claim))
-    failures = fit_many(Sample.stack([stray, DATA]), "G").remarks.failures
+    failures = fit_many(Sample.stack([stray, DATA]), "G").diagnostics.failures
     assert failures == {0: "origin 3 has a payment on another origin's claim"}
 
 
@@ -143,12 +143,12 @@ def test_a_refund_is_fitted_but_has_no_likelihood():
     estimates = fit(replace(DATA, amount=np.append(-1.0, DATA.amount[1:])), "G")
     assert np.isnan(estimates.details["loglik"])
     assert estimates.details["lrt"] > 0
-    assert "negative payments" in estimates.remarks.notes[0]
+    assert "negative payments" in estimates.diagnostics.notes[0]
 
 
 def test_unpaid_claims_among_large_ones_are_pointed_out():
     data = replace(DATA, amount=1e4 * DATA.amount * (DATA.claim % 3 > 0))
-    assert "σ² is above 10" in fit(data, "G").remarks.notes[0]
+    assert "σ² is above 10" in fit(data, "G").diagnostics.notes[0]
 
 
 def test_the_future_cell_means_sum_to_the_reserves():

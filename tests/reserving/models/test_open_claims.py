@@ -44,7 +44,7 @@ def test_a_portfolio_worked_by_hand():
     process_var = [0, 100, totals.var() + 0.5 * np.square(totals).mean()]
     assert estimates.by_origin.process_var[0].tolist() == pytest.approx(process_var)
     assert estimates.details == {"open_claims": 2, "unreported_reserve": 0.5 * 52.5}
-    assert not estimates.remarks.notes
+    assert not estimates.diagnostics.notes
 
 
 def test_payments_after_closure_are_projected_per_closed_claim():
@@ -57,13 +57,13 @@ def test_a_lag_without_active_claims_takes_the_rates_of_the_one_before():
     claims = [(0, 0, 1, {1: 10}), (1, 0, OPEN, {1: 30}), (2, 0, 0, {0: 1})]
     estimates = fit("open-claims", sample_of(staircase([3, 2, 1]), *claims))
     assert estimates.total.reserve == 20
-    assert "no claim has been active in lag 3" in estimates.remarks.notes[0]
+    assert "no claim has been active in lag 3" in estimates.diagnostics.notes[0]
 
 
 def test_a_file_of_closed_claims_only_gets_a_warning():
     claims = [(0, 0, 1, {1: 10}), (1, 0, 0, {0: 30})]
     estimates = fit("open-claims", sample_of(staircase([2, 1]), *claims))
-    assert "lists only closed claims" in estimates.remarks.notes[0]
+    assert "lists only closed claims" in estimates.diagnostics.notes[0]
 
 
 def test_dates_out_of_order_are_put_right():
@@ -90,13 +90,13 @@ def test_dates_out_of_order_are_put_right():
 )
 @pytest.mark.parametrize("engine", ["fast", "statsmodels"])
 def test_an_undefined_fit_fails_and_names_the_place(layout, claims, reason, engine):
-    assert reason in fit("open-claims", sample_of(layout, *claims), engine).remarks.failures[0]
+    assert reason in fit("open-claims", sample_of(layout, *claims), engine).diagnostics.failures[0]
 
 
 def test_no_claims_mean_no_reserve_and_no_msep():
     estimates = fit("open-claims", sample_of(staircase([2, 1])))
     assert estimates.total.reserve == 0 and np.isnan(estimates.total.msep)
-    assert "no degrees of freedom" in estimates.remarks.notes[0]
+    assert "no degrees of freedom" in estimates.diagnostics.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -106,7 +106,7 @@ def test_no_claims_mean_no_reserve_and_no_msep():
 def test_it_agrees_with_the_claim_by_claim_reference(layout, claims, horizon):
     sample = draw("resample", untidy_portfolio(layout, claims, horizon=horizon), 2, theta=1).sample
     fast, slow = (fit("open-claims:bootstrap=31", sample, each) for each in ("fast", "statsmodels"))
-    assert fast.remarks == slow.remarks
+    assert fast.diagnostics == slow.diagnostics
     assert np.isfinite(numbers(fast)).any()
     np.testing.assert_allclose(numbers(fast), numbers(slow), rtol=1e-8, atol=1e-8)
 
@@ -208,7 +208,7 @@ def test_a_million_payments_on_forty_lags_are_fitted_in_a_few_copies_worth_of_me
     estimates = fit("open-claims", sample)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert not estimates.remarks.failures
+    assert not estimates.diagnostics.failures
     assert peak < 15 * sample.amount.nbytes
 
 

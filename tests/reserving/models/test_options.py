@@ -70,7 +70,7 @@ def test_a_model_without_its_interval_gives_the_same_reserve(name, quick):
     triangles = Sample(sample.layout, sample.totals, arrays=counts)
     for data in [sample] if name.startswith("claim") else [sample, triangles]:
         whole, alone = fit(name, data), fit(quick, data)
-        assert alone.remarks == whole.remarks
+        assert alone.diagnostics == whole.diagnostics
         for ours, theirs in (alone.total, whole.total), (alone.by_origin, whole.by_origin):
             np.testing.assert_allclose(ours.reserve, theirs.reserve, rtol=1e-14)
             assert np.isfinite(theirs.msep).all() and np.isnan(ours.msep).all()

@@ -63,9 +63,9 @@ def assert_independent_of_the_batch(sample_of, count, model, by_origin):
         for first in range(0, count, size):
             part = fit_many(sample_of(range(first, first + size)), model, first, by_origin)
             for r in range(size):
-                assert part.remarks.failures.get(r) == whole.remarks.failures.get(first + r)
-                assert part.remarks.notes.get(r) == whole.remarks.notes.get(first + r)
-                if r not in part.remarks.failures:
+                assert part.diagnostics.failures.get(r) == whole.diagnostics.failures.get(first + r)
+                assert part.diagnostics.notes.get(r) == whole.diagnostics.notes.get(first + r)
+                if r not in part.diagnostics.failures:
                     for name, values in numbers(part).items():
                         np.testing.assert_array_equal(values[r], numbers(whole)[name][first + r])
     return whole
@@ -88,7 +88,7 @@ def test_an_untidy_replicate_does_not_depend_on_its_batch(model, layout):
     whole = assert_independent_of_the_batch(
         lambda rows: Sample.stack([replicates[r] for r in rows]), 9, model, by_origin=True
     )
-    assert set(whole.remarks.failures) == (set() if model.startswith("linear") else {4})
+    assert set(whole.diagnostics.failures) == (set() if model.startswith("linear") else {4})
 
 
 @pytest.mark.parametrize("theta", [10, 300])
@@ -106,7 +106,7 @@ def test_the_sample_is_only_read(model):
     for array in arrays:
         if isinstance(array, np.ndarray):
             array.flags.writeable = False
-    assert not fit_many(sample, model, by_origin=True).remarks.failures
+    assert not fit_many(sample, model, by_origin=True).diagnostics.failures
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -124,7 +124,7 @@ def test_a_lag_whose_payments_cancel_is_as_if_it_had_none(model):
     amount = data.amount.copy()
     amount[np.flatnonzero(data.lag == 3)[[0, -1]]] = 25.0, -25.0
     cancelling, zero = fit(replace(data, amount=amount), model), fit(data, model)
-    assert not cancelling.remarks.failures
+    assert not cancelling.diagnostics.failures
     assert cancelling.total.reserve == pytest.approx(zero.total.reserve)
     assert cancelling.total.msep == pytest.approx(zero.total.msep)
 
@@ -134,26 +134,26 @@ def test_a_lag_whose_payments_cancel_is_as_if_it_had_none(model):
 def test_a_log_link_fails_by_name_on_a_negative_sum(model, kind, name):
     data = portfolio(6)
     data = replace(data, amount=np.where(getattr(data, kind) == 4, -1.0, data.amount))
-    assert fit(data, model).remarks.failures[0].startswith(f"{name} sums below zero")
+    assert fit(data, model).diagnostics.failures[0].startswith(f"{name} sums below zero")
 
 
 @pytest.mark.parametrize("model", LOG_LINK)
 def test_a_log_link_fails_in_words_when_nothing_was_paid(model):
     data = portfolio(6)
     for nothing in replace(data, amount=0 * data.amount), keeping(data, data.amount < 0):
-        assert fit(nothing, model).remarks.failures == {0: "every origin and lag sums to zero"}
+        assert fit(nothing, model).diagnostics.failures == {0: "every origin and lag sums to zero"}
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_a_lag_that_was_never_observed_fails_by_name(model):
     data = portfolio(7, Layout.of(staircase(4, 5)))
-    assert fit(data, model).remarks.failures == {0: "lag 5 has no known amount to go by"}
+    assert fit(data, model).diagnostics.failures == {0: "lag 5 has no known amount to go by"}
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_lags_that_no_origin_links_fail_by_name(model):
     observed = np.array([[0, 0, 1], [1, 1, 0], [1, 0, 0]], dtype=bool)
-    failure = fit(portfolio(8, Layout.of(observed)), model).remarks.failures[0]
+    failure = fit(portfolio(8, Layout.of(observed)), model).diagnostics.failures[0]
     assert "lag" in failure
     assert "cannot be compared with the others" in failure
 
@@ -162,7 +162,7 @@ def test_lags_that_no_origin_links_fail_by_name(model):
 def test_a_log_link_fails_by_name_when_an_effect_is_infinite(model):
     data = portfolio(9, LAYOUTS["missing corner"])
     data = replace(data, amount=data.amount * ((data.origin > 0) | (data.lag == 4)))
-    failure = fit(data, model).remarks.failures[0]
+    failure = fit(data, model).diagnostics.failures[0]
     assert "no finite" in failure
     assert "lag" in failure
 
@@ -180,7 +180,7 @@ layout = Layout.of(np.array([[True, True], [True, False]]))
 origin = k // 40
 data = Payments(layout, origin, k // 20 % 2, k + 1.0, k // 4, Claims(origin[::4]), columns)
 for name in {[*MODELS, "G:bootstrap=2+permute=2"]}:
-    assert not fit_data(data, Catalogue().model(name)).remarks.failures, name
+    assert not fit_data(data, Catalogue().model(name)).diagnostics.failures, name
 assert not {{"scipy", "statsmodels", "pandas"}} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True)

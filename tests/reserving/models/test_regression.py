@@ -98,8 +98,8 @@ def test_a_replicate_longer_than_one_piece_agrees_with_the_reference():
 def test_a_redundant_covariate_is_left_out_with_a_note(values, kept):
     data = keeping(with_covariates(DATA, idle=values), kept)
     estimates, without = fit(data, "glm:idle"), fit(data, "D")
-    assert estimates.remarks.notes[0].startswith("left out")
-    assert '"idle"' in estimates.remarks.notes[0]
+    assert estimates.diagnostics.notes[0].startswith("left out")
+    assert '"idle"' in estimates.diagnostics.notes[0]
     assert all(np.isnan(x) for name, x in estimates.details.items() if name != "psi")
     assert estimates.total.msep == pytest.approx(without.total.msep)
 
@@ -107,7 +107,7 @@ def test_a_redundant_covariate_is_left_out_with_a_note(values, kept):
 def test_of_two_collinear_covariates_the_later_is_left_out():
     data = with_covariates(DATA, twice=2 * STRONG + 1)
     estimates = fit(data, "glm:strong+twice")
-    assert 'covariate "twice"' in estimates.remarks.notes[0]
+    assert 'covariate "twice"' in estimates.diagnostics.notes[0]
     assert_agree(estimates, fit(data, "glm:strong+twice", "statsmodels"), 1e-8)
 
 
@@ -121,12 +121,12 @@ def test_of_two_collinear_covariates_the_later_is_left_out():
 )
 def test_an_unusable_covariate_fails_by_name(values, words):
     data = replace(DATA, amount=DATA.amount * (DATA.lag + STRONG >= -1))
-    assert words in fit(with_covariates(data, x=values), "glm:x").remarks.failures[0]
+    assert words in fit(with_covariates(data, x=values), "glm:x").diagnostics.failures[0]
 
 
 def test_blanks_are_a_level_with_a_note():
     data = with_covariates(DATA, x=np.where(STRONG > 0, "known", ""))
-    assert fit(data, "glm:x").remarks.notes == {
+    assert fit(data, "glm:x").diagnostics.notes == {
         0: 'the blanks in covariate "x" are a level of their own'
     }
 
@@ -134,18 +134,18 @@ def test_blanks_are_a_level_with_a_note():
 def test_too_many_levels_fail_by_name():
     data = portfolio(3, per_cell=20)
     data = with_covariates(data, id=np.arange(len(data)).astype(str))
-    assert f'"id" has {len(data)} levels' in fit(data, "glm:id").remarks.failures[0]
+    assert f'"id" has {len(data)} levels' in fit(data, "glm:id").diagnostics.failures[0]
 
 
 def test_an_absent_covariate_fails_by_name():
-    assert fit(DATA, "glm:age").remarks.failures == {0: 'the payments have no covariate "age"'}
+    assert fit(DATA, "glm:age").diagnostics.failures == {0: 'the payments have no covariate "age"'}
 
 
 def test_a_covariate_is_kept_where_only_empty_cells_link_the_triangle():
     data = portfolio(5, Layout.of(np.array([[1, 1, 1], [1, 1, 1], [1, 0, 0]], dtype=bool)))
     data = keeping(data, (data.origin == 0) == (data.lag == 2))
     estimates = fit(data, "glm:region+strong")
-    assert not estimates.remarks.notes
+    assert not estimates.diagnostics.notes
     assert_agree(estimates, fit(data, "glm:region+strong", "statsmodels"), 1e-8)
 
 
@@ -153,4 +153,4 @@ def test_a_saturated_fit_has_a_reserve_but_no_msep():
     estimates = fit(portfolio(4, Layout.of(staircase(2, 2)), per_cell=1), "F")
     assert estimates.total.reserve > 0
     assert np.isnan(estimates.total.msep)
-    assert "no degrees of freedom" in estimates.remarks.notes[0]
+    assert "no degrees of freedom" in estimates.diagnostics.notes[0]

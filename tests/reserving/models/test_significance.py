@@ -64,5 +64,5 @@ def test_draws_without_a_fit_are_left_out_with_a_note():
     amount[-1] = -1.0
     mate = np.where(np.arange(len(data)) == len(data) - 1, data.claim[-2], data.claim)
     estimates = fit(replace(data, amount=amount, claim=mate), "G:permute=49")
-    assert "draws that could not be fitted" in estimates.remarks.notes[0]
+    assert "draws that could not be fitted" in estimates.diagnostics.notes[0]
     assert 0 < estimates.details["p_permute"] < 0.1

@@ -135,7 +135,7 @@ def test_a_horizon_takes_just_the_lags_that_each_origin_is_asked_for():
 def test_a_reserve_that_meets_an_outcome_without_a_tail_has_none_and_says_so():
     scored = fit(HALVING, "mack:tail=1.2", tail=False)
     assert scored.total.reserve == fit(HALVING, "mack").total.reserve
-    assert scored.remarks.notes == {0: TAIL_LEFT_OUT}
+    assert scored.diagnostics.notes == {0: TAIL_LEFT_OUT}
 
 
 def test_factors_that_have_reached_1_have_no_curve_to_go_on():
@@ -148,7 +148,7 @@ def test_factors_that_do_not_fall_off_give_a_rough_tail_and_a_note():
     estimates = fit(cumulative("100 110 132 / 100 111 / 100"), "mack:tail=curve")
     assert estimates.details["tail_factor"] == approx(np.prod(1 + 0.2 / 2.0 ** np.arange(1, 60)))
     assert estimates.details["tail_se"] == approx(estimates.details["tail"])
-    assert estimates.remarks.notes == {0: NO_CURVE}
+    assert estimates.diagnostics.notes == {0: NO_CURVE}
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from reservesweep.reserving.arrays import Bools, Floats, any_along, ratio, row_sums, signed_sum
-from reservesweep.reserving.estimates import Estimates, Remarks
+from reservesweep.reserving.estimates import Diagnostics, Estimates
 from reservesweep.reserving.models.aggregate.costs import (
     Cells,
     CostFit,
@@ -43,24 +43,26 @@ _FIRST_STEPS = 4
 
 
 def additive(sample: Sample, request: Request, *, trend: Value, interval: bool) -> Estimates:
-    remarks = Remarks()
-    fit = fit_additive(sample, exposures(sample, remarks), trend, remarks)
+    diagnostics = Diagnostics()
+    fit = fit_additive(sample, exposures(sample, diagnostics), trend, diagnostics)
     projection = Projection(sample.layout, fit.means, fit.variances() if interval else None)
-    return noted_estimates(projection, request, remarks, fit.trend.details)
+    return noted_estimates(projection, request, diagnostics, fit.trend.details)
 
 
 def fit_additive(
-    sample: Sample, exposure: Floats, trend: Value, remarks: Remarks
+    sample: Sample, exposure: Floats, trend: Value, diagnostics: Diagnostics
 ) -> CostFit[LagCosts]:
-    return fit_lag_costs(Cells.of(sample, exposure[..., np.newaxis]), trend, remarks)
+    return fit_lag_costs(Cells.of(sample, exposure[..., np.newaxis]), trend, diagnostics)
 
 
-def exposures(sample: Sample, remarks: Remarks) -> Floats:
+def exposures(sample: Sample, diagnostics: Diagnostics) -> Floats:
     """`(replicates, origins)`. NaN is allowed for an origin with nothing to predict."""
     layout = sample.layout
     if not sample.has(EXPOSURE):
         everywhere = np.ones(len(sample), dtype=bool)
-        remarks.note(everywhere, "the data has no exposures, so they are taken as equal (1 each)")
+        diagnostics.note(
+            everywhere, "the data has no exposures, so they are taken as equal (1 each)"
+        )
         return np.ones((len(sample), len(layout.origins)))
     exposure = sample.array(EXPOSURE).astype(float)
     has_paid = any_along(layout.spread(sample.totals) != 0, 2)
@@ -69,14 +71,14 @@ def exposures(sample: Sample, remarks: Remarks) -> Floats:
         (exposure < 0, "has a negative exposure"),
         ((exposure == 0) & has_paid, "has payments, but an exposure of zero"),
     ):
-        fail_at_origins(remarks, layout, faulty, why)
+        fail_at_origins(diagnostics, layout, faulty, why)
     return exposure
 
 
 def ppci(sample: Sample, request: Request, *, trend: Value, interval: bool) -> Estimates:
     reports = sample.shared(Reports.of)
-    remarks = reports.remarks.copy()
-    fit = fit_additive(sample, reports.ultimate, trend, remarks)
+    diagnostics = reports.diagnostics.copy()
+    fit = fit_additive(sample, reports.ultimate, trend, diagnostics)
     details = {"claims": row_sums(np.nan_to_num(reports.ultimate)), **fit.trend.details}
     variances = None
     if interval:
@@ -84,7 +86,7 @@ def ppci(sample: Sample, request: Request, *, trend: Value, interval: bool) -> E
         by_reported[..., -1] = future_sums(sample.layout, fit.index * fit.costs.cost)
         variances = fit.variances() + reports.variances(by_reported)
     projection = Projection(sample.layout, fit.means, variances)
-    return noted_estimates(projection, request, remarks, details)
+    return noted_estimates(projection, request, diagnostics, details)
 
 
 class LagCosts:
@@ -112,11 +114,13 @@ class LagCosts:
         return ratio(at_stake, self._seen)
 
 
-def fit_lag_costs(cells: Cells, setting: Value, remarks: Remarks) -> CostFit[LagCosts]:
+def fit_lag_costs(cells: Cells, setting: Value, diagnostics: Diagnostics) -> CostFit[LagCosts]:
     layout = cells.layout
-    fail_at_lags(remarks, layout, unseen(layout.future, cells.used), "has no known amount to go by")
+    fail_at_lags(
+        diagnostics, layout, unseen(layout.future, cells.used), "has no known amount to go by"
+    )
     borrowed = (by_lag(cells.volume * cells.used) == 0) & (by_lag(cells.volume * layout.future) > 0)
-    remarks.note(
+    diagnostics.note(
         any_along(borrowed, (1, 2)),
         lambda r: (
             f"lag {layout.lags[borrowed[r].argmax()]} has had no claims or exposure, "
@@ -124,7 +128,7 @@ def fit_lag_costs(cells: Cells, setting: Value, remarks: Remarks) -> CostFit[Lag
         ),
     )
     if setting in ESTIMATED:
-        return search_trend(cells).under(setting, remarks)
+        return search_trend(cells).under(setting, diagnostics)
     return at_given_trend(cells, LagCosts, setting)
 
 

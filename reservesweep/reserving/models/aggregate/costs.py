@@ -21,7 +21,7 @@ import numpy as np
 
 from reservesweep.reserving.arrays import Bools, Floats, ratio, row_sums
 from reservesweep.reserving.data import Layout
-from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Estimates, Remarks
+from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Diagnostics, Estimates
 from reservesweep.reserving.models.aggregate.dispersion import dispersion_by_lag, origin_variance
 from reservesweep.reserving.models.aggregate.tables import over_lags, per_replicate, total
 from reservesweep.reserving.models.aggregate.trend import Trend, calendar_years
@@ -148,12 +148,12 @@ class CostFit(Generic[Costs]):
 
 
 def noted_estimates(
-    projection: Projection, request: Request, remarks: Remarks, details: dict[str, Floats]
+    projection: Projection, request: Request, diagnostics: Diagnostics, details: dict[str, Floats]
 ) -> Estimates:
     """The projection's estimates, with a note wherever the data is too little for their MSEP."""
-    estimates = projection.estimates(request, remarks, details=details)
+    estimates = projection.estimates(request, diagnostics, details=details)
     if projection.variances is not None:
-        estimates.remarks.note(np.isnan(estimates.total.msep), NO_DEGREES_OF_FREEDOM)
+        estimates.diagnostics.note(np.isnan(estimates.total.msep), NO_DEGREES_OF_FREEDOM)
     return estimates
 
 
@@ -189,10 +189,10 @@ class TrendSearch(Generic[Costs]):
         self._fit = fit
         self._last = at
 
-    def under(self, setting: Value, remarks: Remarks) -> CostFit[Costs]:
+    def under(self, setting: Value, diagnostics: Diagnostics) -> CostFit[Costs]:
         """The regression at the trend that `setting`, one of `ESTIMATED`, makes of this one."""
         trend = self.trend.under(setting)
-        remarks.fail(np.isnan(trend.rate), _NO_TREND)
+        diagnostics.fail(np.isnan(trend.rate), _NO_TREND)
         trend = Trend(np.nan_to_num(trend.rate), trend.variance)
         if (trend.rate != self._last.trend.rate).any():
             return CostFit(self._last.cells, self._fit, trend, free=True)

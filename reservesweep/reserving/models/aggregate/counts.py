@@ -13,7 +13,7 @@ import numpy as np
 
 from reservesweep.reserving.arrays import Bools, Floats, any_along, nan_to_zero, ratio, row_sums
 from reservesweep.reserving.data import Layout
-from reservesweep.reserving.estimates import Remarks
+from reservesweep.reserving.estimates import Diagnostics
 from reservesweep.reserving.models.aggregate import tables
 from reservesweep.reserving.models.aggregate.dispersion import pooled_dispersion
 from reservesweep.reserving.models.aggregate.tables import (
@@ -33,7 +33,7 @@ _NONE_OPEN = "no claim is open; if the data lists only closed claims, this reser
 
 @dataclass(frozen=True)
 class Reports:
-    """The chain ladder on the numbers reported. Copy `remarks` to add to them.
+    """The chain ladder on the numbers reported. Copy `diagnostics` to add to them.
 
     `rate` is `(replicates, lags)`: new reports for each claim reported before the lag. It rests
     on `seen_new` and `earlier`, which are zero outside the cells that show both.
@@ -44,14 +44,14 @@ class Reports:
     seen_new: Floats
     earlier: Floats
     rate: Floats
-    remarks: Remarks
+    diagnostics: Diagnostics
 
     @classmethod
     def of(cls, sample: Sample) -> Reports:
         layout = sample.layout
         seen = sample.array(REPORTED_COUNT)
-        remarks = Remarks()
-        _refuse_unknown(layout, seen, remarks, "reported")
+        diagnostics = Diagnostics()
+        _refuse_unknown(layout, seen, diagnostics, "reported")
         earlier = before(seen)
         new = seen - earlier
         known = np.isfinite(new) & ~tables.ahead(layout)
@@ -61,12 +61,12 @@ class Reports:
         rate = ratio(by_lag(new), base)
 
         why = "has no known count of reported claims"
-        fail_at_lags(remarks, layout, unseen(layout.future, known), why)
+        fail_at_lags(diagnostics, layout, unseen(layout.future, known), why)
         at_stake = any_along(layout.future & (tables.latest(layout, seen) > 0)[..., np.newaxis], 1)
         undefined = ((base == 0) & (by_lag(new) != 0))[:, 0] & at_stake
         why = "has no factor for claim counts: its origins had no known claim before it"
-        fail_at_lags(remarks, layout, undefined, why)
-        return cls(layout, seen, new, earlier, rate[:, 0], remarks)
+        fail_at_lags(diagnostics, layout, undefined, why)
+        return cls(layout, seen, new, earlier, rate[:, 0], diagnostics)
 
     @cached_property
     def dispersion(self) -> Floats:
@@ -120,28 +120,30 @@ class Closures:
     seen_active: Floats
     seen_closing: Floats
     rate: Floats
-    remarks: Remarks
+    diagnostics: Diagnostics
 
     @classmethod
     def of(cls, sample: Sample) -> Closures:
         layout = sample.layout
         reports = sample.shared(Reports.of)
         seen = sample.array(CLOSED_COUNT)
-        remarks = reports.remarks.copy()
-        _refuse_unknown(layout, seen, remarks, "closed")
+        diagnostics = reports.diagnostics.copy()
+        _refuse_unknown(layout, seen, diagnostics, "closed")
         why = "has more claims closed than reported"
-        fail_at_origins(remarks, layout, any_along(seen > reports.seen, 2), why)
+        fail_at_origins(diagnostics, layout, any_along(seen > reports.seen, 2), why)
         known = np.isfinite(reports.seen + seen + before(seen)) & ~tables.ahead(layout)
         why = "has no known count of closed claims"
-        fail_at_lags(remarks, layout, unseen(layout.future, known), why)
+        fail_at_lags(diagnostics, layout, unseen(layout.future, known), why)
         n_open = row_sums(_n_open(reports, seen))
-        remarks.note((n_open == 0) & any_along(seen > 0, (1, 2)) & layout.future.any(), _NONE_OPEN)
+        diagnostics.note(
+            (n_open == 0) & any_along(seen > 0, (1, 2)) & layout.future.any(), _NONE_OPEN
+        )
 
         active = np.where(known, reports.seen - before(seen), 0.0).clip(min=0)
         closing = np.where(known, seen - before(seen), 0.0)
         base = by_lag(active)
         rate = tables.from_nearest_earlier(ratio(by_lag(closing), base).clip(0, 1), base > 0)
-        return cls(reports, seen, active, closing, rate[:, 0], remarks)
+        return cls(reports, seen, active, closing, rate[:, 0], diagnostics)
 
     @cached_property
     def dispersion(self) -> Floats:
@@ -220,8 +222,8 @@ def _n_open(reports: Reports, closed: Floats) -> Floats:
     return nan_to_zero(tables.latest(reports.layout, reports.seen - closed))
 
 
-def _refuse_unknown(layout: Layout, counts: Floats, remarks: Remarks, kind: str) -> None:
+def _refuse_unknown(layout: Layout, counts: Floats, diagnostics: Diagnostics, kind: str) -> None:
     unknown = np.isnan(tables.latest(layout, counts)) | (layout.ages == 0)
     why = f"has an unknown number of {kind} claims on the valuation date"
-    fail_at_origins(remarks, layout, unknown & any_along(layout.future, 1), why)
-    fail_at_origins(remarks, layout, any_along(counts < 0, 2), f"has a negative {kind} count")
+    fail_at_origins(diagnostics, layout, unknown & any_along(layout.future, 1), why)
+    fail_at_origins(diagnostics, layout, any_along(counts < 0, 2), f"has a negative {kind} count")

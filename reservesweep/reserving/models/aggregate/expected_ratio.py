@@ -13,7 +13,7 @@ import numpy as np
 
 from reservesweep.reserving import arrays
 from reservesweep.reserving.arrays import Bools, Floats
-from reservesweep.reserving.estimates import Estimates, Remarks
+from reservesweep.reserving.estimates import Diagnostics, Estimates
 from reservesweep.reserving.models.aggregate.additive import exposures, fit_additive
 from reservesweep.reserving.models.aggregate.costs import noted_estimates
 from reservesweep.reserving.models.aggregate.pattern import Pattern
@@ -41,10 +41,10 @@ class _ExpectedRatio:
 
     def __init__(self, sample: Sample, trend: Value) -> None:
         self.layout = sample.layout
-        self.remarks = Remarks()
-        exposure = exposures(sample, self.remarks)
-        self.additive = fit_additive(sample, exposure, trend, self.remarks)
-        self.pattern = Pattern(sample, self.remarks)
+        self.diagnostics = Diagnostics()
+        exposure = exposures(sample, self.diagnostics)
+        self.additive = fit_additive(sample, exposure, trend, self.diagnostics)
+        self.pattern = Pattern(sample, self.diagnostics)
         prices = self.additive.trend.origin_index(self.layout)[..., np.newaxis]
         self.exposure = np.nan_to_num(exposure)[..., np.newaxis] * prices
         self.per_ratio = self.exposure * (self.pattern.share - before(self.pattern.share))
@@ -81,17 +81,19 @@ def bornhuetter_ferguson(sample: Sample, request: Request, *, ratio: float) -> E
     def estimation_var(cells: Bools) -> Floats:
         return fit.variance(fit.pattern.influence(ratio * fit.share_slopes(cells)))
 
-    fit.remarks.note(
+    fit.diagnostics.note(
         (fit.own_ratio > 2 * ratio) | (fit.own_ratio < ratio / 2),
         lambda r: f"the payments so far suggest a ratio of {fit.own_ratio[r]:.3g}, not {ratio:g}",
     )
     details = {"cape_cod_ratio": fit.own_ratio}
-    return noted_estimates(fit.projection(ratio, estimation_var), request, fit.remarks, details)
+    return noted_estimates(fit.projection(ratio, estimation_var), request, fit.diagnostics, details)
 
 
 def cape_cod(sample: Sample, request: Request, *, trend: Value) -> Estimates:
     fit = _ExpectedRatio(sample, trend)
-    fit.remarks.fail(np.isnan(fit.own_ratio), "no origin has both an exposure and a known total")
+    fit.diagnostics.fail(
+        np.isnan(fit.own_ratio), "no origin has both an exposure and a known total"
+    )
     ratio = per_replicate(fit.own_ratio)
     used_up = per_replicate(fit.used_up)
     years = calendar_years(fit.layout)[:, :1]
@@ -105,7 +107,7 @@ def cape_cod(sample: Sample, request: Request, *, trend: Value) -> Estimates:
         return fit.variance(influence) + np.square(by_trend) * fit.additive.trend.variance
 
     details = {"ratio": fit.own_ratio, **fit.additive.trend.details}
-    return noted_estimates(fit.projection(ratio, estimation_var), request, fit.remarks, details)
+    return noted_estimates(fit.projection(ratio, estimation_var), request, fit.diagnostics, details)
 
 
 BORNHUETTER_FERGUSON = Model(

@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from reservesweep.reserving.arrays import Bools, Floats, Ints, nan_to_zero, ratio, row_sums
-from reservesweep.reserving.estimates import Estimates, Remarks
+from reservesweep.reserving.estimates import Diagnostics, Estimates
 from reservesweep.reserving.models.aggregate.costs import (
     STEEPEST,
     Cells,
@@ -67,38 +67,42 @@ def ppcf(
     sample: Sample, request: Request, *, trend: Value, degree: int, interval: bool
 ) -> Estimates:
     closures = sample.shared(Closures.of)
-    remarks = closures.remarks.copy()
-    fit = _fit(sample, trend, degree, remarks)
+    diagnostics = closures.diagnostics.copy()
+    fit = _fit(sample, trend, degree, diagnostics)
     claims = nan_to_zero(closures.reports.ultimate)
-    remarks.note(row_sums(claims) < _FEW_CLAIMS * (claims > 0).sum(axis=1), _RUNS_LOW)
-    remarks.note(_misses_the_lags_ahead(fit), _POOR_FIT)
+    diagnostics.note(row_sums(claims) < _FEW_CLAIMS * (claims > 0).sum(axis=1), _RUNS_LOW)
+    diagnostics.note(_misses_the_lags_ahead(fit), _POOR_FIT)
     variances = fit.variances() + closures.variances(*_slopes(fit, closures)) if interval else None
     projection = Projection(sample.layout, fit.means, variances)
-    return noted_estimates(projection, request, remarks, fit.trend.details)
+    return noted_estimates(projection, request, diagnostics, fit.trend.details)
 
 
 def claim_cost_trend(sample: Sample, setting: Value) -> Trend:
     """The trend of `ppcf`, for other models to use. Its rate is NaN where `fit` finds none."""
     if setting not in ESTIMATED:
         return Trend.given(setting, len(sample))
-    remarks = Remarks()
+    diagnostics = Diagnostics()
     search = sample.shared(_search, QUADRATIC)
-    _fit(sample, FIT, QUADRATIC, remarks)
-    failed = np.isin(np.arange(len(sample)), list(remarks.failures))
+    _fit(sample, FIT, QUADRATIC, diagnostics)
+    failed = np.isin(np.arange(len(sample)), list(diagnostics.failures))
     return Trend(np.where(failed, np.nan, search.trend.rate), search.trend.variance).under(setting)
 
 
-def _fit(sample: Sample, trend: Value, degree: int, remarks: Remarks) -> CostFit[CostCurve]:
+def _fit(sample: Sample, trend: Value, degree: int, diagnostics: Diagnostics) -> CostFit[CostCurve]:
     cells, powers = sample.shared(_regression, degree)
     paid = total(cells.paid)
     closed = total(cells.volume * cells.used)
-    remarks.fail((closed == 0) & (paid != 0), "no claim has closed yet, so none has a known cost")
-    remarks.fail(paid < 0, "more was recovered than paid, and the cost of a claim must be positive")
+    diagnostics.fail(
+        (closed == 0) & (paid != 0), "no claim has closed yet, so none has a known cost"
+    )
+    diagnostics.fail(
+        paid < 0, "more was recovered than paid, and the cost of a claim must be positive"
+    )
     if trend in ESTIMATED:
-        fit = sample.shared(_search, degree).under(trend, remarks)
+        fit = sample.shared(_search, degree).under(trend, diagnostics)
     else:
         fit = at_given_trend(cells, partial(CostCurve, powers=powers), trend)
-    remarks.fail(~fit.costs.converged, "no cost curve fits these payments; try a lower degree")
+    diagnostics.fail(~fit.costs.converged, "no cost curve fits these payments; try a lower degree")
     return fit
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from reservesweep.reserving.arrays import Bools, Floats, any_along, ratio, row_sums
 from reservesweep.reserving.data import Layout, Triangle
-from reservesweep.reserving.estimates import Estimates, Prediction, Remarks
+from reservesweep.reserving.estimates import Diagnostics, Estimates, Prediction
 from reservesweep.reserving.models.aggregate import tables
 from reservesweep.reserving.models.aggregate.costs import noted_estimates
 from reservesweep.reserving.models.aggregate.dispersion import dispersion_by_lag
@@ -32,13 +32,13 @@ _WORTH_A_NOTE = 0.005
 def incurred(sample: Sample, request: Request, **rule: Any) -> Estimates:
     """The options are the fields of a `FactorRule`."""
     layout = sample.layout
-    remarks = Remarks()
+    diagnostics = Diagnostics()
     paid = layout.cumulate(sample.totals)
     amounts = np.where(tables.ahead(layout), np.nan, paid + sample.array(CASE))
     latest = tables.latest(layout, amounts)
     why = "has no known paid total and case reserve on the valuation date"
-    fail_at_origins(remarks, layout, np.isnan(latest) & any_along(layout.future, 1), why)
-    development = _develop(layout, amounts, request, remarks, rule)
+    fail_at_origins(diagnostics, layout, np.isnan(latest) & any_along(layout.future, 1), why)
+    development = _develop(layout, amounts, request, diagnostics, rule)
     ultimate = latest + development.reserve
     outstanding = np.nan_to_num(ultimate - tables.latest(layout, paid))
 
@@ -51,16 +51,16 @@ def incurred(sample: Sample, request: Request, **rule: Any) -> Estimates:
     if request.tail:
         whole = _variances(development, ultimate, np.ones_like(share))
         projection = replace(projection, tail=Tail(late, whole))
-        remarks.note(
+        diagnostics.note(
             left > _WORTH_A_NOTE * np.abs(row_sums(outstanding)),
             lambda r: f"{left[r]:,.0f} of it is paid after the last lag; tail=no leaves that out",
         )
     details = {"ultimate": row_sums(np.nan_to_num(ultimate)), "after_last_lag": left}
-    return noted_estimates(projection, request, remarks, details)
+    return noted_estimates(projection, request, diagnostics, details)
 
 
 def _develop(
-    layout: Layout, amounts: Floats, request: Request, remarks: Remarks, rule: Params
+    layout: Layout, amounts: Floats, request: Request, diagnostics: Diagnostics, rule: Params
 ) -> Prediction:
     """Mack's prediction, by origin, of the change in the incurred amounts up to the last lag."""
     request = Request(request.streams, by_origin=True)
@@ -78,8 +78,8 @@ def _develop(
         changes = layout.gather(amounts - before(amounts))
         whole = Sample(replace(layout, future=to_the_end), changes)
         estimates = mack(whole, request, **rule)
-    for index, reason in estimates.remarks.failures.items():
-        remarks.failures.setdefault(index, f"in the incurred amounts, {reason}")
+    for index, reason in estimates.diagnostics.failures.items():
+        diagnostics.failures.setdefault(index, f"in the incurred amounts, {reason}")
     return given(estimates.by_origin)
 
 

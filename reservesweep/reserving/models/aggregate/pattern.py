@@ -3,7 +3,7 @@
 import numpy as np
 
 from reservesweep.reserving.arrays import Floats, ratio, signed_sum
-from reservesweep.reserving.estimates import Remarks
+from reservesweep.reserving.estimates import Diagnostics
 from reservesweep.reserving.models.aggregate.tables import before, fail_at_lags, unseen
 from reservesweep.reserving.sample import Sample
 
@@ -11,7 +11,7 @@ from reservesweep.reserving.sample import Sample
 class Pattern:
     """`cumulative` is `(replicates, origins, lags)`; `share` is `(replicates, 1, lags)`."""
 
-    def __init__(self, sample: Sample, remarks: Remarks) -> None:
+    def __init__(self, sample: Sample, diagnostics: Diagnostics) -> None:
         layout = sample.layout
         self.cumulative = layout.cumulate(sample.totals)
         self._paired = np.isfinite(self.cumulative + before(self.cumulative))
@@ -20,9 +20,9 @@ class Pattern:
             for table in (before(self.cumulative), self.cumulative)
         )
         missing = unseen(layout.future, self._paired)
-        fail_at_lags(remarks, layout, missing, "has no known amount to go by")
+        fail_at_lags(diagnostics, layout, missing, "has no known amount to go by")
         vanishes = ((self._after == 0) & (self._before != 0))[:, 0]
-        fail_at_lags(remarks, layout, vanishes, "brings the cumulative payments to zero")
+        fail_at_lags(diagnostics, layout, vanishes, "brings the cumulative payments to zero")
         kept = ratio(self._before, self._after, otherwise=1.0)
         self.share = np.ones_like(kept)
         self.share[..., :-1] = np.cumprod(kept[..., :0:-1], axis=-1)[..., ::-1]

@@ -6,7 +6,7 @@ import numpy as np
 
 from reservesweep.reserving.arrays import Bools, Column, Floats, any_along, row_sums
 from reservesweep.reserving.data import Layout
-from reservesweep.reserving.estimates import Remarks
+from reservesweep.reserving.estimates import Diagnostics
 
 
 def total(table: Column) -> Floats:
@@ -65,14 +65,14 @@ def latest(layout: Layout, table: Floats) -> Floats:
     return np.where(layout.ages > 0, table[:, np.arange(len(layout.ages)), layout.ages - 1], 0.0)
 
 
-def fail_at_lags(remarks: Remarks, layout: Layout, faulty: Bools, why: str) -> None:
+def fail_at_lags(diagnostics: Diagnostics, layout: Layout, faulty: Bools, why: str) -> None:
     """Fail the replicates with a `faulty` lag, `(replicates, lags)`, and name the first."""
-    remarks.fail(any_along(faulty, 1), lambda r: f"lag {layout.lags[faulty[r].argmax()]} {why}")
+    diagnostics.fail(any_along(faulty, 1), lambda r: f"lag {layout.lags[faulty[r].argmax()]} {why}")
 
 
-def fail_at_origins(remarks: Remarks, layout: Layout, faulty: Bools, why: str) -> None:
+def fail_at_origins(diagnostics: Diagnostics, layout: Layout, faulty: Bools, why: str) -> None:
     """The same, for `(replicates, origins)`."""
-    remarks.fail(
+    diagnostics.fail(
         any_along(faulty, 1), lambda r: f"origin {layout.origins[faulty[r].argmax()]} {why}"
     )
 

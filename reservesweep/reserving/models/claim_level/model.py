@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from reservesweep.reserving.arrays import Bools, Floats, row_sums
-from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Estimates, Remarks
+from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Diagnostics, Estimates
 from reservesweep.reserving.features import CLAIMS, PAYMENTS, REPORTED
 from reservesweep.reserving.models.aggregate.counts import Reports
 from reservesweep.reserving.models.aggregate.finalised import claim_cost_trend
@@ -122,27 +122,29 @@ class PreparedInputs:
             self.uses_cases = has_case_history(layout, counts)
         n_claims = np.nan_to_num(reports.ultimate)
         self.experiences = experiences(sample, self.uses_cases, n_claims)
-        self.remarks = self._diagnostics(sample, asks_for_cases)
+        self.diagnostics = self._diagnostics(sample, asks_for_cases)
 
-    def _diagnostics(self, sample: Sample, asks_for_cases: bool) -> Remarks:
+    def _diagnostics(self, sample: Sample, asks_for_cases: bool) -> Diagnostics:
         """Where the models are undefined, and what else the user should know."""
         layout = sample.layout
         counts = sample.shared(claim_counts)
-        remarks = Remarks()
-        refuse_unseen(layout, layout.observed, remarks, len(sample))
-        remarks.failures = sample.shared(Reports.of).remarks.failures | remarks.failures
+        diagnostics = Diagnostics()
+        refuse_unseen(layout, layout.observed, diagnostics, len(sample))
+        diagnostics.failures = sample.shared(Reports.of).diagnostics.failures | diagnostics.failures
         waiting = counts.open * (on_the_date(layout) & layout.future.any(axis=1, keepdims=True))
         n_lenders = np.count_nonzero([each.lent for each in self.experiences], axis=2)
         stranded = waiting.sum(axis=1)[:, :-1] * (n_lenders[:, 1:] == 0)
-        remarks.fail(stranded.sum(axis=1) > 0, _NO_HISTORY)
-        remarks.fail(~np.isfinite(self.trend.rate), _NO_TREND)
+        diagnostics.fail(stranded.sum(axis=1) > 0, _NO_HISTORY)
+        diagnostics.fail(~np.isfinite(self.trend.rate), _NO_TREND)
         has_claims = counts.reports.any(axis=(1, 2))
-        remarks.note(has_claims & layout.future.any() & (self.n_open == 0), _NONE_OPEN)
-        remarks.note(asks_for_cases & ~self.uses_cases, _NO_CASE_HISTORY)
+        diagnostics.note(has_claims & layout.future.any() & (self.n_open == 0), _NONE_OPEN)
+        diagnostics.note(asks_for_cases & ~self.uses_cases, _NO_CASE_HISTORY)
         has_factors = np.array([bool(each) for each in self.factors])
-        remarks.note(has_factors, lambda index: _COVARIATES.format(", ".join(self.factors[index])))
-        remarks.note(~self.has_spread, NO_DEGREES_OF_FREEDOM)
-        return remarks
+        diagnostics.note(
+            has_factors, lambda index: _COVARIATES.format(", ".join(self.factors[index]))
+        )
+        diagnostics.note(~self.has_spread, NO_DEGREES_OF_FREEDOM)
+        return diagnostics
 
 
 class ChainFit:
@@ -214,7 +216,7 @@ def _estimates(
     total = np.full(len(sample), np.nan)
     each = process.copy()
     for index in range(len(sample)):
-        if index in inputs.remarks.failures:
+        if index in inputs.diagnostics.failures:
             continue
         fit = ChainFit(method, inputs, index)
         on_open[index] = fit.chain.on_open
@@ -237,7 +239,7 @@ def _estimates(
         "open_claims": inputs.n_open,
         "not_open_reserve": row_sums(future_sums(layout, on_entrants * inputs.prices)),
     }
-    estimates = projection.estimates(request, inputs.remarks, details=details)
+    estimates = projection.estimates(request, inputs.diagnostics, details=details)
     return _with_distributions(estimates) if interval else estimates
 
 

@@ -48,15 +48,19 @@ _WILD = (
 def mixed(sample: Sample, request: Request, *, conditional: bool) -> Estimates:
     fit = sample.shared(MixedFit)
     details = dict(sample.shared(likelihood_details))
-    remarks = fit.remarks.copy()
-    remarks.note(np.isnan(details["loglik"]), "negative payments are fitted, but have no loglik")
+    diagnostics = fit.diagnostics.copy()
+    diagnostics.note(
+        np.isnan(details["loglik"]), "negative payments are fitted, but have no loglik"
+    )
     if not conditional:
-        remarks.note(fit.variance > _WILD_VARIANCE, _WILD)
+        diagnostics.note(fit.variance > _WILD_VARIANCE, _WILD)
     projection = (_conditional if conditional else _unconditional)(fit)
     reserve = projection.total.reserve
     chain_ladder = sample.shared(fit_cells).projection.total.reserve
-    remarks.note((reserve > 2 * chain_ladder) | (2 * reserve < chain_ladder), _FAR)
-    return projection.estimates(request, remarks, dispersion=np.ones(len(sample)), details=details)
+    diagnostics.note((reserve > 2 * chain_ladder) | (2 * reserve < chain_ladder), _FAR)
+    return projection.estimates(
+        request, diagnostics, dispersion=np.ones(len(sample)), details=details
+    )
 
 
 def _unconditional(fit: MixedFit) -> Projection:
@@ -114,8 +118,8 @@ def cell_means(data: Payments) -> CellMeans:
     """
     with np.errstate(all="ignore"):
         fit = MixedFit(Sample.of(data))
-    if fit.remarks.failures:
-        raise ReserveSweepError(f"Model G cannot be fitted: {fit.remarks.failures[0]}")
+    if fit.diagnostics.failures:
+        raise ReserveSweepError(f"Model G cannot be fitted: {fit.diagnostics.failures[0]}")
     layout = data.layout
     counts = fit.claims.counts
     factor = np.exp(fit.modes)

@@ -51,7 +51,7 @@ class ClaimTable:
         paid_in = np.arange(payments.size).repeat(payments.ravel())
         for r, origin in zip(*np.divmod(paid_in[group[claim] != paid_in], shape[1]), strict=True):
             reason = f"origin {layout.origins[origin]} has a payment on another origin's claim"
-            base.remarks.failures.setdefault(int(r), reason)
+            base.diagnostics.failures.setdefault(int(r), reason)
 
         order = np.flatnonzero(np.bincount(claim, minlength=len(group)))
         order = order[np.argsort(group[order], kind="stable")]
@@ -62,13 +62,13 @@ class ClaimTable:
         self.counts = np.bincount(group, minlength=payments.size).reshape(shape)
         self.paid = _claim_totals(claim, amount)
         for r, origin in zip(*np.divmod(group[self.paid < 0], shape[1]), strict=True):
-            base.remarks.failures.setdefault(
+            base.diagnostics.failures.setdefault(
                 int(r),
                 f"a claim of origin {layout.origins[origin]} sums below zero, "
                 "so the Poisson likelihood has no maximum",
             )
 
-        rows = unfailed(base.remarks.failures, len(sample))
+        rows = unfailed(base.diagnostics.failures, len(sample))
         empty = base.live & (cell_counts == 0)
         self._blocks = dict(self._split(rows, claim, cell_counts, payments, empty))
 

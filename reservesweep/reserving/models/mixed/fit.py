@@ -41,7 +41,7 @@ class MixedFit:
     def __init__(self, sample: Sample) -> None:
         self.base = base = Baseline(sample)
         self.claims = ClaimTable(sample, base)
-        self.remarks = base.remarks
+        self.diagnostics = base.diagnostics
         self._origins = len(sample.layout.origins)
         replicates, size = base.effects.shape
         self.point = np.hstack([base.effects, np.zeros((replicates, 1))])
@@ -53,13 +53,13 @@ class MixedFit:
         log_means = np.log(np.where(base.live, base.means, 1.0))
         self.null = row_sums(base.totals * log_means - base.means)
 
-        rows = unfailed(self.remarks.failures, replicates)
+        rows = unfailed(self.diagnostics.failures, replicates)
         if rows.size:
             self._maximise(rows)
         self.variance = self._variance(slice(None), self.point)
         self.gain = np.where(self.variance > 0, self._value - self.null, 0.0)
         self.free = np.hstack([base.free, self.variance[:, np.newaxis] > 0])
-        self.rows = unfailed(self.remarks.failures, replicates)
+        self.rows = unfailed(self.diagnostics.failures, replicates)
 
     def effects(self, rows: Ints, point: Floats) -> tuple[Floats, Floats]:
         """The origins' and the lags' multiplicative effects at those rows' points."""

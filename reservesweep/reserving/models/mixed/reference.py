@@ -10,7 +10,7 @@ import numpy as np
 
 from reservesweep.reserving.arrays import Column, Floats
 from reservesweep.reserving.data import Payments
-from reservesweep.reserving.estimates import Estimates, Remarks
+from reservesweep.reserving.estimates import Diagnostics, Estimates
 from reservesweep.reserving.models.base import Request
 from reservesweep.reserving.models.projection import Projection, Variances
 from reservesweep.reserving.models.reference import DesignMatrix, NoReferenceFitError, poisson_glm
@@ -169,7 +169,7 @@ def reference_mixed(data: Payments, request: Request, *, conditional: bool) -> E
         data.layout, design.table(payments(point[:, np.newaxis])[:, 0]), variances
     )
     numbers = {name: np.array([number]) for name, number in details.items()}
-    return projection.estimates(request, Remarks(), dispersion=np.ones(1), details=numbers)
+    return projection.estimates(request, Diagnostics(), dispersion=np.ones(1), details=numbers)
 
 
 def _derivative(function: Callable[[Column], Column], point: Floats) -> Floats:

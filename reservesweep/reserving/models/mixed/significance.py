@@ -73,13 +73,13 @@ def with_resampled_p_values(
 ) -> Estimates:
     """Add `p_bootstrap` or `p_permute`: (1 + draws with as large a ratio) / (1 + draws)."""
     details = dict(estimates.details)
-    remarks = estimates.remarks.copy()
+    diagnostics = estimates.diagnostics.copy()
     for test, count in draws.items():
         fit = sample.shared(MixedFit)
         lost = np.zeros(len(sample), dtype=np.int64)
         p_values = details[f"p_{test}"] = np.full(len(sample), np.nan)
         for r, generator in enumerate(streams.generators(test)):
-            if r in fit.remarks.failures:
+            if r in fit.diagnostics.failures:
                 continue
             # No ratio is below zero, so on the boundary the draws cannot change the answer.
             gains = (
@@ -91,8 +91,8 @@ def with_resampled_p_values(
             lost[r] = count - len(gains)
         for r in np.flatnonzero(lost).tolist():
             words = f"p_{test} leaves out {lost[r]} of {count} draws that could not be fitted"
-            remarks.note(np.arange(len(sample)) == r, words)
-    return replace(estimates, details=details, remarks=remarks)
+            diagnostics.note(np.arange(len(sample)) == r, words)
+    return replace(estimates, details=details, diagnostics=diagnostics)
 
 
 def _gains(one: Sample, test: str, count: int, generator: np.random.Generator) -> Floats:

@@ -9,7 +9,7 @@ from reservesweep.notes import first_few
 from reservesweep.reserving.arrays import Bools, Floats, row_sums
 from reservesweep.reserving.compiled import kernel
 from reservesweep.reserving.data import Layout
-from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Estimates, Remarks
+from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Diagnostics, Estimates
 from reservesweep.reserving.features import CLAIMS, CLOSED, PAYMENTS, REPORTED
 from reservesweep.reserving.models.aggregate.per_active_claim import (
     from_triangles,
@@ -56,7 +56,7 @@ def open_claims(
         return from_triangles(sample, request, trend, interval=bootstrap > 0)
     layout = sample.layout
     cells = CellMasks.of(layout)
-    of_trend = Remarks()
+    of_trend = Diagnostics()
     trends = trend_per_active_claim(sample, trend, of_trend)
     # Each lag has rates of its own, so a calendar trend is just a price for each origin.
     prices = trends.origin_index(layout)
@@ -77,15 +77,15 @@ def open_claims(
             by_trend = slope * np.sqrt(variance)
         variances = _variances(found, price, by_trend) if has_spread(panel) else None
         n_open, n_closed = claims_today(panel)
-        remarks = _diagnostics(layout, panel, cells, n_open, n_closed)
+        diagnostics = _diagnostics(layout, panel, cells, n_open, n_closed)
         details = {
             "open_claims": n_open.sum(keepdims=True),
             "unreported_reserve": (found.unreported * price).sum(keepdims=True),
         }
         projection = Projection(layout, payments[np.newaxis], variances)
-        parts.append(projection.estimates(request, remarks, details=details))
+        parts.append(projection.estimates(request, diagnostics, details=details))
     estimates = Estimates.concatenate(parts)
-    estimates.remarks.failures = of_trend.failures | estimates.remarks.failures
+    estimates.diagnostics.failures = of_trend.failures | estimates.diagnostics.failures
     if trend:
         estimates.details.update(trends.details)
     return estimates
@@ -106,10 +106,10 @@ def _variances(found: ClaimsRunOff, price: Floats, by_trend: Floats) -> Variance
 
 def _diagnostics(
     layout: Layout, panel: ClaimsPanel, cells: CellMasks, n_open: Floats, n_closed: Floats
-) -> Remarks:
+) -> Diagnostics:
     """When the model is undefined on one portfolio, and what else the user should be told."""
-    remarks = Remarks()
-    refuse_unseen(layout, layout.observed, remarks, 1)
+    diagnostics = Diagnostics()
+    refuse_unseen(layout, layout.observed, diagnostics, 1)
     has_reports, has_earlier, has_active, has_late = np.array(_count_by_lag(panel, cells)) > 0
     at_stake = layout.future[n_open + n_closed > 0].any(axis=0)
 
@@ -121,21 +121,21 @@ def _diagnostics(
             f"origin {layout.origins[origin]} has unknown cells, so its number of claims is "
             f"unknown, and lag {layout.lags[lag]} depends on it"
         )
-        remarks.fail(_ONLY_REPLICATE, reason)
+        diagnostics.fail(_ONLY_REPLICATE, reason)
     why = "has no factor for claim counts: its origins had no known claim before it"
-    fail_at_lags(remarks, layout, (has_reports & ~has_earlier & at_stake)[np.newaxis], why)
+    fail_at_lags(diagnostics, layout, (has_reports & ~has_earlier & at_stake)[np.newaxis], why)
 
     if borrowing := [layout.lags[lag] for lag in np.flatnonzero(at_stake & ~has_active)]:
         note = (
             f"no claim has been active in lag {first_few(borrowing, 1)}; claims that reach it "
             "take the rates of the nearest earlier lag"
         )
-        remarks.note(_ONLY_REPLICATE, note)
+        diagnostics.note(_ONLY_REPLICATE, note)
     if n_closed.any() and layout.future.any() and not n_open.any():
-        remarks.note(_ONLY_REPLICATE, _NONE_OPEN)
+        diagnostics.note(_ONLY_REPLICATE, _NONE_OPEN)
     if not has_spread(panel):
-        remarks.note(_ONLY_REPLICATE, NO_DEGREES_OF_FREEDOM)
-    return remarks
+        diagnostics.note(_ONLY_REPLICATE, NO_DEGREES_OF_FREEDOM)
+    return diagnostics
 
 
 @kernel

@@ -54,7 +54,9 @@ def regression(sample: Sample, request: Request, *, formula: Formula) -> Estimat
     fit = Regression(sample, formula)
     pearson, dispersion = fit.pearson_and_dispersion()
     details = fit.slopes() | {"psi": sample.shared(fit_cells).psi(pearson)}
-    return fit.projection().estimates(request, fit.remarks, dispersion=dispersion, details=details)
+    return fit.projection().estimates(
+        request, fit.diagnostics, dispersion=dispersion, details=details
+    )
 
 
 class Regression:
@@ -68,13 +70,13 @@ class Regression:
         self._base = Baseline(sample)
         base = self._base
         counts = given(sample.counts)
-        self.remarks = base.remarks
+        self.diagnostics = base.diagnostics
         self._size = len(base.names)
         self._origins = len(sample.layout.origins)
         self._counts = np.maximum(counts, 1)
         self._empty = counts == 0
         replicates = self._replicates = self._read(sample)
-        rows = unfailed(self.remarks.failures, len(sample))
+        rows = unfailed(self.diagnostics.failures, len(sample))
         terms = self._replicates[rows[0]].terms if rows.size else []
         self._columns = [(term.name, level) for term in terms for level in term.levels]
         width = len(self._columns)
@@ -107,7 +109,7 @@ class Regression:
 
     def pearson_and_dispersion(self) -> tuple[Floats, Floats]:
         base = self._base
-        rows = unfailed(self.remarks.failures, len(self._point))
+        rows = unfailed(self.diagnostics.failures, len(self._point))
         point = self._point[rows]
         pearson = np.full(len(self._point), np.nan)
         if rows.size:
@@ -142,7 +144,7 @@ class Regression:
         has_dead = any_along(~live, 1)
         names = self._formula.covariates
         replicates = {}
-        for r in unfailed(self.remarks.failures, len(sample)).tolist():
+        for r in unfailed(self.diagnostics.failures, len(sample)).tolist():
             span = slice(bounds[r], bounds[r + 1])
             amount = given(sample.amount)[span]
             if has_dead[r]:
@@ -151,12 +153,12 @@ class Regression:
                 terms = [term_of(x, sample.covariates[x][span], amount) for x in names]
                 replicates[r] = Replicate(amount, Runs(counts[r], starts[r], has_empty[r]), terms)
             except UnusableCovariateError as error:
-                self.remarks.failures[r] = str(error)
+                self.diagnostics.failures[r] = str(error)
                 continue
             for term in terms:
                 if "" in term.levels:
                     words = f'the blanks in covariate "{term.name}" are a level of their own'
-                    self.remarks.note(np.arange(len(sample)) == r, words)
+                    self.diagnostics.note(np.arange(len(sample)) == r, words)
         return replicates
 
     def _maximise(self, rows: Ints) -> None:
@@ -256,7 +258,7 @@ class Regression:
         # A factor with one level has no column to estimate, and is as constant as a number can be.
         names = [name for name, _ in self._columns]
         redundant |= ~self._estimated & np.array([names.count(name) == 1 for name in names])
-        self.remarks.note(any_along(redundant, 1), lambda r: self._name_redundant(redundant[r]))
+        self.diagnostics.note(any_along(redundant, 1), lambda r: self._name_redundant(redundant[r]))
 
     def _name_redundant(self, redundant: Bools) -> str:
         names = [describe(*self._columns[k]) for k in np.flatnonzero(redundant)]

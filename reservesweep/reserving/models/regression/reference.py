@@ -4,7 +4,7 @@ import numpy as np
 
 from reservesweep.reserving.arrays import Bools, Floats
 from reservesweep.reserving.data import Payments
-from reservesweep.reserving.estimates import Estimates, Remarks
+from reservesweep.reserving.estimates import Diagnostics, Estimates
 from reservesweep.reserving.models.base import Request
 from reservesweep.reserving.models.reference import (
     DesignMatrix,
@@ -43,7 +43,7 @@ def reference_regression(data: Payments, request: Request, *, formula: Formula) 
     projection = design.projection(means, means, means[:, np.newaxis] * future[:, used], covariance)
     slopes = np.where(used[len(effects) :], slopes / units, np.nan)
     details = dict(zip(keys, slopes[:, np.newaxis], strict=True))
-    return projection.estimates(request, Remarks(), dispersion=dispersion, details=details)
+    return projection.estimates(request, Diagnostics(), dispersion=dispersion, details=details)
 
 
 def _columns(data: Payments, formula: Formula) -> tuple[list[str], Floats, Floats]:

@@ -64,8 +64,8 @@ def _by_formula(model: Model, triangle: Triangle, generator: np.random.Generator
     # Not through `fitting`, which would pass a fault in the code off as a member's refusal.
     request = Request(Streams.of(0, "unused", range(1)), by_origin=True, payments=True, tail=False)
     estimates = model.fit(Sample.of(triangle), request, **model.option_values)
-    if estimates.remarks.failures:
-        raise Refusal(estimates.remarks.failures[0])
+    if estimates.diagnostics.failures:
+        raise Refusal(estimates.diagnostics.failures[0])
     total = estimates.total
     origins = given(estimates.by_origin)
     if not np.isfinite(total.reserve + total.msep).all():

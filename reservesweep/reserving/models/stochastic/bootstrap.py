@@ -23,9 +23,9 @@ _TOLERANCE = 1e-8
 def bootstrap(triangle: Triangle, count: int, generator: np.random.Generator) -> Simulation:
     layout = triangle.layout
     fit = CellFit(layout, triangle.totals[np.newaxis])
-    if fit.remarks.failures:
-        raise Refusal(fit.remarks.failures[0])
-    notes = list(fit.remarks.notes.values())
+    if fit.diagnostics.failures:
+        raise Refusal(fit.diagnostics.failures[0])
+    notes = list(fit.diagnostics.notes.values())
     if not (fit.origin_effects * fit.lag_effects.T)[layout.future].any():
         return Simulation(ReserveDraws.of_nothing(layout, count), notes)
     if fit.degrees_of_freedom[0] <= 0:

@@ -8,7 +8,7 @@ import numpy as np
 from reservesweep.notes import first_few
 from reservesweep.reserving.arrays import Bools, Floats
 from reservesweep.reserving.data import Triangle
-from reservesweep.reserving.estimates import Estimates, Remarks
+from reservesweep.reserving.estimates import Diagnostics, Estimates
 from reservesweep.reserving.features import Features
 from reservesweep.reserving.models.base import Request
 from reservesweep.reserving.models.projection import ReserveDraws
@@ -80,7 +80,7 @@ def _estimates(simulation: Simulation, request: Request) -> Estimates:
         notes.append(RUNAWAY)
     return replace(
         simulation.reserves.estimates(request),
-        remarks=Remarks(notes={0: "; ".join(notes)} if notes else {}),
+        diagnostics=Diagnostics(notes={0: "; ".join(notes)} if notes else {}),
         dispersion=np.array([simulation.dispersion]),
         details={
             name: np.array([value], dtype=float) for name, value in simulation.details.items()

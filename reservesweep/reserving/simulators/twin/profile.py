@@ -4,7 +4,7 @@ import numpy as np
 
 from reservesweep.reserving.arrays import Floats, ratio
 from reservesweep.reserving.data import Payments
-from reservesweep.reserving.estimates import Remarks
+from reservesweep.reserving.estimates import Diagnostics
 from reservesweep.reserving.models.aggregate.pattern import Pattern
 from reservesweep.reserving.models.aggregate.trend import calendar_years
 from reservesweep.reserving.sample import Sample
@@ -24,7 +24,7 @@ def profile_of(data: Payments) -> dict[str, Floats]:
     panel = FilePanel.of(data)
     triangle = data.triangle
     layout = data.layout
-    share = Pattern(Sample.of(triangle), Remarks()).share[0, 0]
+    share = Pattern(Sample.of(triangle), Diagnostics()).share[0, 0]
     ultimate = ratio(triangle.latest, share[layout.ages - 1])
     fitted = layout.gather(np.outer(ultimate, np.diff(share, prepend=0.0)))
     period = np.unique(layout.gather(calendar_years(layout)), return_inverse=True)[1]

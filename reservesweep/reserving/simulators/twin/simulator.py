@@ -132,7 +132,7 @@ def _check_claims(original: Original) -> None:
             f"there is too little history for a twin, which needs {_FEWEST_CLOSED} claims that "
             f"were paid and closed and has {closed}; give more years or a larger portfolio"
         )
-    if failure := original.triangles.shared(Reports.of).remarks.failures.get(0):
+    if failure := original.triangles.shared(Reports.of).diagnostics.failures.get(0):
         raise InputError(
             f"a twin must count the unreported claims, but {failure}; try a coarser --grain"
         )

@@ -66,5 +66,5 @@ def stacked(triangles):
 
 def fitted(model, data):
     estimates = fit(model, Sample.of(data))
-    assert not estimates.remarks.failures
+    assert not estimates.diagnostics.failures
     return estimates

@@ -73,7 +73,7 @@ def test_no_bit_depends_on_the_batch(model):
     together = fit(model, stacked(triangles))
     alone = [fit(model, Sample.of(each)) for each in triangles]
     np.testing.assert_array_equal(numbers(together), np.vstack([numbers(each) for each in alone]))
-    assert len(together.remarks.failures) <= 4
+    assert len(together.diagnostics.failures) <= 4
 
 
 @every_model
@@ -93,7 +93,7 @@ def test_a_hole_in_an_old_origin_changes_little(model):
 @pytest.mark.parametrize("ages", [[1], [1, 1], [3], [2, 1], [3, 2, 1], [6, 5, 4, 3, 2, 1]])
 def test_a_thin_untidy_triangle_gives_a_result_or_a_reason(model, ages):
     estimates = fit(model, stacked([untidy(seed, ages) for seed in range(25)]))
-    failures, notes = estimates.remarks.failures, estimates.remarks.notes
+    failures, notes = estimates.diagnostics.failures, estimates.diagnostics.notes
     vague = "Error", "not a finite number", "absurdly", "MSEP is negative"
     assert not [why for why in failures.values() if any(word in why for word in vague)]
     assert set(np.flatnonzero(np.isnan(estimates.total.msep))) <= {*failures, *notes}
@@ -121,20 +121,23 @@ def test_a_thin_untidy_triangle_gives_a_result_or_a_reason(model, ages):
     ],
 )
 def test_an_undefined_fit_fails_and_names_the_cause(model, name, where, value, reason):
-    assert reason in fit(model, Sample.of(with_cells(name, where, value))).remarks.failures[0]
+    assert reason in fit(model, Sample.of(with_cells(name, where, value))).diagnostics.failures[0]
 
 
 @pytest.mark.parametrize("model", ["additive", "cape-cod", "bf:ratio=50000"])
 def test_without_exposures_they_are_taken_as_equal_and_the_model_says_so(model):
     bare, ones = triangle_of(DATA.increments), triangle_of(DATA.increments, exposure=[1] * 5)
     np.testing.assert_array_equal(numbers(fitted(model, bare)), numbers(fitted(model, ones)))
-    assert "taken as equal" in fitted(model, bare).remarks.notes[0]
-    assert not fitted(model, ones).remarks.notes
+    assert "taken as equal" in fitted(model, bare).diagnostics.notes[0]
+    assert not fitted(model, ones).diagnostics.notes
 
 
 def test_bf_points_out_a_ratio_that_the_payments_contradict():
     own = fitted("cape-cod", DATA).details["ratio"][0]
-    assert f"suggest a ratio of {own:.3g}, not 0.6" in fitted("bf:ratio=0.6", DATA).remarks.notes[0]
+    assert (
+        f"suggest a ratio of {own:.3g}, not 0.6"
+        in fitted("bf:ratio=0.6", DATA).diagnostics.notes[0]
+    )
 
 
 def test_a_lag_of_net_recoveries_is_projected_as_it_is():
@@ -150,15 +153,15 @@ def test_ppcf_keeps_what_was_paid_in_a_cell_without_a_closure():
 
 def test_ppcf_warns_where_origins_have_few_claims():
     few = {name: DATA.array(name) // 30 for name in ("reported_count", "closed_count")}
-    assert "tends to be too low" in fitted("ppcf", changed(DATA, **few)).remarks.notes[0]
-    assert not fitted("ppcf", DATA).remarks.notes
+    assert "tends to be too low" in fitted("ppcf", changed(DATA, **few)).diagnostics.notes[0]
+    assert not fitted("ppcf", DATA).diagnostics.notes
 
 
 def test_ppcf_warns_where_payments_stop_long_before_claims_close():
     data = portfolio(list(range(10, 0, -1)))
     early = changed(data, paid=data.increments * np.where(np.arange(10) < 3, 1, 0.01))
-    assert "misses what the older origins" in fitted("ppcf:degree=0", early).remarks.notes[0]
-    assert not fitted("ppcf:degree=0", data).remarks.notes
+    assert "misses what the older origins" in fitted("ppcf:degree=0", early).diagnostics.notes[0]
+    assert not fitted("ppcf:degree=0", data).diagnostics.notes
 
 
 @pytest.mark.parametrize("trend", ["shrunk", "fit"])
@@ -168,7 +171,7 @@ def test_at_twenty_claims_a_year_no_reserve_runs_away(trend):
     names = "additive", "cape-cod", "ppci", "ppcf", "open-claims"
     for model in [f"{name}:trend={trend}" for name in names] + ["incurred"]:
         estimates = fit(model.replace("claims:", "claims:bootstrap=0+"), drawn.sample)
-        assert not estimates.remarks.failures, model
+        assert not estimates.diagnostics.failures, model
         assert (
             0 < estimates.total.reserve.min() < estimates.total.reserve.max() < chain_ladder.max()
         )

@@ -19,7 +19,7 @@ def test_the_whole_reserve_is_the_ultimate_less_paid_and_says_what_lies_past_the
     assert estimates.by_origin.reserve[0].tolist() == pytest.approx([10, 80, 20])
     # The second lag pays half of what is outstanding, and the third three quarters.
     assert estimates.details == {"ultimate": 350, "after_last_lag": 10 + 20 + 2.5}
-    assert "32 of it is paid after the last lag" in estimates.remarks.notes[0]
+    assert "32 of it is paid after the last lag" in estimates.diagnostics.notes[0]
 
 
 @pytest.mark.parametrize(("tail", "late"), [(True, [10, 20, 2.5]), (False, [0, 0, 0])])

@@ -36,7 +36,7 @@ def sample_of(layout, paid, **by_cell):
 
 def assert_covers(model, sample, paid):
     estimates = fit(model, sample)
-    assert not estimates.remarks.failures
+    assert not estimates.diagnostics.failures
     errors = estimates.total.reserve - (paid * sample.layout.future).sum(axis=(1, 2))
     assert 0.90 <= np.mean(np.abs(errors) < 1.96 * np.sqrt(estimates.total.msep)) <= 0.98
 

@@ -65,7 +65,7 @@ def test_an_origin_of_dear_claims_gets_a_higher_reserve(model):
     def youngest(kind):
         kinds = np.where(data.claims.origin == 4, kind, data.array("claim:kind"))
         estimates = fit(with_arrays(data, **{"claim:kind": kinds}), f"{model}:trend=0")
-        assert estimates.remarks.notes[0].endswith(": kind")
+        assert estimates.diagnostics.notes[0].endswith(": kind")
         return estimates.by_origin.reserve[0, -1]
 
     # The truth is near 2.4, and claims that reopen are taken to be of the average kind.

@@ -19,7 +19,7 @@ WITHOUT_HOLES = ["triangle", "trapezoid", "mixed grains", "part of the future"]
 
 def reserves(data, name):
     estimates = fit(data, name)
-    assert not estimates.remarks.failures
+    assert not estimates.diagnostics.failures
     assert estimates.by_origin.reserve.sum() == pytest.approx(estimates.total.reserve[0])
     return estimates.by_origin.reserve[0]
 
@@ -105,7 +105,7 @@ def test_a_monthly_grain_finds_the_outcome_and_the_yearly_trend(model):
 def test_no_reserve_runs_away_at_twenty_claims_a_year(model):
     draw = lifecycle(20, 25 if model == "claim-boosting" else 150, case_noise=1.2, inflation=0.05)
     estimates = fit_many(draw.sample, model, by_origin=True)
-    assert not estimates.remarks.failures
+    assert not estimates.diagnostics.failures
     assert estimates.by_origin.reserve.min() >= 0
     assert estimates.total.reserve.max() < 2 * draw.outcome.max()
     assert np.isfinite(estimates.total.msep).all()

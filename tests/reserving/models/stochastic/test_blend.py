@@ -68,18 +68,18 @@ def test_a_member_that_refuses_is_left_out_and_named():
     premium[3] = -1
     found = fit(cut(paid, incurred, premium), "blend")
     assert "cape_cod" not in members_of(found)
-    assert "cape-cod is left out, as origin 4 has a negative exposure" in found.remarks.notes[0]
+    assert "cape-cod is left out, as origin 4 has a negative exposure" in found.diagnostics.notes[0]
 
 
 def test_it_fails_if_all_members_refuse():
-    reason = fit(cumulative("5 8 / 6"), "blend").remarks.failures[0]
+    reason = fit(cumulative("5 8 / 6"), "blend").diagnostics.failures[0]
     assert reason.startswith("none of its members can forecast this; for csr, too few")
 
 
 def test_zero_amounts_bring_a_warning():
     paid, incurred, premium = invented()
     paid[3, 0] = 0
-    assert SPARSE in fit(cut(paid, incurred, premium), "blend").remarks.notes[0]
+    assert SPARSE in fit(cut(paid, incurred, premium), "blend").diagnostics.notes[0]
 
 
 @pytest.mark.slow

@@ -67,9 +67,9 @@ def test_degenerate_draws_are_counted_and_a_runaway_mean_is_named():
     found = fit(incremental("1 90 5 30 / 9 2 70 / 1 40 / 6"), "bootstrap")
     (degenerate,) = found.details["degenerate_draws"]
     assert degenerate > 1000 and found.draws.shape == (1, 10_000)
-    assert f"{degenerate:.0f} of {degenerate + 10_000:.0f} resampled" in found.remarks.notes[0]
-    assert RUNAWAY in found.remarks.notes[0]
-    assert not fit(GENINS, "bootstrap").remarks.notes
+    assert f"{degenerate:.0f} of {degenerate + 10_000:.0f} resampled" in found.diagnostics.notes[0]
+    assert RUNAWAY in found.diagnostics.notes[0]
+    assert not fit(GENINS, "bootstrap").diagnostics.notes
 
 
 def test_a_triangle_without_scatter_has_one_outcome():
@@ -78,4 +78,6 @@ def test_a_triangle_without_scatter_has_one_outcome():
 
 
 def test_a_triangle_without_residuals_is_refused():
-    assert "no degrees of freedom" in fit(incremental("5 3 / 6"), "bootstrap").remarks.failures[0]
+    assert (
+        "no degrees of freedom" in fit(incremental("5 3 / 6"), "bootstrap").diagnostics.failures[0]
+    )

@@ -21,7 +21,7 @@ def test_the_origins_add_up_to_the_total_in_every_draw(name):
     assert by_origin.sum(axis=0) == pytest.approx(draws)
     assert found.by_origin.reserve.sum() == pytest.approx(draws.mean())
     assert found.total.msep == pytest.approx(draws.var())
-    assert not found.remarks.notes
+    assert not found.diagnostics.notes
 
 
 @pytest.mark.parametrize("unit", [2.0**-40, 2.0**40])
@@ -67,4 +67,4 @@ def test_a_missing_corner_changes_little(name):
 
 def test_a_triangle_of_zeros_has_a_reserve_of_zero(name):
     found = fit(cut(0 * PAID, 0 * PAID, PREMIUM), name)
-    assert not found.remarks.failures and not found.draws.any()
+    assert not found.diagnostics.failures and not found.draws.any()

@@ -32,7 +32,7 @@ def test_amounts_of_zero_or_less_are_left_out(name):
 
     zero, negative = with_first_amount(0), with_first_amount(-500)
     assert zero.total.reserve == pytest.approx(negative.total.reserve)
-    assert "amounts of zero or less are left out" in zero.remarks.notes[0]
+    assert "amounts of zero or less are left out" in zero.diagnostics.notes[0]
 
 
 @both_models
@@ -44,7 +44,7 @@ def test_origins_that_have_nothing_get_no_reserve_and_do_not_move_the_others(nam
     assert found.total.reserve == pytest.approx(
         fit(cut(paid, incurred, premium), "mack").total.reserve, rel=0.25
     )
-    assert "no reserve, in origin 6; nothing is forecast after lag 7" in found.remarks.notes[0]
+    assert "no reserve, in origin 6; nothing is forecast after lag 7" in found.diagnostics.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -57,13 +57,13 @@ def test_origins_that_have_nothing_get_no_reserve_and_do_not_move_the_others(nam
     ],
 )
 def test_a_forecast_that_would_rest_on_the_prior_alone_is_refused(text, reason):
-    assert reason in fit(cumulative(text), "csr").remarks.failures[0]
+    assert reason in fit(cumulative(text), "csr").diagnostics.failures[0]
 
 
 def test_a_runaway_mean_is_named():
     paid = np.random.default_rng(1).lognormal(0, 3, (10, 10))
     found = fit(cut(paid, paid, np.ones(10)), "csr")
-    assert RUNAWAY in found.remarks.notes[0]
+    assert RUNAWAY in found.diagnostics.notes[0]
 
 
 def test_a_small_effective_sample_is_named(monkeypatch):
@@ -71,7 +71,7 @@ def test_a_small_effective_sample_is_named(monkeypatch):
     monkeypatch.setattr(meyers, "EFFECTIVE_SIZE", 100)
     found = fit(cut(*invented()), "csr")
     assert 100 <= found.details["effective_sample_size"] < 150
-    assert POORLY_MIXED in found.remarks.notes[0]
+    assert POORLY_MIXED in found.diagnostics.notes[0]
 
 
 def test_faster_settlement_is_found_and_lowers_the_reserve():
