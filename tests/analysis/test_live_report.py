@@ -86,6 +86,20 @@ def test_it_waits_for_a_store_follows_it_and_writes_nothing(cli, tireless):
     assert edition_of(watcher.html("")) == editions[1]
 
 
+def test_it_cuts_its_rest_short_only_once_the_runs_are_over(cli, monkeypatch):
+    monkeypatch.setattr(Figure, "inline_svg", lambda _: "")
+    monkeypatch.setattr(watching, "_SHARE_FOR_FIGURES", 1e-9)
+    monkeypatch.setattr(watching, "_SHARE_FOR_PROGRESS", float("inf"))
+    monkeypatch.setattr(watching, "_LEAST_REST_SECONDS", 0)
+    watcher = Watcher(Path("results.duckdb"), None)
+    for replicates in 2, 3:
+        cli(f"{RUN} {replicates}")
+        watcher.update()
+        assert "· 4 estimates in" in watcher.html("")
+    watcher.update()
+    assert "· 6 estimates in" in watcher.html("")
+
+
 def test_it_does_nothing_while_nobody_looks(cli, tireless, monkeypatch):
     cli(f"{RUN} 2")
     watcher = Watcher(Path("results.duckdb"), None)

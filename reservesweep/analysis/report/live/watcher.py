@@ -72,6 +72,7 @@ class Watcher:
         self._looking = Allowance(_SHARE_FOR_PROGRESS)
         self._drawing = Allowance(_SHARE_FOR_FIGURES)
         self._files: object = None
+        self._is_still = False
         self._problem = ""
         self._asked_at = time.monotonic()
         waiting = [Verdict("", "The figures will appear here once there are results to draw.")]
@@ -105,7 +106,9 @@ class Watcher:
 
     def _look(self) -> None:
         run = self._progress.run
-        if (files := _state_of_files(self._database)) != self._files:
+        files = _state_of_files(self._database)
+        self._is_still = files == self._files
+        if not self._is_still:
             run = None
             if self._database.exists():
                 with reading(self._database, self._study) as reader:
@@ -119,9 +122,9 @@ class Watcher:
         shown = self._edition
         if run is None or not run.stored or (shown.files == self._files and shown.run == run):
             return False
-        # Once a run has ended, there is nothing to slow down.
-        has_just_ended = run.ending is not None and run != shown.run and not self._problem
-        return has_just_ended or self._drawing.is_rested
+        # Once a run has ended and no other follows it, there is nothing to slow down.
+        is_over = run.ending is not None and self._is_still
+        return self._drawing.is_rested or (is_over and run != shown.run and not self._problem)
 
     def _draw(self) -> None:
         with reading_a_copy(self._database, self._study) as reader:
