@@ -36,12 +36,13 @@ def assess(data: Any, **keywords: Any) -> DataFrame:
     """Say whether claim-level reserving is worth it for this data, and which model to use.
 
     It writes one page, and returns the rows of the view `assessments`. `data` is a file, a folder,
-    a DataFrame or a database. Triangles alone get a model to use, but no verdict:
+    a DataFrame or a database. Triangles alone get a model to use, but no verdict. The advised
+    reserve includes its `tail`:
 
     >>> import reservesweep
     >>> row = reservesweep.assess("ukmotor", models="mack", workers=0).squeeze()
-    >>> row.verdict, row.recommended, round(row.reserve)
-    ('cannot_tell', 'mack', 28655773)
+    >>> row.verdict, row.recommended, round(row.reserve - row["tail"])
+    ('cannot_tell', 'mack:tail=yes', 28655773)
     """
     return _answer(assess_command.assess(_parsed(settings.AssessSettings, keywords, data=data)))
 

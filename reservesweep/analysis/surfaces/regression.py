@@ -26,6 +26,8 @@ MOST_TERMS = 256
 
 _GROUPS = 1024
 _WORLDS_A_FURTHER_TERM = 4
+# Units times terms. It keeps the fit of 100,000 worlds under 1 GiB.
+_LARGEST_DESIGN = 6_400_000
 _SMALLEST_EFFECT = 0.001
 _ROUNDS = 8
 _NEWTON_STEPS = 50
@@ -116,6 +118,7 @@ def regress(space: Space, units: Units, terms: Sequence[Term], *, is_final: bool
     terms = list(terms)
     typical = log_least_squares(units.spread(space.design(terms)), units.typical, units.count)
     most = min(MOST_TERMS, space.worlds // (1 if space.is_grid else _WORLDS_A_FURTHER_TERM))
+    most = min(most, _LARGEST_DESIGN // len(units))
     for _ in range(0 if is_final else _ROUNDS):
         scores = typical.weights * typical.residuals
         further = _needed(space, units, typical.design, space.next_terms(terms), scores)

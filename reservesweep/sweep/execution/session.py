@@ -102,6 +102,8 @@ class Session:
                 toolkit = replace(toolkit, compiled=True)
             executor = self._launcher.executor
             _compute_pending(toolkit, pending, datasets, executor, self.writer, self.tally)
+        with watching(self.writer.stall_reason), interrupts.deferred():
+            self.writer.flush()
 
     def toolkit(
         self, reader: Reader, ingredients: set[tuple[str, str]]
