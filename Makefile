@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Many images set this, and each process that a test starts would then compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-slow test-docs test-chaos lint bench docs
+.PHONY: run test test-thorough test-slow test-docs test-chaos lint bench docs
 .PHONY: test-databases test-postgres test-mariadb test-slurm test-image
 
 run: .venv/.installed
@@ -12,7 +12,10 @@ run: .venv/.installed
 
 # Some tests wait on other processes, so three at a time fill two cores.
 test: .venv/.installed-dev
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal -m "not thorough and not slow"
+
+test-thorough: .venv/.installed-dev
+	$(BIN)/pytest -n 3 --dist worksteal -m "thorough and not slow"
 
 test-slow: .venv/.installed-dev
 	$(BIN)/python -m pip install --quiet --editable ".[docs,peers]"

@@ -15,6 +15,8 @@ from tests.analysis.pages import NAMES, in_plain_duckdb, write_lines
 from tests.analysis.surfaces import known_worlds
 from tests.support import Cli, estimates
 
+pytestmark = pytest.mark.thorough
+
 RUN = "run --workers 0 --theta 50,250"
 STUDIES = [*NAMES, "<r>&</r>", 'a, "b"']
 SEED = 2**62 + 1

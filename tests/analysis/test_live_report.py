@@ -60,6 +60,7 @@ def test_it_serves_the_page_to_this_machine_and_nothing_else():
         fetch(address)
 
 
+@pytest.mark.thorough
 def test_it_waits_for_a_store_follows_it_and_writes_nothing(cli, tireless):
     db = Path("results.duckdb")
     watcher = Watcher(db, None)

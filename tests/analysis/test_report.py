@@ -13,6 +13,8 @@ from reservesweep.reserving.models import BUILT_IN
 from tests.analysis.browser import open_tab
 from tests.analysis.pages import NAMES, PLUGIN, Page, in_plain_duckdb, number, write_lines
 
+pytestmark = pytest.mark.thorough
+
 RUN = "run --workers 0 --replicates 20"
 LONG_NAME = "portfolio_" * 12
 

@@ -21,6 +21,8 @@ from tests.analysis.browser import open_tab, slide
 from tests.analysis.pages import Page, in_plain_duckdb, number
 from tests.analysis.troubled_worlds import ODD
 
+pytestmark = pytest.mark.thorough
+
 TROUBLED = {"simulator": "troubled", "plugin": troubled_worlds.__file__, "workers": 0}
 MODELS = "stepped,twin,rising,brittle"
 RANGES = {"shock": "0..1", "noise": "0..1"}

@@ -188,6 +188,7 @@ def test_curves_print_in_the_order_of_their_parameters_values(cli):
     assert re.findall(r"alpha=(\d+)", text) == ["2", "2", "10", "10", "2", "10"]
 
 
+@pytest.mark.thorough
 def test_a_backtest_in_the_study_stays_out_of_a_sweeps_answer(cli):
     cli("backtest ukmotor --valuation 5")
     cli.compute("run --workers 0 --theta 100,150 --replicates 5 --models mack,B")

@@ -57,6 +57,7 @@ def test_every_format_flag_offers_latex_and_markdown():
     assert all({"latex", "markdown"} <= set(flag.type.choices) for flag in flags)
 
 
+@pytest.mark.thorough
 def test_markdown_holds_the_tables_and_users_text_but_no_hints(documents):
     found = parsed(documents("markdown"))
     assert {("td", STUDY), ("th", MODEL), ("th", "Real √MSEP"), ("h2", "Models")} <= set(found)
@@ -67,6 +68,7 @@ def test_markdown_holds_the_tables_and_users_text_but_no_hints(documents):
 
 
 @needs_latex
+@pytest.mark.thorough
 def test_latex_compiles_as_it_is(documents, tmp_path):
     text = re.sub(r"[\s_]", "", typeset(documents("latex"), tmp_path))
     for expected in "[P&C]50%*#1", "*a|b$x$", r"\bye<b>", "100%{wrong}&", "±", "θ":

@@ -20,6 +20,8 @@ from tests.faults.harness import (
 )
 from tests.support import EXAMPLES, estimates, wait_until
 
+pytestmark = pytest.mark.thorough
+
 SMALL = "--theta 10,50 --models mack,B,D --seed 1,2 --replicates 300"
 WITHOUT_THE_PACKAGE = ("--preload", "import sys; sys.modules['reservesweep'] = None")
 

@@ -10,6 +10,7 @@ from tests.support import estimates, wait_until
 
 
 @pytest.mark.parametrize("flag", ["", pytest.param("--dashboard", marks=pytest.mark.slow)])
+@pytest.mark.thorough
 def test_a_local_run_listens_on_loopback_only_and_computes_on_one_thread(launch, flag):
     db = launch.folder / "results.duckdb"
     run = launch.slow_run(f"--workers 2 {flag}", env={"OPENBLAS_NUM_THREADS": "8"})
@@ -32,6 +33,7 @@ def test_a_local_run_listens_on_loopback_only_and_computes_on_one_thread(launch,
     assert estimates(db).equals(undisturbed())
 
 
+@pytest.mark.thorough
 def test_workers_that_cannot_start_are_not_restarted_for_ever(cli, tmp_path, monkeypatch):
     (tmp_path / "broken").mkdir()
     (tmp_path / "broken" / "sitecustomize.py").write_text("import os; os._exit(7)")

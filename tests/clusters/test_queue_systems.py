@@ -8,6 +8,8 @@ from reservesweep import stalls
 from reservesweep.sweep.execution.clusters import jobqueue
 from reservesweep.sweep.execution.clusters.queue_systems import SYSTEMS
 
+pytestmark = pytest.mark.thorough
+
 # The commands that submit, ask and cancel; what the first prints; the arguments of the second.
 COMMANDS = {
     "slurm": ("sbatch squeue scancel", "Submitted batch job 7", "*--jobs 7"),

@@ -112,6 +112,7 @@ def test_intervals_of_searches_cover_the_true_crossover(tails):
     assert share_covered(rows) == approx(0.95, abs=3 * np.sqrt(0.95 * 0.05 / 200))
 
 
+@pytest.mark.thorough
 def test_a_search_along_a_plugins_parameter_compares_real_errors(tmp_path):
     (row,) = reservesweep.find(
         db=tmp_path / "results.duckdb",
@@ -202,6 +203,7 @@ def test_many_rows_from_anywhere_make_a_table_that_names_what_tells_their_curves
     assert table.cells()[1] == ["θ=2", "a/b", "0.0432", "0.0400 to 0.0500", "b above"]
 
 
+@pytest.mark.thorough
 def test_crossover_along_compares_any_models_and_explains_a_wrong_parameter(cli):
     cli.compute(
         "run --theta 100 --set alpha=0.5,1,2,4 --models B,D,mack --replicates 20 --workers 0"

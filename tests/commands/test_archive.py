@@ -98,6 +98,7 @@ def rerun(cli, archive):
     return estimates("unpacked/rerun.duckdb")
 
 
+@pytest.mark.thorough
 def test_an_untouched_archive_agrees_to_the_last_bit(cli, original):
     said = cli("verify", original).stdout
     assert "Checked 6 of 6 rows: they agree to the last bit" in said and "Caveat" not in said
@@ -189,6 +190,7 @@ def test_missing_rows_and_crashes_are_told(cli, original):
     assert "lacks 3 of the planned" in said and "does not cover all of bootstrap" in said
 
 
+@pytest.mark.thorough
 def test_no_path_or_password_goes_along_and_code_needs_trust(cli, authors_folder, monkeypatch):
     data = shutil.copy(EXAMPLES / "triangle.csv", authors_folder)
     arguments = [*f"{RUN} --theta 5 --models B,mine".split(), f"--data={data}"]
@@ -369,6 +371,7 @@ STUDIES = {
 @pytest.mark.parametrize(
     "study", [x if x == "a sample" else pytest.param(x, marks=pytest.mark.slow) for x in STUDIES]
 )
+@pytest.mark.thorough
 def test_the_study_files_give_the_same_rows(cli, study):
     for line in STUDIES[study]:
         cli(f"{line} --format csv")

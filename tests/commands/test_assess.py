@@ -12,6 +12,8 @@ from reservesweep.sweep.execution.session import Session
 from tests.analysis.pages import Page
 from tests.support import EXAMPLES, ROOT, estimates
 
+pytestmark = pytest.mark.thorough
+
 PAYMENTS = EXAMPLES / "payments.csv"
 MODELS = "mack,ppci,claim-regression:trend=0"
 QUICK = f"assess --workers 0 --replicates 8 --models {MODELS}"

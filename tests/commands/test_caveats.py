@@ -42,6 +42,7 @@ def beside_the_answer(cli):
 
 
 @pytest.mark.parametrize("seed", [1, pytest.param(8, marks=pytest.mark.slow)])
+@pytest.mark.thorough
 def test_runaway_means_are_marked_wherever_they_are_shown_and_decide_nothing(cli, seed):
     text = words(cli(f"run {WILD} --theta 0.2,0.5,1,2,5 --replicates 400 --seed {seed}").stdout)
     rows = cli.sql("FROM summary WHERE theta <= 2")
@@ -94,6 +95,7 @@ def test_over_100_seeds_the_crossovers_that_remain_agree(tmp_path):
 
 
 @pytest.mark.parametrize("replicates", [40, pytest.param(1000, marks=pytest.mark.slow)])
+@pytest.mark.thorough
 def test_ordinary_studies_are_not_marked(cli, replicates):
     grid = f"run --workers 0 --replicates {replicates}"
     cli.compute(f"{grid} --theta 10,250 --models mack,A,B,C,D,E,F,G,G-cond")
@@ -103,6 +105,7 @@ def test_ordinary_studies_are_not_marked(cli, replicates):
     assert not cli.sql("FROM summary WHERE unstable")
 
 
+@pytest.mark.thorough
 def test_withheld_intervals_are_counted_and_told(cli):
     Path("mine.py").write_text(PLUGIN)
     line = "run --workers 0 --simulator compound --theta 50 --replicates 60 --plugin mine.py"
@@ -136,6 +139,7 @@ def test_a_fitted_alpha_recovers_the_one_that_made_the_payments(cli):
     assert float(re.search(r"alpha = ([\d.]+);", warning)[1]) == approx(3, rel=0.08)
 
 
+@pytest.mark.thorough
 def test_what_the_terminal_warned_of_is_stored_and_stands_beside_the_answer(cli):
     claims = pd.read_csv(PAYMENTS)
     claims.dropna(subset="close_date").to_csv("closed.csv", index=False)
@@ -155,6 +159,7 @@ def test_what_the_terminal_warned_of_is_stored_and_stands_beside_the_answer(cli)
     assert any("own backtest error" in x for x in reservesweep.resume().attrs["caveats"])
 
 
+@pytest.mark.thorough
 def test_the_compound_simulator_is_called_a_best_case(cli):
     result = cli("run --workers 0 --simulator compound --theta 50 --replicates 5 --format json")
     assert "best case" in words(result.stderr) and "best case" in beside_the_answer(cli)
@@ -163,6 +168,7 @@ def test_the_compound_simulator_is_called_a_best_case(cli):
     assert len(cli.sql("FROM caveats", "--db", "copy.duckdb")) == 1
 
 
+@pytest.mark.thorough
 def test_every_model_is_checked_against_the_chain_ladder(cli):
     Path("mine.py").write_text(PLUGIN)
     models = "--plugin mine.py --models mack,tenth,G"
@@ -218,6 +224,7 @@ def test_fit_counts_the_same_payments_at_the_top_and_at_the_bottom(cli):
         ("B", "mack:loglinear=yes"),
     ],
 )
+@pytest.mark.thorough
 def test_any_two_models_can_be_compared(cli, pair):
     flags = f"--micro {pair[0]} --macro {pair[1]}"
     (searched,) = cli.json(

@@ -46,6 +46,7 @@ def as_along(crossover):
     ("scatter", "slope", "half_width", "start"),
     [(0.042, -1, 0.001, [10, 25]), (1.5, -0.5, 0.05, [10, 25, 50, 100, 250])],
 )
+@pytest.mark.thorough
 def test_the_interval_keeps_its_level_despite_the_stopping_rule(scatter, slope, half_width, start):
     rows = searched(lambda x: bent(x, slope=slope, bend=0.02), scatter, half_width, start, 600)
     assert all(half_width_of(row) <= half_width for row in rows)
@@ -67,6 +68,7 @@ def test_a_search_ends_with_an_explicit_outcome(curve, status):
     assert row["status"] == status and row["replicates"] <= 5000
 
 
+@pytest.mark.thorough
 def test_a_tenth_of_a_percent_on_uk_motor_costs_under_15000_replicates(cli):
     (row,) = cli.json("find --precision 0.1% --workers 0")
     assert half_width_of(row) <= 0.001 and row["replicates"] < 15_000

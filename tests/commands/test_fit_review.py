@@ -51,6 +51,7 @@ def test_the_page_shows_how_the_reserve_comes_about(cli, with_cases):
     assert "the case reserves that are expected to be left" in page.text and page.figures == 6
 
 
+@pytest.mark.thorough
 def test_the_workbook_holds_numbers_in_full_and_sums_the_datasets(cli):
     text = (EXAMPLES / "lines.csv").read_text().replace("motor", "=1+1")
     Path("lines.csv").write_text(text)

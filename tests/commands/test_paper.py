@@ -39,6 +39,7 @@ def no_figures(monkeypatch):
     monkeypatch.setattr(figures, "save", lambda *_: None)
 
 
+@pytest.mark.thorough
 def test_it_writes_four_figures_and_prints_its_tables(folder, printed):
     for ending, start in ("pdf", b"%PDF"), ("png", b"\x89PNG"):
         assert [x.read_bytes()[:4] for x in folder.glob(f"out/figure*.{ending}")] == [start] * 4
@@ -87,6 +88,7 @@ def test_the_figures_of_cells_show_the_stored_replicates(folder, printed):
         assert means[:, future].sum(axis=1) == pytest.approx(stored)
 
 
+@pytest.mark.thorough
 def test_plain_resume_finishes_it_and_then_nothing_is_left(cli, monkeypatch, no_figures):
     def interrupt(*_):
         raise KeyboardInterrupt

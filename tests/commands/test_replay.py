@@ -56,6 +56,7 @@ WITHOUT_RANDOM_NUMBERS = {
         ),
     ],
 )
+@pytest.mark.thorough
 def test_replayed_payments_refit_to_the_stored_estimates(cli, study, models):
     cli.compute(f"run --workers 0 {study} --models {models} --replicates 5")
     checks = cli.json("replay --theta 8 --replicate 3 -o payments.csv --check")
@@ -94,6 +95,7 @@ def test_fit_on_the_file_gives_every_models_stored_result(cli, world):
 
 
 @pytest.mark.parametrize("world", WORLDS)
+@pytest.mark.thorough
 def test_the_file_holds_all_that_the_simulator_gave(cli, world):
     Path("holes.csv").write_text(HOLES)
     cli.compute(

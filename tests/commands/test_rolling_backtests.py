@@ -10,6 +10,8 @@ from reservesweep.settings.value_lists import valuations_of
 from tests.analysis.pages import Page
 from tests.support import EXAMPLES
 
+pytestmark = pytest.mark.thorough
+
 LINES = EXAMPLES / "lines.csv"
 ROLLING = "backtest --by line --valuation 2018:2020"
 

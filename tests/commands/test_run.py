@@ -42,6 +42,7 @@ def test_a_sweep_of_a_csv_agrees_with_the_closed_form(cli, name, alpha):
     assert standard_errors_apart(cli.json("crossover")[0], expected) < 3
 
 
+@pytest.mark.thorough
 def test_workers_order_and_extension_change_no_row(cli):
     cli.compute(
         "run --db a.duckdb --workers 2 --theta 5,30 --models B,D,F,G --seed 1,2 --replicates 60"
@@ -74,6 +75,7 @@ def test_one_study_does_not_mix_engines(cli):
     assert "with the fast engine" in cli.refusal(f"{SMALL} --engine statsmodels")
 
 
+@pytest.mark.thorough
 def test_resume_needs_only_the_database_and_fills_any_gaps(cli, tmp_path):
     (tmp_path / "own.csv").write_bytes((EXAMPLES / "triangle.csv").read_bytes())
     cli.compute("run --workers 0 --data own.csv --theta 5,6 --replicates 3000 --study mine")
@@ -116,6 +118,7 @@ def test_a_study_file_does_the_same_and_flags_override_it(cli, tmp_path):
     assert estimates(folder / "a.duckdb") == estimates("results.duckdb")
 
 
+@pytest.mark.thorough
 def test_data_is_known_by_its_content_not_its_name(cli, tmp_path):
     text = "100,150,170,175\n210,290,340,\n300,470,,\n400,,,\n"
     (tmp_path / "a.csv").write_text(text)
@@ -147,6 +150,7 @@ def test_each_key_gets_a_crossover_and_a_bad_key_stops_nothing(cli, tmp_path):
     ],
     ids=["trapezoid", "missing corner", "hole"],
 )
+@pytest.mark.thorough
 def test_untidy_shapes_sweep_to_the_reserves_that_fit_gives(cli, tmp_path, text):
     (tmp_path / "shape.csv").write_text(text)
     fitted = {x["model"]: x for x in cli.json("fit shape.csv --cumulative --models mack,B")}
@@ -216,6 +220,7 @@ def test_a_bad_study_file_names_its_fault(cli, tmp_path, text, words):
     assert words in cli.refusal("run study.toml")
 
 
+@pytest.mark.thorough
 def test_resume_names_the_other_studies_that_are_unfinished(cli, monkeypatch):
     small = "run --workers 0 --theta 10 --replicates 2"
     cli.compute(small)
@@ -225,6 +230,7 @@ def test_resume_names_the_other_studies_that_are_unfinished(cli, monkeypatch):
     assert "Still unfinished: mine" in cli("resume").stderr
 
 
+@pytest.mark.thorough
 def test_retrying_one_studys_failures_leaves_those_of_another(cli):
     failing = "run --workers 0 --simulator compound --theta 0.3 --replicates 50"
     for study in "first", "second":

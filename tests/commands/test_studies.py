@@ -11,6 +11,8 @@ from reservesweep.store import tables, writer
 from reservesweep.store.reader import reading
 from tests.support import EXAMPLES, ROOT, Cli, estimates
 
+pytestmark = pytest.mark.thorough
+
 RUN = "run --workers 0 --replicates 3"
 PLUGIN = f"--plugin '{EXAMPLES / 'lognormal_simulator.py'}'"
 FLAKY = """

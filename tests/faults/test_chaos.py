@@ -33,6 +33,8 @@ from tests.faults.harness import (
 from tests.faults.scene import Scene
 from tests.support import Cli, wait_until
 
+pytestmark = pytest.mark.thorough
+
 NOTEBOOK = """
 import sys, time, duckdb
 while True:

@@ -20,6 +20,8 @@ from reservesweep.store.writer import Writer
 from tests.faults import steps
 from tests.support import ROOT, Cli, estimates
 
+pytestmark = pytest.mark.thorough
+
 RUN = "run --workers 0 --theta 4,8 --set alpha=2 --seed 2 --replicates 6"
 # Each command, the study that it leaves unfinished, and how many kills it gets.
 COMMANDS = {

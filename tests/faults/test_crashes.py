@@ -13,6 +13,8 @@ from reservesweep.errors import ReserveSweepError
 from reservesweep.sweep.execution.processes import guard
 from tests.support import estimates, wait_until
 
+pytestmark = pytest.mark.thorough
+
 # The replicate whose first draw is $CULPRIT misbehaves.
 PLUGIN = """
 import os, signal, time

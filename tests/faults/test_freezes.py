@@ -42,6 +42,7 @@ def frozen_within(seconds, worker, heartbeat=lambda: None):
     return False
 
 
+@pytest.mark.thorough
 def test_a_worker_is_frozen_only_if_it_is_both_silent_and_idle(impatient, monkeypatch):
     monkeypatch.setattr(local, "dask_worker", sys.modules[__name__])
     worker = local._WorkerProcess()

@@ -22,6 +22,8 @@ from tests.faults.harness import (
 )
 from tests.support import estimates, wait_until
 
+pytestmark = pytest.mark.thorough
+
 # No plugin, so the workers compute it themselves.
 PLAIN, PLAIN_SIZE = "--theta 100,1000 --models B,D --replicates 5000", 20_000
 

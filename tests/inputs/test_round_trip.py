@@ -46,6 +46,7 @@ def written(values, ratio, rng):
 
 
 @pytest.mark.parametrize("rounds", [200, pytest.param(5000, marks=pytest.mark.slow)])
+@pytest.mark.thorough
 def test_a_random_triangle_survives_any_layout(files, rounds):
     rng = np.random.default_rng(rounds)
     for _ in range(rounds):

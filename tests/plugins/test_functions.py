@@ -54,6 +54,7 @@ def version_of_source(source):
     return versions_of_source(source)[0]
 
 
+@pytest.mark.thorough
 def test_a_cells_functions_reach_workers_and_give_the_rows_of_a_file(cli, tmp_path):
     source = """
         import numpy as np, reservesweep
@@ -87,6 +88,7 @@ def test_a_plain_function_needs_no_mark_and_takes_options(cli):
     assert summary.mean_reserve.tolist() == [13.5, 27]
 
 
+@pytest.mark.thorough
 def test_a_function_from_a_module_travels_without_it(cli, tmp_path, monkeypatch):
     (tmp_path / "short_lived.py").write_text("def mine(data): return part()\ndef part(): return 7")
     monkeypatch.syspath_prepend(tmp_path)
@@ -96,6 +98,7 @@ def test_a_function_from_a_module_travels_without_it(cli, tmp_path, monkeypatch)
     assert reservesweep.run(models=mine, **SMALL).mean_reserve.tolist() == [7]
 
 
+@pytest.mark.thorough
 def test_resume_takes_the_function_again_and_never_runs_it_from_the_database(cli):
     source = "def mine(data): raise ValueError"
     reservesweep.run(models=cell(source), **SMALL)
@@ -192,6 +195,7 @@ def test_whatever_travels_with_a_function_is_part_of_its_version(value):
     assert version_of_function(first) not in versions_of_function(edited)
 
 
+@pytest.mark.thorough
 def test_a_version_is_the_same_in_another_process(monkeypatch):
     monkeypatch.setenv("PYTHONHASHSEED", "7")
     sources = [CELL, *map(using, VALUES.values())]

@@ -71,6 +71,7 @@ def test_a_useless_result_is_a_named_failure(cli, plugin, body, words):
     assert row["status"] == "failed" and words in row["message"]
 
 
+@pytest.mark.thorough
 def test_a_model_gets_a_private_copy_of_only_what_it_declared(cli, plugin):
     plugin("""
         @reservesweep.model(name="0-vandal", needs=["payments"])
@@ -87,6 +88,7 @@ def test_a_model_gets_a_private_copy_of_only_what_it_declared(cli, plugin):
     assert len(cli.sql("SELECT DISTINCT reserve FROM estimates WHERE model = '0-vandal'")) == 40
 
 
+@pytest.mark.thorough
 def test_an_edited_plugin_never_mixes_with_its_old_results(cli, plugin):
     plugin("@reservesweep.model\ndef flat(data): raise ValueError")
     cli.compute(f"{RUN} --models flat")

@@ -75,6 +75,7 @@ def folders(tmp_path, monkeypatch):
     compiled.cache_folder.cache_clear()
 
 
+@pytest.mark.thorough
 def test_only_work_on_claims_imports_numba(tmp_path):
     rows = ["origin,lag,paid,reported_count,closed_count"]
     for origin, lag in np.argwhere(np.tri(4)[::-1]):
@@ -106,6 +107,7 @@ def test_only_work_on_claims_imports_numba(tmp_path):
     assert done.stdout.split() == list(map(str, lines.values())), done.stderr
 
 
+@pytest.mark.thorough
 def test_a_change_in_another_file_is_compiled(program):
     assert program.result() == (4, True, True)
     program.edit(factor=2, shift=2)

@@ -34,6 +34,7 @@ def at_the_papers_crossover():
     ("model", "calibration", "coverage"),
     [("B", 0.99, 0.929), ("D", 0.50, 0.835), ("compound", 0.99, 0.948)],
 )
+@pytest.mark.thorough
 def test_at_the_papers_crossover_d_claims_half_its_real_msep(
     at_the_papers_crossover, model, calibration, coverage
 ):
@@ -44,6 +45,7 @@ def test_at_the_papers_crossover_d_claims_half_its_real_msep(
 
 
 @pytest.mark.parametrize("replicates", [200, pytest.param(2000, marks=pytest.mark.slow)])
+@pytest.mark.thorough
 def test_in_a_stable_world_open_claims_halves_the_chain_ladders_error(replicates):
     result = draw("lifecycle", None, replicates, theta=360)
     squared, _, covered = judged("open-claims", result)

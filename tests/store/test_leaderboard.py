@@ -114,6 +114,7 @@ def test_each_measure_is_judged_stable_by_itself():
     assert board.crps_rank.fillna(0).tolist() == [0, 1]
 
 
+@pytest.mark.thorough
 def test_the_command_ranks_by_either_measure_and_needs_a_true_future(cli):
     cli.compute("run --workers 0 --theta 10 --replicates 3 --study paper")
     assert "true future" in cli.refusal("leaderboard")

@@ -17,6 +17,8 @@ from reservesweep.store.reader import reading
 from reservesweep.store.writer import Writer, writing
 from tests.support import estimates
 
+pytestmark = pytest.mark.thorough
+
 ARCHIVE = Path(__file__).parent / "fixtures" / "format-1.zip"
 USERS_OWN = """
 CREATE TABLE notes AS SELECT 'precious' AS word;

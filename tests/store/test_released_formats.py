@@ -21,6 +21,7 @@ STORED = {1: 537, 2: 2121}
 @pytest.mark.parametrize(
     "version", [x if x == 1 else pytest.param(x, marks=pytest.mark.slow) for x in STORED]
 )
+@pytest.mark.thorough
 def test_a_released_database_opens_and_resumes(cli, tmp_path, version):
     with zipfile.ZipFile(Path(__file__).parent / "fixtures" / f"format-{version}.zip") as archive:
         archive.extractall(tmp_path)

@@ -55,6 +55,7 @@ def test_reading_a_missing_database_creates_none(cli, tmp_path):
 @pytest.mark.parametrize(
     "name", ["it's [a]*=1/a b.duckdb", "temp.duckdb", ":memory:", "md:x", "x.csv"]
 )
+@pytest.mark.thorough
 def test_spooled_rows_are_read_and_later_folded_in_under_any_name(cli, tmp_path, monkeypatch, name):
     (tmp_path / name).parent.mkdir(exist_ok=True)
     with monkeypatch.context() as patch:

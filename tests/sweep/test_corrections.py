@@ -67,6 +67,7 @@ def test_simulated_futures_leave_out_the_tail_too(cli, simulator):
     assert [(x["reserve"], x["msep"]) for x in scored] == [(x["reserve"], x["msep"]) for x in plain]
 
 
+@pytest.mark.thorough
 def test_corrected_rows_go_beside_the_old(cli):
     with as_released():
         old = reserves(cli.json(f"{BACKTEST} --valuation 2023"))

@@ -59,6 +59,7 @@ def messages(db, where):
     return {(json.loads(row["params"])["mood"], row["model"], row["message"]) for row in rows}
 
 
+@pytest.mark.thorough
 def test_failures_and_warnings_of_plugins_stay_in_their_world(run_in_batches):
     together = run_in_batches(8)
     assert estimates(together).equals(estimates(run_in_batches(1)))

@@ -23,6 +23,7 @@ FROM summary GROUP BY theta ORDER BY theta
 """
 
 
+@pytest.mark.thorough
 def test_every_real_error_reaches_the_precision_and_little_more(cli):
     assert "2 of 2 scenarios reached the precision" in cli(STUDY).stdout
     assert all(0.05 < row["width"] <= 0.12 for row in cli.sql(WIDTHS))
@@ -43,6 +44,7 @@ def test_without_a_future_the_claimed_error_counts_and_the_capped_scenarios_are_
     ("stop_at", "carry_on"),
     [(1, "resume --workers 0"), pytest.param(3, STUDY, marks=pytest.mark.slow)],
 )
+@pytest.mark.thorough
 def test_a_run_that_is_stopped_in_any_round_ends_with_the_same_rows(
     cli, monkeypatch, stop_at, carry_on
 ):
@@ -131,6 +133,7 @@ ERRORS = {
 @pytest.mark.parametrize(
     "share", [pytest.param(x, marks=[pytest.mark.slow] * (x != 0.1)) for x in (0.1, 0.05, 0.02)]
 )
+@pytest.mark.thorough
 def test_stopping_early_leaves_little_bias_and_honest_intervals(kind, share):
     roots, half_widths = stopped_errors(ERRORS[kind], share, range(1, 201))
     bias, coverage = roots.mean() - 1, np.mean(np.abs(roots - 1) <= half_widths)

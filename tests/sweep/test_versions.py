@@ -18,6 +18,7 @@ def test_the_reference_engine_is_stored_only_for_models_that_use_it(cli):
     assert "Computed 1 estimate" in cli(f"{RUN} --models mack --seed 2").stderr
 
 
+@pytest.mark.thorough
 def test_a_study_that_holds_the_wrong_engine_grows_and_merges(cli):
     cli.compute(f"{RUN} --models mack")
     cli.compute(f"{RUN} --models mack --seed 2 --db other.duckdb")

@@ -126,6 +126,7 @@ def markov_portfolio(generator, layout):
     return data, paid[lag >= age].sum()
 
 
+@pytest.mark.thorough
 def test_where_its_assumptions_hold_it_is_unbiased_and_knows_its_error():
     generator, layout = np.random.default_rng(1), staircase([4, 3, 2, 1])
     data, outcome = zip(*(markov_portfolio(generator, layout) for _ in range(1500)), strict=True)

@@ -20,6 +20,7 @@ def assert_level(p_values, *levels):
         assert (p_values <= level).mean() == pytest.approx(level, abs=3 * error)
 
 
+@pytest.mark.thorough
 def test_the_mixture_holds_its_level_given_many_claims_in_each_origin():
     sample = poisson_sample(500, per_cell=400, claims=300)
     assert_level(fit_many(sample, "G").details["p_value"], 0.05, 0.1)
@@ -30,12 +31,14 @@ def test_the_mixture_is_conservative_given_few():
 
 
 @pytest.mark.parametrize("replicates", [300, pytest.param(4000, marks=pytest.mark.slow)])
+@pytest.mark.thorough
 def test_the_bootstrap_holds_its_level_on_poisson_payments(replicates):
     estimates = fit_many(poisson_sample(replicates), "G:bootstrap=19")
     assert_level(estimates.details["p_bootstrap"], 0.05, 0.1)
 
 
 @pytest.mark.parametrize("replicates", [200, pytest.param(4000, marks=pytest.mark.slow)])
+@pytest.mark.thorough
 def test_the_permutation_test_holds_its_level_on_random_labels(replicates):
     estimates = fit_many(split_uk_motor(10, range(replicates), "G"), "G:permute=19")
     assert_level(estimates.details["p_permute"], 0.05, 0.25, 0.5)

@@ -51,6 +51,7 @@ def assert_alike(ours, theirs):
 
 
 @pytest.mark.parametrize("world", ["stable", "shifting"])
+@pytest.mark.thorough
 def test_claims_are_distributed_like_those_drawn_one_at_a_time(world):
     slow = slow_histories(15_000, world == "shifting", seed=1)
     assert_alike(histories(theta=5000, world=world), slow)

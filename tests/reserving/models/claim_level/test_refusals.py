@@ -84,6 +84,7 @@ def test_late_recoveries_give_a_negative_reserve(model):
 
 
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.thorough
 def test_tiny_and_odd_portfolios_never_raise(model):
     rng = np.random.default_rng(1)
     for seed in range(60):

@@ -99,6 +99,7 @@ def test_variances_come_with_their_own_density():
         pytest.param(10, False, 2000, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.thorough
 def test_the_truth_ranks_uniformly_among_the_draws(incurred, size, holes, simulations):
     """Simulation-based calibration, at 1% over all the quantities together."""
     generator, ranks = np.random.default_rng(size), []
