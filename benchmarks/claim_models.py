@@ -42,7 +42,7 @@ def fitting(package: str, model: str, theta: int, replicates: int, world: dict) 
 
     def work() -> int:
         # A copy has none of what earlier rounds worked out.
-        assert not fitting.fit_sample(replace(sample), chosen, own).diagnostics.failures
+        assert all(fitting.fit_sample(replace(sample), chosen, own).total.reserve > 0)
         return replicates
 
     return work
