@@ -13,7 +13,7 @@ from reservesweep.plugins.declare import Declaration
 from reservesweep.reserving import features
 from reservesweep.reserving.features import Features
 from reservesweep.reserving.named_arrays import CLAIM_COVARIATE, DECLARED
-from reservesweep.reserving.parameters import Parameter, Text
+from reservesweep.reserving.parameters import Parameter, TextParameter
 
 _PLAIN = (features.PAYMENTS, features.CLAIMS, features.REPORTED, features.CLOSED)
 
@@ -37,7 +37,7 @@ def declared_parameter(parameter: inspect.Parameter) -> Parameter | None:
     name = parameter.name
     default = parameter.default
     if isinstance(default, str):
-        return Text(name, default, "")
+        return TextParameter(name, default, "")
     if isinstance(default, int | float):
         return Parameter(name, default, "", low=-math.inf)
     return None

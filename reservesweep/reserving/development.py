@@ -10,7 +10,7 @@ from reservesweep.reserving.arrays import Bools, Floats, Ints, ratio
 from reservesweep.reserving.data import Triangle
 from reservesweep.reserving.earlier import periods_elapsed
 from reservesweep.reserving.models.factors import FactorRule, known_steps
-from reservesweep.reserving.models.tails import Curve
+from reservesweep.reserving.models.tails import TailCurve
 from reservesweep.reserving.sample import Sample
 
 _LATER_YEARS = 10
@@ -38,7 +38,7 @@ class Development:
     @np.errstate(all="ignore")
     def of(cls, triangle: Triangle, rule: FactorRule) -> Development:
         layout = triangle.layout
-        curve = Curve(Sample.of(triangle), rule)
+        curve = TailCurve(Sample.of(triangle), rule)
         steps = known_steps(layout)[:, 1:]
         before = curve.factors.cumulative[:, :-1, 0]
         link_ratios = np.where(steps, curve.factors.link_ratios[:, 1:, 0], np.nan)

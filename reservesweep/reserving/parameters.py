@@ -81,7 +81,7 @@ class Parameter:
 
 
 @dataclass(frozen=True)
-class Text(Parameter):
+class TextParameter(Parameter):
     def parse(self, value: Value) -> Value:
         return str(value)
 

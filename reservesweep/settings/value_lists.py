@@ -6,7 +6,7 @@ from typing import Any
 
 from reservesweep.errors import InputError
 from reservesweep.plugins.declare import declaration_of
-from reservesweep.reserving.parameters import Parameter, Text, Value
+from reservesweep.reserving.parameters import Parameter, TextParameter, Value
 from reservesweep.reserving.ranges import MOST_STEPS, Range, is_range, steps, warn_of_missing_step
 
 THETA = Parameter("theta", 1, "the simulator's size parameter")
@@ -49,7 +49,7 @@ def thetas_of(values: Any) -> tuple[Value, ...] | Range:
 def values_of(parameter: Parameter, values: Any) -> list[Value] | Range:
     """A range, or else canonical values in the order given, without repeats."""
     items = items_of(values)
-    if isinstance(parameter, Text):
+    if isinstance(parameter, TextParameter):
         return _listed(parameter, items)
     if ranges := [item for item in items if is_range(item)]:
         if len(items) > 1:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Table:
+class StoreTable:
     """Rows with one `key` are the same row. `ids` are the columns that hash the study's name.
 
     A row's study is in its column `study`, or else is that of its `parent`: a table, and the
@@ -30,24 +30,26 @@ _MODEL, _CURVE = ("study_models", "model_id"), ("study_scenarios", "curve_id")
 
 # A parent comes before its children.
 OF_STUDIES = (
-    Table("study_scenarios", ("scenario_id",), ("scenario_id", "curve_id"), has_dataset_id=True),
-    Table("study_models", ("model_id",), ("model_id",)),
-    Table("study_caveats", ("subject_id", "caveat"), ("subject_id",)),
-    Table("study_assessments", ("study", "dataset_id", "stored_at"), has_dataset_id=True),
-    Table("study_answers", ("study", "fitted_at", "view_name", "place")),
-    Table("run_events", ("study", "run_id", "event"), ()),
-    Table(
+    StoreTable(
+        "study_scenarios", ("scenario_id",), ("scenario_id", "curve_id"), has_dataset_id=True
+    ),
+    StoreTable("study_models", ("model_id",), ("model_id",)),
+    StoreTable("study_caveats", ("subject_id", "caveat"), ("subject_id",)),
+    StoreTable("study_assessments", ("study", "dataset_id", "stored_at"), has_dataset_id=True),
+    StoreTable("study_answers", ("study", "fitted_at", "view_name", "place")),
+    StoreTable("run_events", ("study", "run_id", "event"), ()),
+    StoreTable(
         "study_searches",
         ("curve_id", "micro", "macro", "measure", "requested_at", "along", "scenario_id"),
         ("curve_id", "scenario_id"),
         _CURVE,
     ),
-    Table("study_precisions", (*_CELL, "seed", "requested_at"), _CELL, _MODEL),
-    Table("study_plans", (*_CELL, "seed", "replicates"), _CELL, _MODEL),
-    Table("replicate_results", (*_CELL, "seed", "replicate"), _CELL, _MODEL),
+    StoreTable("study_precisions", (*_CELL, "seed", "requested_at"), _CELL, _MODEL),
+    StoreTable("study_plans", (*_CELL, "seed", "replicates"), _CELL, _MODEL),
+    StoreTable("replicate_results", (*_CELL, "seed", "replicate"), _CELL, _MODEL),
 )
 
-DATASETS = Table("stored_datasets", ("dataset_id", "format_version"))
+DATASETS = StoreTable("stored_datasets", ("dataset_id", "format_version"))
 """Studies share these."""
 
 

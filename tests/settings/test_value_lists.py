@@ -1,7 +1,7 @@
 import pytest
 
 from reservesweep.errors import InputError
-from reservesweep.reserving.parameters import Parameter, Text
+from reservesweep.reserving.parameters import Parameter, TextParameter
 from reservesweep.reserving.ranges import Range
 from reservesweep.settings.value_lists import THETA, seeds_of, share_of, values_of
 
@@ -94,7 +94,7 @@ def test_a_bad_range_is_refused_with_its_cause(given, cause):
 
 
 def test_text_may_hold_two_dots():
-    assert values_of(Text("file", "a.csv", ""), "../b.csv") == ["../b.csv"]
+    assert values_of(TextParameter("file", "a.csv", ""), "../b.csv") == ["../b.csv"]
 
 
 def test_a_forgotten_step_is_warned_of_with_both_other_forms(capsys):

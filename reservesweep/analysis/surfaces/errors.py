@@ -68,7 +68,7 @@ class Surface:
 
 @dataclass(frozen=True, eq=False)
 class ErrorSurfaces:
-    """`coefficients`, `(terms, models)`, give logs of relative errors. See `Regression.influence`.
+    """`coefficients`, `(terms, models)`, give logs of relative errors. See `SurfaceFit.influence`.
 
     `places` says where each model stands in the observations. `is_erratic` is `(worlds, models)`.
     """

@@ -58,7 +58,7 @@ class Units:
 
 
 @dataclass(frozen=True)
-class Regression:
+class SurfaceFit:
     """`coefficients` are `(terms, responses)`, and `influence` is `(groups, terms, responses)`.
 
     Each group of units moves the coefficients by its influence, independently of the others. So
@@ -71,14 +71,14 @@ class Regression:
     influence: Floats
     is_erratic: Bools
 
-    def over(self, terms: Sequence[Term]) -> Regression:
+    def over(self, terms: Sequence[Term]) -> SurfaceFit:
         """The same fit, written with more terms."""
         places = [terms.index(term) for term in self.terms]
         coefficients = np.zeros((len(terms), self.coefficients.shape[1]))
         coefficients[places] = self.coefficients
         influence = np.zeros((len(self.influence), *coefficients.shape))
         influence[:, places] = self.influence
-        return Regression(terms, coefficients, influence, self.is_erratic)
+        return SurfaceFit(terms, coefficients, influence, self.is_erratic)
 
 
 class LeastSquares:
@@ -113,7 +113,7 @@ def log_least_squares(design: Floats, mean: Floats, count: Floats) -> LeastSquar
     return LeastSquares(design, np.log(np.where(is_positive, mean, 1.0)), count * is_positive)
 
 
-def regress(space: Space, units: Units, terms: Sequence[Term], *, is_final: bool) -> Regression:
+def regress(space: Space, units: Units, terms: Sequence[Term], *, is_final: bool) -> SurfaceFit:
     """Final `terms` serve both stages. To others are added those that the data asks for."""
     terms = list(terms)
     typical = log_least_squares(units.spread(space.design(terms)), units.typical, units.count)
@@ -150,7 +150,7 @@ def regress(space: Space, units: Units, terms: Sequence[Term], *, is_final: bool
     coefficients = typical.coefficients.copy()
     coefficients[lifted] += lift.coefficients
     influence = _influence(typical, lift, lifted, widening, widening if is_final else 1.0)
-    return Regression(terms, coefficients, influence, is_erratic)
+    return SurfaceFit(terms, coefficients, influence, is_erratic)
 
 
 def _signs_of_changing_tails(units: Units, typical: LeastSquares, lift: _Lift) -> Floats:

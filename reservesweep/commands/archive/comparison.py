@@ -44,7 +44,7 @@ class Agreement:
 
 
 @dataclass
-class Comparison:
+class RowComparison:
     """Numbers must agree to `digits`. With `other_versions`, words and added columns need not."""
 
     digits: int

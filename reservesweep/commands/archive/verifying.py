@@ -19,7 +19,7 @@ import pyarrow.compute as pc
 
 from reservesweep.commands.archive import container
 from reservesweep.commands.archive.code import versions_of
-from reservesweep.commands.archive.comparison import ALL_DIGITS, Agreement, Comparison
+from reservesweep.commands.archive.comparison import ALL_DIGITS, Agreement, RowComparison
 from reservesweep.commands.archive.container import STORE, Manifest
 from reservesweep.commands.output import verification
 from reservesweep.commands.output.answer import Answer
@@ -132,9 +132,9 @@ class _Verification:
         return found
 
     @cached_property
-    def _comparison(self) -> Comparison:
+    def _comparison(self) -> RowComparison:
         usual = _DIGITS_ELSEWHERE if self._other_versions else ALL_DIGITS
-        return Comparison(self.settings.digits or usual, bool(self._other_versions))
+        return RowComparison(self.settings.digits or usual, bool(self._other_versions))
 
     def _check_study(self, study: str, models: list[Record]) -> None:
         plugins, lacking = self._code_of(study)

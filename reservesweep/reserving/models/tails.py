@@ -46,7 +46,7 @@ _DECAY_WITHOUT_CURVE = 0.5
 _WORTH_SAYING = 0.005
 
 
-class Curve:
+class TailCurve:
     """The line through log(f − 1), by lag, and what it says of the lags after the last."""
 
     def __init__(self, sample: Sample, rule: FactorRule) -> None:
@@ -137,8 +137,8 @@ def missing_tail(sample: Sample, model: Model, reserves: Floats) -> MissingTail 
 
 
 def shares_paid(sample: Sample, model: Model, payments: Floats) -> Floats:
-    """As in `Curve`, for the tail in the model's `(replicates, origins, lags + 1)` payments."""
-    curve = sample.shared(Curve, model.factor_rule)
+    """As in `TailCurve`, for the tail in the model's `(replicates, origins, lags + 1)` payments."""
+    curve = sample.shared(TailCurve, model.factor_rule)
     if method_of(sample, model) == "curve":
         return curve.shares_paid()
     tail = row_sums(payments[..., -1])
@@ -196,7 +196,7 @@ def _whole_tail(
 ) -> Floats:
     """`(replicates, origins)`: all that is paid after the last lag."""
     if method == "curve":
-        curve = sample.shared(Curve, rule)
+        curve = sample.shared(TailCurve, rule)
         diagnostics.note(~curve.falls_off & (curve.growth[-1] > 0), NO_CURVE)
         return ultimates * curve.growth[-1][:, np.newaxis]
     if method == "cases":
@@ -218,7 +218,7 @@ class _TailStep:
     def __init__(self, payments: Floats, ultimates: Floats, sample: Sample, model: Model) -> None:
         tail = row_sums(payments)
         self.size = ratio(tail, row_sums(ultimates))
-        sigma2, se2 = sample.shared(Curve, model.factor_rule).variances(self.size)
+        sigma2, se2 = sample.shared(TailCurve, model.factor_rule).variances(self.size)
         if model.tail.method in ("yes", "cases"):
             se2 = se2 + np.square(SPREAD[str(method_of(sample, model))] * self.size)
         if model.tail.sigma is not None:

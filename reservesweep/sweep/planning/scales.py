@@ -10,7 +10,7 @@ _UNITS_IN_A_RANGE = 12
 
 
 @dataclass(frozen=True)
-class Scale(ABC):
+class SearchScale(ABC):
     """The values of the parameter `along` that a search may try."""
 
     along: str
@@ -54,7 +54,7 @@ class Scale(ABC):
         return [self.low, *(self.round_value(value, gap) for value in before), self.high]
 
 
-class LogScale(Scale):
+class LogScale(SearchScale):
     def distance(self, start: float, end: float) -> float:
         return math.log(end / start)
 
@@ -68,7 +68,7 @@ class LogScale(Scale):
         return self.bounded(value * _WIDENING**direction)
 
 
-class LinearScale(Scale):
+class LinearScale(SearchScale):
     """The whole range has length 1."""
 
     def distance(self, start: float, end: float) -> float:
@@ -84,5 +84,5 @@ class LinearScale(Scale):
         return self.high if direction > 0 else self.low
 
 
-def scale_of(along: str, low: float, high: float, *, is_log: bool) -> Scale:
+def scale_of(along: str, low: float, high: float, *, is_log: bool) -> SearchScale:
     return (LogScale if is_log else LinearScale)(along, low, high)

@@ -11,7 +11,7 @@ from reservesweep.errors import InputError, unknown
 from reservesweep.notes import note
 from reservesweep.options import Keywords
 from reservesweep.plugins.loading import catalogue_for
-from reservesweep.reserving.parameters import Parameter, Text
+from reservesweep.reserving.parameters import Parameter, TextParameter
 from reservesweep.reserving.ranges import Range, is_range
 from reservesweep.reserving.simulators.actual import ACTUAL
 from reservesweep.reserving.simulators.base import Simulator
@@ -108,7 +108,7 @@ def _searchable(simulator: Simulator, along: str) -> Parameter:
     if along not in known:
         raise unknown(f"{simulator.name} parameter", along, ["theta", *known])
     parameter = known[along]
-    if parameter.choices or isinstance(parameter, Text):
+    if parameter.choices or isinstance(parameter, TextParameter):
         raise InputError(
             f"{along} is no number, so there is no crossover along it; `run` its values, and "
             "compare the models with `leaderboard`"
@@ -136,7 +136,7 @@ def _refuse_other_ranges(settings: FindSettings, simulator: Simulator, along: st
         parameter.name
         for parameter in simulator.parameters
         for world in settings.worlds
-        if not isinstance(parameter, Text) and is_range(str(world.get(parameter.name)))
+        if not isinstance(parameter, TextParameter) and is_range(str(world.get(parameter.name)))
     ]
     for name in ranges:
         if name != along:

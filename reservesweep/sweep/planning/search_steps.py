@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-from reservesweep.sweep.planning.scales import Scale
+from reservesweep.sweep.planning.scales import SearchScale
 
 FIRST_REPLICATES = {"claimed": 64, "realised": 200}
 
@@ -28,7 +28,7 @@ class Goal:
     measure: str
     half_width: float
     budget: int
-    scale: Scale
+    scale: SearchScale
 
     def half_width_of(self, crossover: Mapping[str, Any]) -> float:
         """The precision that a found row of `crossovers_along` has reached."""
@@ -138,7 +138,11 @@ def _clear_neighbours(comparisons: Sequence[Comparison]) -> tuple[Comparison, Co
 
 
 def _place(
-    scale: Scale, centre: float, offset: float, widest: float, comparisons: Sequence[Comparison]
+    scale: SearchScale,
+    centre: float,
+    offset: float,
+    widest: float,
+    comparisons: Sequence[Comparison],
 ) -> float:
     """A value about `offset` from `centre`: one that has replicates, or else a round one."""
     reach = 1.3 * widest / abs(offset)
