@@ -24,7 +24,7 @@ class Layout:
     `observed` marks the cells whose increment is known, and `future` those to predict, which
     follow an origin's last known value without a gap. `carried` is what the running sum of the
     observed increments lacks to be the cumulative amount: 0 in a tidy triangle, the unknown
-    increments' total after a hole, and NaN where the cumulative amount is unknown.
+    increments' total after a missing cell, and NaN where the cumulative amount is unknown.
     `periods_per_year` counts lags; like the labels, it is no part of a dataset's digest.
     `tail_lags`, `(origins,)`, is set where an outcome goes on after the last lag: for so many lags.
     `earned` is the share of the newest origin's period that had passed by the valuation.
@@ -81,7 +81,7 @@ class Layout:
 
     @cached_property
     def ages(self) -> Ints:
-        """How many lags each origin has behind it, holes included."""
+        """How many lags each origin has behind it, missing cells included."""
         known = self.observed | ~np.isnan(self.carried)
         return (known * np.arange(1, self.shape[1] + 1)).max(axis=1)
 

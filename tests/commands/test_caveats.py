@@ -1,4 +1,4 @@
-"""Answers that used to be confident and wrong, or to lose what qualified them."""
+"""Answers that would be confident and wrong without what qualifies them."""
 
 import re
 from itertools import combinations

@@ -113,7 +113,7 @@ def _diagnostics(
     has_reports, has_earlier, has_active, has_late = np.array(_count_by_lag(panel, cells)) > 0
     at_stake = layout.future[n_open + n_closed > 0].any(axis=0)
 
-    # Claims that came and went in a hole are missing, which matters if all claims must count.
+    # Claims that came and went in a missing cell are unseen, which matters if all must count.
     needs_count = np.outer(~cells.is_complete, has_reports | has_late) & layout.future
     if needs_count.any():
         origin, lag = np.argwhere(needs_count)[0]

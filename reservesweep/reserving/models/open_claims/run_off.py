@@ -41,7 +41,7 @@ class CellMasks(NamedTuple):
     observed: Bools2
     future: Bools2
     is_complete: Bools1
-    """`(origins,)`: those without holes, from which no claim can be missing."""
+    """`(origins,)`: those without missing cells, in which no claim can be unseen."""
 
     @classmethod
     def of(cls, layout: Layout) -> CellMasks:

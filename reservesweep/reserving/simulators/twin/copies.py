@@ -46,7 +46,7 @@ class TwinWorld:
         self.prices = Prices.of(layout, twin.trend, params)
         # A further lag takes what a slower settlement pushes past the last one, at no price.
         self.index = np.column_stack([self.prices.paid, np.zeros(len(layout.origins))])
-        # A twin has no holes, so an origin's cells follow on from its first.
+        # A twin has no missing cells, so an origin's cells follow on from its first.
         self.first_cell = cell_keys(layout)[:, 0]
         self.cell_index = layout.gather(self.prices.paid)
 
