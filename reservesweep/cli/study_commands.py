@@ -30,14 +30,15 @@ def assess(settings: AssessSettings, form: str) -> None:
 @command(GridSettings)
 @output_format
 def run(settings: GridSettings, form: str) -> None:
-    """Sweep sizes, models and seeds, and find the crossover.
+    """Sweep sizes, parameters, models and seeds, and say which model wins where.
 
     Only what the database lacks is computed, so running again extends or finishes a study.
     Flags override the study file.
 
     \b
-    Example:
+    Examples:
       reservesweep run --theta 10,25,50,100:150:10,250 --models mack,B,D
+      reservesweep run --theta 10..1000:log --set alpha=0.5..8:log --sample 128
     """
     from reservesweep.cli import printing
     from reservesweep.commands.run import run
