@@ -98,7 +98,7 @@ def _of_older_curves(reader: Reader) -> Iterator[Row]:
     for row in reader.rows(stored_query("curves_without_caveats")):
         if row["simulator"] in catalogue.simulator_names:
             simulator = catalogue.simulator(row["simulator"])
-            defaults = {parameter.name: parameter.default for parameter in simulator.parameters}
+            defaults = catalogue.defaults(simulator.name)
             about = {"source": "simulator", "curves": [row["curve_id"]], "study": row["study"]}
             for caveat in simulator.caveats(None, defaults | json.loads(row["params"])):
                 yield about | {"caveat": caveat, "models": None, "datasets": None}

@@ -16,6 +16,7 @@ from reservesweep.reserving.models.options import (
     names_for_each_value,
     with_options,
 )
+from reservesweep.reserving.parameters import Value
 from reservesweep.reserving.simulators.base import Simulator
 
 
@@ -69,6 +70,12 @@ class Catalogue:
         if name in self.extra_simulators:
             return self.extra_simulators[name]
         raise unknown("simulator", name, self.simulator_names)
+
+    def defaults(self, simulator: str) -> dict[str, Value]:
+        """Its parameters' defaults. Empty for a plugin that is not in this catalogue."""
+        if simulator not in self.simulator_names:
+            return {}
+        return {each.name: each.default for each in self.simulator(simulator).parameters}
 
     def _names_for_each_value(self, name: str) -> list[str]:
         family, colon, options = name.partition(":")

@@ -13,6 +13,8 @@ import pandas as pd
 import pytest
 
 import reservesweep
+from reservesweep.analysis.surfaces.observations import families, observe
+from reservesweep.store.reader import reading
 from tests.release_2.program import NOTEBOOK, PLUGIN, results
 from tests.support import EXAMPLES
 
@@ -105,3 +107,16 @@ def test_a_half_finished_store_opens_whole_and_resumes_to_the_same_rows(cli, sto
     for study in studies:
         reservesweep.resume(study=study, plugin=plugins, workers=0)
     assert_holds(cli, finished[finished.study.isin(studies)])
+
+
+def test_old_and_new_worlds_differ_in_no_parameter_that_came_later(cli, store):
+    cli.compute(
+        "run --study claims --simulator lifecycle --theta 30 --set case_noise=0.8 "
+        "--set mix_shift=0.1 --models mack,incurred --replicates 8 --workers 0"
+    )
+    pair = {"micro": "incurred", "macro": "mack", "measure": "claimed"}
+    (row,) = reservesweep.crossover(study="claims", along="case_noise", **pair).itertuples()
+    assert (row.value_from, row.value_to) == (0.4, 0.8)
+    with reading(Path("results.duckdb"), "claims") as reader:
+        observed = observe(reader, *families(reader), "claimed")
+    assert [name for name, x in observed.parameters.items() if len(set(x)) > 1] == ["case_noise"]

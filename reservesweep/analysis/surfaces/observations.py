@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from reservesweep.reserving.arrays import Floats, Ints
+from reservesweep.reserving.catalogue import Catalogue
 from reservesweep.reserving.parameters import Value
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader
@@ -127,7 +128,7 @@ def observe(reader: Reader, family: Family, measure: Loss) -> Observations:
         family,
         measure,
         models["model"].to_pylist(),
-        _parameters(worlds["params"].to_pylist(), worlds["dataset"].to_pylist()),
+        _parameters(family.simulator, worlds["params"].to_pylist(), worlds["dataset"].to_pylist()),
         _range_ends(worlds["ranges"].unique().drop_null().to_pylist()),
         Sums(*losses.reshape(3, len(worlds), blocks, 2, -1)),
         Sums(*scale.reshape(3, len(worlds), blocks, 2, -1)),
@@ -147,11 +148,17 @@ def _sums_by_block(
         yield {name: part[name].to_numpy() for name in part.column_names}
 
 
-def _parameters(params: Sequence[str], datasets: Sequence[str]) -> dict[str, list[Value]]:
+def _parameters(
+    simulator: str, params: Sequence[str], datasets: Sequence[str]
+) -> dict[str, list[Value]]:
     """Each one's value in every world. The dataset counts as one."""
-    columns: dict[str, list[Value]] = defaultdict(lambda: [None] * len(params))
+    columns: dict[str, list[Value]] = {}
+    defaults = Catalogue().defaults(simulator)
     for world, text in enumerate(params):
         for name, value in json.loads(text).items():
+            if name not in columns:
+                # A world from an earlier release lacks the parameters that came later.
+                columns[name] = [defaults.get(name)] * len(params)
             columns[name][world] = value
     return {"dataset": list(datasets), **columns}
 

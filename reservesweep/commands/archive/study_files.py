@@ -125,10 +125,7 @@ def _designs(worlds: list[World], simulator: str, ends: str | None) -> Iterator[
 
 def _without_defaults(worlds: list[World], simulator: str, keep: Iterable[str]) -> list[World]:
     """Without the parameters that were left alone. A plugin's defaults are not known here."""
-    catalogue = Catalogue()
-    if simulator not in catalogue.simulator_names:
-        return worlds
-    defaults = {each.name: each.default for each in catalogue.simulator(simulator).parameters}
+    defaults = Catalogue().defaults(simulator)
     # A world from an earlier release lacks the parameters that came later.
     whole = [defaults | dict(world) for world in worlds]
     values = _values(whole)

@@ -12,6 +12,8 @@ WITH parameters AS MATERIALIZED (
         FROM study_scenarios
         WHERE simulator <> 'actual'
     )
+    -- Release 0.2 had no such parameter, and its worlds lie on the same curves as this default's.
+    WHERE NOT (along = 'late' AND setting = '"last-lag"')
 ),
 -- A scenario's fingerprint is the XOR of its marks, so one more XOR takes a parameter out of it.
 fingerprints AS (
