@@ -43,7 +43,7 @@ def run(settings: GridSettings, form: str) -> None:
     from reservesweep.cli import printing, start_up
     from reservesweep.commands.run import run
 
-    if settings.data is None and not settings.plugin and "pandas" not in sys.modules:
+    if settings.data is None and not settings.plugin:
         start_up.leave_pandas_unloaded()
     printing.present(run(settings, printing.audience(form)), form)
 

@@ -25,6 +25,13 @@ def small(cli, small_store):
     shutil.copy(small_store, "results.duckdb")
 
 
+def test_the_papers_sweep_does_not_load_pandas(tmp_path):
+    sweep = ["run", "--theta", "10,20", "--replicates", "2", "--workers", "0"]
+    command = [sys.executable, "-X", "importtime", *COMMAND[1:], *sweep]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "duckdb" in done.stderr and "pandas.core" not in done.stderr
+
+
 def test_help_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", *COMMAND[1:], "run", "--help"]
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
