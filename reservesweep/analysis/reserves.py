@@ -159,7 +159,8 @@ def root(variance: float | None) -> float | None:
 def _sum(model: str, totals: Sequence[Row]) -> Row:
     fitted = [row for row in totals if row["status"] == "ok"]
     fields = "latest", "reserve", "ultimate", *_BESIDE.values()
-    sums = {x: sum(row.get(x) or 0.0 for row in fitted) if fitted else None for x in fields}
+    given = {x: [row[x] for row in fitted if row.get(x) is not None] for x in fields}
+    sums = {x: sum(values) if values else None for x, values in given.items()}
     unstable = any(row["unstable"] for row in fitted)
     return sums | {
         "model": model,

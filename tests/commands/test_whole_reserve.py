@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import reservesweep
+from reservesweep.analysis.reserves import sums_by_model
 from reservesweep.errors import InputError
 from tests.commands.test_fit_and_backtest import SCHEDULE_P
 
@@ -112,6 +113,12 @@ def test_a_plugin_takes_a_tail_if_it_gives_its_payments():
     expected = [30 + 53.5, _, 60, 30 + 21, 30, 30 + 53.5]
     assert rows.reserve.tolist() == approx(expected, nan_ok=True)
     assert "gives only a total" in rows.message[1]
+
+
+def test_a_total_without_cash_flows_has_no_present_value():
+    row = {"model": "total", "status": "ok", "latest": 1.0, "reserve": 2.0, "discounted": None}
+    (total,) = sums_by_model([row, row]).rows
+    assert (total["reserve"], total["discounted"], total["tail"]) == (4, None, None)
 
 
 def as_payments(square):
