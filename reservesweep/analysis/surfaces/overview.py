@@ -84,7 +84,7 @@ class Overview:
     def leading_pair(self) -> tuple[str, str | None]:
         """The best model, and the rival that is best in most other worlds."""
         best, *others = self.overall
-        rivals = self._rivals or others
+        rivals = self._rivals[0] if self._rivals else others
         return best["model"], rivals[0]["model"] if rivals else None
 
     @cached_property
@@ -125,29 +125,29 @@ class Overview:
 
     def headline(self) -> list[str]:
         """Which model is best, where it loses, and which parameters decide that."""
-        best, *others = self.overall
+        best = self.overall[0]
         measure = MEASURES[self.measure]
         worlds = counted(self.family.worlds, "world")
-        if not others:
+        if len(self.overall) == 1:
             typical = f"{100 * best['relative_error']:.1f}%"
             return [
                 f"Over {worlds}, {best['model']}'s {measure} is typically {typical}.",
                 *self._why(),
             ]
         if not self._rivals:
-            return [f"In all {worlds}, the models have the same {measure}."]
-        alike = [row for row in self.overall if row not in self._rivals]
-        close = [row["model"] for row in self._rivals if self._is_close_overall(row["model"])]
+            where = f"all {worlds}" if self.family.worlds > 1 else "this world"
+            return [f"In {where}, the models have the same {measure}."]
+        alike = self._alike[0]
+        others = [row["model"] for rival in self._rivals for row in rival]
+        close = list(filter(self._is_close_overall, others))
         doubt = f", though it cannot be told from {first_few(close)}" if close else ""
-        name, *equals = (row["model"] for row in alike)
-        name += f" (like {first_few(equals)})" if equals else ""
         opening = (
-            f"{name} is the best over {worlds}{doubt}. Its {measure} is the lowest in "
-            f"{_percent(sum(row['best_share'] for row in alike))} of them, and on average "
+            f"{_name(alike)} is the best over {worlds}{doubt}. Its {measure} is the lowest in "
+            f"{_percent(_best_share(alike))} of them, and on average "
             f"{_percent(best['regret'] - 1)} above the lowest."
         )
         rivals = self._rivals[:_MOST_RIVALS]
-        losses = [self._loss_to(row) for row in rivals if row["best_share"] >= _NOTABLE_WINS]
+        losses = [self._loss_to(rival) for rival in rivals if _best_share(rival) >= _NOTABLE_WINS]
         return [opening, *losses, *self._why()]
 
     def explanation(self, sensitivities: Rows) -> str:
@@ -167,15 +167,26 @@ class Overview:
         return [*self._on_the_fit(), *self._on_missing_results()]
 
     @cached_property
-    def _rivals(self) -> Rows:
-        """By the worlds that they win. A model with the best one's very errors is no rival."""
+    def _alike(self) -> list[Rows]:
+        """The models in groups with the very same errors, which share their wins. Best first."""
         fitted = self.fitted
-        best = fitted.at_worlds[:, [fitted.place_of(self.overall[0]["model"])]]
-        is_same = np.isclose(fitted.at_worlds, best, 0, _SAME, equal_nan=True)
-        rivals = [
-            row for row in self.overall if not is_same[:, fitted.place_of(row["model"])].all()
-        ]
-        return sorted(rivals, key=lambda row: -row["best_share"])
+        groups: list[Rows] = []
+        left = self.overall
+        while left:
+            first = fitted.at_worlds[:, fitted.place_of(left[0]["model"])]
+            group = []
+            for row in left:
+                own = fitted.at_worlds[:, fitted.place_of(row["model"])]
+                if np.allclose(own, first, 0, _SAME, equal_nan=True):
+                    group.append(row)
+            groups.append(group)
+            left = [row for row in left if row not in group]
+        return groups
+
+    @cached_property
+    def _rivals(self) -> list[Rows]:
+        """The other groups, by the worlds that they win."""
+        return sorted(self._alike[1:], key=_best_share, reverse=True)
 
     @cached_property
     def _wins(self) -> Floats:
@@ -200,10 +211,10 @@ class Overview:
         error = math.sqrt(max(float(mean @ surface.covariance @ mean), 0))
         return bool(abs(mean @ surface.coefficients) <= surface.critical_value * error + _SAME)
 
-    def _loss_to(self, rival: Mapping[str, Any]) -> str:
-        model = rival["model"]
-        won = self._wins[:, self.fitted.models.index(model)]
-        sentence = f"It loses to {model} in {_percent(rival['best_share'])} of the worlds"
+    def _loss_to(self, rival: Rows) -> str:
+        model = rival[0]["model"]
+        won = self._wins[:, [self.fitted.place_of(row["model"]) for row in rival]].sum(axis=1)
+        sentence = f"It loses to {_name(rival)} in {_percent(_best_share(rival))} of the worlds"
         if region := self.has_surfaces and region_of(self.fitted.space, won):
             sentence += (
                 f", above all where {region}: {model} wins {_percent(region.inside)} of those"
@@ -264,6 +275,15 @@ class Overview:
     def _where(self, happens: Floats) -> str:
         region = self.has_surfaces and region_of(self.fitted.space, happens)
         return f", mostly where {region}" if region else ""
+
+
+def _name(alike: Rows) -> str:
+    first, *others = (row["model"] for row in alike)
+    return f"{first} (like {first_few(others)})" if others else str(first)
+
+
+def _best_share(alike: Rows) -> float:
+    return float(sum(row["best_share"] for row in alike))
 
 
 def _percent(share: float) -> str:

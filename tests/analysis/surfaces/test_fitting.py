@@ -115,6 +115,16 @@ def test_a_model_with_the_same_errors_as_the_best_is_no_rival():
     assert opening.startswith("steady (like copy) is the best") and "loses to nimble" in loss
 
 
+def test_rivals_with_the_same_errors_win_their_worlds_together():
+    columns = truth.sampled(256)
+    losses = truth.squared_errors("smooth", columns, 4, seed=1)[..., [0, 1, 1]] * [1, 4, 4]
+    observations = truth.observations_of(columns, losses, models=("steady", "nimble", "copy"))
+    overview = Overview(ErrorSurfaces.fit(observations))
+    _, loss, _ = overview.headline()
+    lost = 1 - overview.overall[0]["best_share"]
+    assert loss.startswith(f"It loses to nimble (like copy) in {lost:.0%} of the worlds")
+
+
 def test_only_the_world_with_a_cliff_is_said_not_to_fit(fits):
     assert not Overview(fits["smooth"]).caveats() and not Overview(fits["heavy"]).caveats()
     (cliff,) = fits["cliff"].cliffs
