@@ -89,8 +89,8 @@ def stored_sides(
     micro: Sequence[str], macro: Sequence[str], stored: Collection[str]
 ) -> tuple[list[str], list[str]]:
     """The models that the user set against each other, by their stored names."""
-    micro = [as_stored(name, stored) for name in micro]
-    macro = [as_stored(name, stored) for name in macro]
+    micro = as_stored(micro, stored)
+    macro = as_stored(macro, stored)
     for name in (*micro, *macro):
         if name != ALL and name not in stored:
             raise unknown("stored model", name, stored)
@@ -112,12 +112,16 @@ def count_pairs(reader: Reader) -> int:
     )
 
 
-def as_stored(name: str, stored: Container[str]) -> str:
-    """Options may be typed in any order and spelling, but are stored in one."""
-    if name not in stored:
-        with suppress(InputError):
-            return Catalogue().model(name).name
-    return name
+def as_stored(names: Sequence[str], stored: Container[str]) -> list[str]:
+    """Options may be typed with steps, and in any order and spelling, but are stored in one."""
+
+    def spelled(name: str) -> list[str]:
+        if name not in stored:
+            with suppress(InputError):
+                return [model.name for model in Catalogue().models([name])]
+        return [name]
+
+    return [each for name in names for each in spelled(name)]
 
 
 def _side(level: str, chosen: Sequence[str], unnamed: Sequence[Row]) -> list[str]:

@@ -94,7 +94,7 @@ def leaderboard(settings: LeaderboardSettings, audience: Audience) -> Answer:
                 "only backtests are stored, and they have no replicates to rank by; compare their "
                 f"models with: {command_line('query', sql, *db_flag(settings.db))}"
             )
-    raise InputError(_NO_FUTURE)
+    raise InputError(f"{_NO_FUTURE}, or rank the claimed errors with --overall")
 
 
 def _has_many_worlds(settings: StoreSettings) -> bool:

@@ -87,6 +87,9 @@ def _pairs(overview: Overview, micro: Sequence[str], macro: Sequence[str]) -> li
     if not (micro or macro):
         best, rival = ("D", "B") if {"D", "B"} <= set(models) else overview.leading_pair
         return [(best, str(rival))]
+    for name in _stored_names(overview, [*micro, *macro]):
+        if name != results.ALL:
+            overview.fitted.place_of(name)  # It says why a stored model has no surface.
     micros, macros, _ = sides(micro, macro, models)
     pairs = {frozenset(pair): pair for pair in product(micros, macros)}
     return [pair for members, pair in pairs.items() if len(members) == 2]
@@ -148,7 +151,7 @@ def caveats_of(reader: Reader, answered: Answered) -> list[str]:
 
 
 def _stored_names(overview: Overview, names: Sequence[str]) -> list[str]:
-    return [results.as_stored(name, overview.fitted.observations.models) for name in names]
+    return results.as_stored(names, overview.fitted.observations.models)
 
 
 def _as_table(reader: Reader, view: str, answered: Answered) -> pa.Table:

@@ -210,3 +210,13 @@ def test_on_lifecycle_the_surfaces_agree_with_direct_runs_in_worlds_that_they_ha
     print(f"z: root mean square {np.sqrt(np.mean(z**2)):.2f}, within 1.96 {np.mean(abs(z) < 1.96)}")
     # The five models of a world share their noise, so these are worth about 40 comparisons.
     assert len(z) == 100 and np.mean(np.abs(z) < 1.96) >= 0.85 and abs(z.mean()) < 0.5
+
+
+def test_stored_models_can_be_named_with_the_steps_that_made_them(cli):
+    models = "--models mack:periods=3:5:2"
+    cli.compute(f"run --theta 20,40 {models} --replicates 8 --workers 0")
+    assert {x["model"] for x in cli.json(f"surface {models}")} == {
+        "mack:periods=3",
+        "mack:periods=5",
+    }
+    assert "claimed errors with --overall" in cli.refusal("leaderboard")
