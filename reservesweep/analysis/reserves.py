@@ -43,7 +43,7 @@ def reserve_table(
     spread = []
     if in_full and any(row["process_var"] is not None for row in rows):
         for name, field in _VARIANCES.items():
-            spread.append(_of_the_variance(name, lambda x: money(root(x)), field))
+            spread.append(_only_if_stable(name, lambda x: money(root(x)), field))
     if in_full and ("model" in keys or any(row["unstable"] for row in rows)):
         spread += interval(money)
     spread += _quantiles(rows, money)
@@ -181,7 +181,7 @@ def _of_the_mean(name: str, money: Money, field: str | None = None) -> Column:
     return Column(name, lambda row: plain.cell(row) + _MARK * row["unstable"], value=plain.value)
 
 
-def _of_the_variance(name: str, write: Money, field: str) -> Column:
+def _only_if_stable(name: str, write: Money, field: str) -> Column:
     plain = numbers(name, write, field)
     return Column(
         name, lambda row: _MARK if row["unstable"] else plain.cell(row), value=plain.value
@@ -189,13 +189,16 @@ def _of_the_variance(name: str, write: Money, field: str) -> Column:
 
 
 def _beside(rows: Sequence[Row], money: Money) -> list[Column]:
+    """A present value is that of the mean, so it cannot stand beside a median."""
     return [
-        numbers(name, money, of) for name, of in _BESIDE.items() if any(x.get(of) for x in rows)
+        _only_if_stable(name, money, of) if of == "discounted" else numbers(name, money, of)
+        for name, of in _BESIDE.items()
+        if any(x.get(of) for x in rows)
     ]
 
 
 def _errors(money: Money) -> list[Column]:
-    return [_of_the_variance("S.E.", money, "rmsep"), _of_the_variance("CV", percent, "cv")]
+    return [_only_if_stable("S.E.", money, "rmsep"), _only_if_stable("CV", percent, "cv")]
 
 
 def interval(money: Money) -> list[Column]:

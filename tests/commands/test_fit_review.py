@@ -126,7 +126,7 @@ def test_figures_that_a_few_draws_decide_give_way_to_percentiles(cli):
     rows = [reservesweep.fit(path, models="bootstrap", seed=x).squeeze() for x in range(1, 6)]
     assert all(row.unstable for row in rows)
     assert np.ptp([row["median"] for row in rows]) < 0.02 * rows[0]["median"]
-    text = cli("fit --models bootstrap", path).stdout
+    text = cli("fit --models bootstrap --discount 0", path).stdout
     assert f"{rows[0]['median']:,.0f}*" in text and f"{rows[0].upper95:,.0f}" in text
     assert f"{rows[0].rmsep:,.0f}" not in text and f"{rows[0].reserve:,.0f}" not in text
     assert not reservesweep.fit("ukmotor", models="bootstrap").unstable[0]

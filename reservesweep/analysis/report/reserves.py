@@ -118,7 +118,7 @@ def _parts(total: Row) -> Iterator[str]:
         yield f"Case reserves are {in_short(case)}, and IBNR is {in_short(ibnr)}."
     if total.get("tail"):
         yield f"It includes a tail of {in_short(total['tail'])}."
-    if total.get("discounted"):
+    if total.get("discounted") and not total.get("unstable"):
         yield f"Discounted, it is {in_short(total['discounted'])}."
 
 
