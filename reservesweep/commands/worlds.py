@@ -39,7 +39,7 @@ def overall(settings: LeaderboardSettings) -> Answer:
 
 def sensitivity(settings: SensitivitySettings) -> Answer:
     def question(overview: Overview) -> Rows:
-        if settings.models is None:
+        if not settings.models:
             return overview.deciding
         models = _stored_names(overview, settings.models)
         if len(models) > 2:

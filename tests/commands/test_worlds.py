@@ -51,6 +51,10 @@ def test_the_overall_rows_are_in_the_file_for_any_client(study):
     assert rows[0]["coverage95"] == pytest.approx(covered)
 
 
+def test_an_empty_list_of_models_leaves_the_choice_to_sensitivity(study):
+    assert set(reservesweep.sensitivity(models=[]).against) == {"nimble"}
+
+
 def test_rows_fitted_before_the_study_changed_are_never_shown(study):
     with duckdb.connect("results.duckdb") as connection:
         first = "SELECT min(scenario_id) FROM study_scenarios"
