@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import reservesweep
-from reservesweep.analysis.display.sheet import Sheet, new_workbook
+from reservesweep.analysis.display.sheet import SheetWriter, new_workbook
 from reservesweep.inputs import read
 from reservesweep.reserving.development import Development
 from reservesweep.reserving.models.factors import FactorRule
@@ -70,7 +70,7 @@ def test_the_workbook_holds_numbers_in_full_and_sums_the_datasets(cli):
 def test_sheets_get_names_that_excel_allows(tmp_path):
     with new_workbook(tmp_path / "book.xlsx") as book:
         for title in "a/b", "A:B", "History", "'", "x" * 40, "x" * 41:
-            Sheet(book, title)
+            SheetWriter(book, title)
     names = openpyxl.load_workbook(tmp_path / "book.xlsx").sheetnames
     assert names == ["a b", "A B 2", "History 2", "Sheet", "x" * 26, "x" * 26 + " 2"]
 

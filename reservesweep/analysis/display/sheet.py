@@ -38,7 +38,7 @@ def new_workbook(path: Path, **options: bool | str) -> Iterator[Any]:
         raise error.args[0] from None
 
 
-class Sheet:
+class SheetWriter:
     """Writes one block below another, on a new sheet of an XlsxWriter workbook."""
 
     def __init__(self, book: Any, title: str) -> None:

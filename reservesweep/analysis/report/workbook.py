@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from reservesweep.analysis.display.blocks import Heading, Table, Text, caveat
-from reservesweep.analysis.display.sheet import Sheet, new_workbook
+from reservesweep.analysis.display.sheet import SheetWriter, new_workbook
 from reservesweep.analysis.figures.saving import Drawing
 from reservesweep.analysis.figures.style import STYLE
 from reservesweep.analysis.report.page import Chart, Charts, Page
@@ -15,13 +15,13 @@ from reservesweep.version import __version__
 def write_workbook(page: Page, path: Path) -> None:
     """Sections with the same subject share a sheet."""
     with new_workbook(path, in_memory=True) as book:
-        sheet = Sheet(book, "Summary")
+        sheet = SheetWriter(book, "Summary")
         for part in _summary(page):
             sheet.add(part)
         subject = ""
         for section in page.sections:
             if not section.subject or section.subject != subject:
-                sheet = Sheet(book, section.subject or section.title)
+                sheet = SheetWriter(book, section.subject or section.title)
             subject = section.subject
             sheet.add(Heading(": ".join(filter(None, [subject, section.title]))))
             for block in section.blocks:
