@@ -40,7 +40,8 @@ def run(settings: GridSettings, form: str) -> None:
       reservesweep run --theta 10,25,50,100:150:10,250 --models mack,B,D
       reservesweep run --theta 10..1000:log --set alpha=0.5..8:log --sample 128
     """
-    from reservesweep.cli import printing, start_up
+    from reservesweep.cli import printing
+    from reservesweep.commands import start_up
     from reservesweep.commands.run import run
 
     if settings.data is None and not settings.plugin:
