@@ -60,6 +60,8 @@ def test_the_lowest_versions_that_are_allowed_do_the_main_job(tmp_path):
     assert reservesweep("query --format=csv 'FROM assessments'").count("\n") == 2
     assert "failed" not in reservesweep("fit examples/payments.csv")
     assert "failed" not in reservesweep("fit examples/loss_runs --models claim-states")
+    sample = "--theta 20..400:log --set alpha=1..2 --sample 32 --precision 20% --study sample"
+    assert "is the best over 32 worlds" in reservesweep(f"run {sample} --workers 0")
     for line in "report", "export -o all.xlsx", "studies merge results.duckdb --db copy.duckdb":
         reservesweep(line)
     reservesweep("studies rename assessment renamed --db copy.duckdb")
