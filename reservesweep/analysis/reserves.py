@@ -8,7 +8,7 @@ from dataclasses import replace
 from reservesweep.analysis.answers import Row
 from reservesweep.analysis.display.blocks import Column, Table, Text, numbers, words
 from reservesweep.analysis.numbers import MISSING, in_short, percent
-from reservesweep.reserving.catalogue import Catalogue
+from reservesweep.reserving.catalogue import Catalogue, families_in
 from reservesweep.reserving.models import BUILT_IN
 
 TOTAL = "total"
@@ -141,8 +141,7 @@ def as_shown(row: Row) -> Row:
 
 
 def is_for_teaching(model: str) -> bool:
-    family = model.partition(":")[0]
-    return family in BUILT_IN and Catalogue().family(family).teaching
+    return any(Catalogue().family(x).teaching for x in families_in(model) if x in BUILT_IN)
 
 
 def money_format(rows: Sequence[Row]) -> Money:

@@ -11,6 +11,7 @@ from reservesweep.analysis.assessment.findings import Findings
 from reservesweep.analysis.queries import query_named
 from reservesweep.errors import InputError, unknown
 from reservesweep.reserving.catalogue import Catalogue
+from reservesweep.reserving.models.combination import combination_name, weights_of
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader
 
@@ -116,6 +117,8 @@ def as_stored(names: Sequence[str], stored: Container[str]) -> list[str]:
     """Options may be typed with steps, and in any order and spelling, but are stored in one."""
 
     def spelled(name: str) -> list[str]:
+        if name not in stored and name not in (weights := weights_of(name)):
+            return [combination_name({spelled(each)[0]: x for each, x in weights.items()})]
         if name not in stored:
             with suppress(InputError):
                 return [model.name for model in Catalogue().models([name])]

@@ -15,7 +15,7 @@ from reservesweep.notes import warn
 from reservesweep.plugins.models import plugin_model
 from reservesweep.plugins.simulators import PluginSimulator
 from reservesweep.plugins.sources import Plugin, contents_of
-from reservesweep.reserving.catalogue import Catalogue
+from reservesweep.reserving.catalogue import Catalogue, families_in
 from reservesweep.reserving.models.base import Model
 from reservesweep.reserving.simulators.base import Simulator
 
@@ -36,7 +36,7 @@ class PluginCatalogue(Catalogue):
         return replace(model, version=f"{model.version}+{library}-{_version_of(library)}")
 
     def provider(self, kind: str, name: str) -> Plugin | None:
-        """The name may have options."""
+        """The name may have options. A combination has none: see `ingredients.py`."""
         return self.providers.get((kind, name.partition(":")[0]))
 
     def versions(self, kind: str, name: str) -> tuple[str, ...]:
@@ -46,6 +46,8 @@ class PluginCatalogue(Catalogue):
         if kind == "simulator":
             return (self.simulator(name).version,)
         (model,) = self.models([name])
+        if model.members:
+            return (model.version,)
         # Release 2 did not record the library's version.
         without_library = self.family(name.partition(":")[0]).version
         return model.version, without_library, *model.other_versions
@@ -63,7 +65,7 @@ def catalogue_for(
     )
     catalogue = load(plugins)
     if models is not None:
-        missing = {name.partition(":")[0] for name in models} - set(catalogue.model_names)
+        missing = set().union(*map(families_in, models)) - set(catalogue.model_names)
         if not missing and set(simulators) <= set(catalogue.simulator_names):
             return catalogue
     return _with_entry_points(plugins)

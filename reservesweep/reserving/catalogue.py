@@ -10,7 +10,13 @@ from typing import Any
 
 from reservesweep.errors import InputError, unknown
 from reservesweep.reserving import models, simulators
-from reservesweep.reserving.models.base import Model
+from reservesweep.reserving.models.base import Member, Model
+from reservesweep.reserving.models.combination import (
+    EXAMPLE,
+    combination_of,
+    could_be_combination,
+    weights_of,
+)
 from reservesweep.reserving.models.options import (
     could_be_option,
     names_for_each_value,
@@ -41,10 +47,17 @@ class Catalogue:
             return _built_in(models.__name__, models.BUILT_IN[name])
         if name in self.extra_models:
             return self.extra_models[name]
+        if could_be_combination(name):
+            raise InputError(
+                f'unknown model "{name}"; a combination gives each of two or more models a weight, '
+                f"as in {EXAMPLE}"
+            )
         raise unknown("model", name, self.model_names)
 
     def model(self, name: str) -> Model:
-        """The model called `NAME` or `NAME:OPTIONS`."""
+        """The model called `NAME` or `NAME:OPTIONS`, or a combination of such models."""
+        if name not in (weights := weights_of(name)):
+            return combination_of(Member(x, self.model(each)) for each, x in weights.items())
         family, colon, options = name.partition(":")
         return with_options(self.family(family), options if colon else None)
 
@@ -56,7 +69,7 @@ class Catalogue:
             self._refuse_comma_for_plus(before, name)
         every = [each for name in names for each in self._names_for_each_value(name)]
         chosen = {model.name: model for model in map(self.model, every)}
-        for model in chosen.values():
+        for model in (plain for each in chosen.values() for plain in each.plain_models):
             if model.requires and find_spec(model.requires[0]) is None:
                 raise InputError(
                     f"model {model.name} needs {model.requires[0]}; "
@@ -79,19 +92,26 @@ class Catalogue:
 
     def _names_for_each_value(self, name: str) -> list[str]:
         family, colon, options = name.partition(":")
-        return names_for_each_value(self.family(family), options) if colon else [name]
+        if not colon or name not in weights_of(name):
+            return [name]
+        return names_for_each_value(self.family(family), options)
 
     def _refuse_comma_for_plus(self, before: str, name: str) -> None:
-        family, colon, _ = before.partition(":")
-        if name.partition(":")[0] in self.model_names or not could_be_option(
-            self.family(family), name
-        ):
+        *_, last = weights_of(before)
+        family, colon, _ = last.partition(":")
+        is_model = families_in(name) <= set(self.model_names)
+        if is_model or not could_be_option(self.family(family), name):
             return
         advice = "options are joined by +" if colon else "options follow a colon"
         raise InputError(
             f'unknown model "{name}"; a comma parts two models, and {advice}: '
             f"did you mean {before}{'+' if colon else ':'}{name}?"
         )
+
+
+def families_in(name: str) -> set[str]:
+    """The names, without options, of a model or of a combination's members."""
+    return {each.partition(":")[0] for each in weights_of(name)}
 
 
 @cache

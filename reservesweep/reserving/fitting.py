@@ -1,5 +1,6 @@
 """Running a model on a sample, so that whatever goes wrong becomes a result."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Literal
@@ -26,6 +27,8 @@ NO_PAYMENTS = "a tail needs the model's expected payments, and this one gives on
 
 def needs_of(model: Model, engine: Engine, held: Features) -> Features:
     """What a simulator that gives `held` must draw for this model."""
+    if model.members:
+        return frozenset().union(*(needs_of(x, engine, held) for x in model.plain_models))
     needs = features.to_draw(model.needs, model.wants, held)
     if engine == "statsmodels" and model.reference and features.SUMS in needs:
         return needs | {features.PAYMENTS}
@@ -47,6 +50,17 @@ def fit_sample(
     `by_origin` and `payments` are those of a `Request`. Without `tail`, a reserve holds only as
     much of the model's tail as the layout's `tail_lags` ask for.
     """
+    if model.members:
+        (estimates,) = fit_models(
+            sample,
+            [model],
+            streams,
+            {model.name: engine},
+            by_origin=by_origin,
+            payments=payments,
+            tail=tail,
+        )
+        return estimates
     fit = model.reference if engine == "statsmodels" and model.reference else model.fit
     request = Request(streams.child(f"model/{name_without_tail(model)}"), by_origin, payments)
     try:
@@ -66,6 +80,30 @@ def fit_sample(
     estimates.diagnostics.fail(too_large, "the estimate is absurdly large")
     estimates.diagnostics.fail(total.msep < 0, "the MSEP is negative")
     return estimates
+
+
+def fit_models(
+    sample: Sample,
+    models: Sequence[Model],
+    streams: Streams,
+    engines: Mapping[str, Engine],
+    **asked: bool,
+) -> Iterator[Estimates]:
+    """What `fit_sample` gives for each model. A member of combinations is fitted only once."""
+    members = {member.model.name for model in models for member in model.members}
+    kept: dict[tuple[str, Engine], Estimates] = {}
+
+    def fitted(model: Model, engine: Engine) -> Estimates:
+        key = model.name, engine if model.reference else "fast"
+        estimates = kept.get(key) or fit_sample(sample, model, streams, engine, **asked)
+        if model.name in members:
+            kept[key] = estimates
+        # The caller may add notes.
+        return replace(estimates, diagnostics=estimates.diagnostics.copy())
+
+    for model in models:
+        parts = [fitted(each, engines[model.name]) for each in model.plain_models]
+        yield model.fit(parts) if model.members else parts[0]
 
 
 def tail_lags(layout: Layout, whole: bool) -> Floats:

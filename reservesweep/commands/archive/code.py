@@ -15,6 +15,7 @@ from reservesweep.commands.archive import privacy
 from reservesweep.commands.archive.container import PLUGINS, ArchivedPlugin
 from reservesweep.errors import InputError
 from reservesweep.options import File
+from reservesweep.plugins.ingredients import plain_ingredients
 from reservesweep.plugins.loading import ENTRY_POINT_GROUP
 from reservesweep.plugins.sources import FUNCTION, PICKLE, Plugin, contents_of
 from reservesweep.plugins.versions import (
@@ -38,7 +39,7 @@ class Code:
         """`ingredients` are rows of ingredients.sql."""
         offered = [x if isinstance(x, Plugin) else Plugin.from_file(x) for x in given]
         code = cls()
-        for stored in ingredients:
+        for stored in plain_ingredients(ingredients):
             if stored["plugin"] and stored["version"] not in code.plugins:
                 code._add(stored, offered)
         return code

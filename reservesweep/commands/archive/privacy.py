@@ -20,6 +20,7 @@ import pyarrow.compute as pc
 
 from reservesweep import passwords
 from reservesweep.errors import InputError
+from reservesweep.plugins.ingredients import BETWEEN_ORIGINS
 from reservesweep.reserving.dataset import Dataset
 from reservesweep.store import datasets
 
@@ -177,7 +178,7 @@ def _in_cell(column: str, text: str) -> str:
     if column == "command":
         return in_command(text)
     if column == "plugin":
-        return _SEPARATOR.split(text)[-1]
+        return BETWEEN_ORIGINS.join(_SEPARATOR.split(x)[-1] for x in text.split(BETWEEN_ORIGINS))
     if column in ("message", "caveat"):
         return in_message(text)
     if column == "dataset":

@@ -32,8 +32,8 @@ Record = dict[str, Any]
 class StoredGrid:
     """`keywords` are a study file's, but for the files that hold its datasets and its plugins.
 
-    `versions` are those of its models and its simulator. `is_uneven` if some of its scenarios have
-    fewer replicates than `keywords` ask for, as after a search.
+    `versions` are those of its simulator and its models or their members. `is_uneven` if some of
+    its scenarios have fewer replicates than `keywords` ask for, as after a search.
     """
 
     keywords: Record
@@ -71,7 +71,8 @@ def stored_grids(reader: Reader, study: str) -> Iterator[StoredGrid]:
                 keywords = {"study": study, "simulator": first["simulator"]}
                 keywords |= {"models": [model["model"] for model in fitted]} | design | extent
                 keywords |= {} if engine == "fast" else {"engine": engine}
-                versions = first["simulator_version"], *(x["model_version"] for x in fitted)
+                of_models = (each for x in fitted for each in x["model_version"].split(","))
+                versions = first["simulator_version"], *of_models
                 yield StoredGrid(keywords, dataset_ids, versions, is_uneven)
 
 

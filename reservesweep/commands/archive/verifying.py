@@ -26,6 +26,7 @@ from reservesweep.commands.output.answer import Answer
 from reservesweep.commands.refitting import Refitter, scenario_of
 from reservesweep.errors import InputError, ReserveSweepError
 from reservesweep.notes import counted, first_few
+from reservesweep.plugins.ingredients import plain_ingredients
 from reservesweep.plugins.sources import Plugin
 from reservesweep.reserving.limits import MAX_PAYMENTS
 from reservesweep.settings.commands import VerifySettings
@@ -169,7 +170,7 @@ class _Verification:
             kind = stored["kind"]
             name = stored["name"]
             try:
-                own = self._plugins_of(stored)
+                own = [x for each in plain_ingredients([stored]) for x in self._plugins_of(each)]
                 _, catalogue = load_toolkit(self.reader, study, {(kind, name)}, own)
                 refuse_other_version(stored, catalogue)
             except InputError as error:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from reservesweep.reserving.estimates import Estimates
 from reservesweep.reserving.features import Features
@@ -34,7 +34,15 @@ Fit = Callable[..., Estimates]
 """`fit(sample, request, **options)`, with a keyword for each of the model's options.
 
 A built-in model returns the `estimates` of its expected payments: see `projection.py`.
+A combination's takes only the estimates of its members.
 """
+
+
+class Member(NamedTuple):
+    """A model in a combination."""
+
+    weight: float
+    model: Model
 
 
 @dataclass(frozen=True)
@@ -81,6 +89,13 @@ class Model:
     """An optional library that it imports, and the extra that installs it."""
     compiled: bool = False
     """Whether it runs kernels on claims, which a run then compiles before it times anything."""
+    members: tuple[Member, ...] = ()
+    """Those of a combination, heaviest first: see `combination.py`."""
+
+    @property
+    def plain_models(self) -> list[Model]:
+        """The members of a combination, or else this model."""
+        return [member.model for member in self.members] or [self]
 
     @property
     def option_values(self) -> Params:

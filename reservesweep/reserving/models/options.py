@@ -3,10 +3,13 @@
 import itertools
 import math
 import re
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 
 from reservesweep.errors import InputError, unknown
 from reservesweep.reserving.models.base import Model
+from reservesweep.reserving.models.combination import combination_name
 from reservesweep.reserving.models.tail_rule import TAIL, TAIL_OPTIONS, TailOption, TailRule
 from reservesweep.reserving.named_arrays import CASE, CLAIM_CASE, LADDER
 from reservesweep.reserving.parameters import Names, Parameter, Params, Switch, Value
@@ -64,6 +67,8 @@ def names_for_each_value(family: Model, text: str) -> list[str]:
 
 def name_without_interval(model: Model) -> str:
     """Of the quickest model that gives the same reserve."""
+    if model.members:
+        return _with_members_renamed(model, name_without_interval)
     return (
         _name(model, {**model.chosen, **model.reserve_only}) if model.reserve_only else model.name
     )
@@ -71,6 +76,8 @@ def name_without_interval(model: Model) -> str:
 
 def name_with_tail(model: Model, method: str = "yes") -> str:
     """Of the same model with this tail. A plugin with an option `tail` of its own can take none."""
+    if model.members:
+        return _with_members_renamed(model, lambda member: name_with_tail(member, method))
     if TAIL.name not in _shared(model):
         return model.name
     name = name_without_tail(model)
@@ -79,6 +86,8 @@ def name_with_tail(model: Model, method: str = "yes") -> str:
 
 def name_without_tail(model: Model) -> str:
     """It keys the model's random stream, so that a tail is added to the very same draws."""
+    if model.members:
+        return _with_members_renamed(model, name_without_tail)
     shared = _shared(model) & model.chosen.keys()
     if not shared:
         return model.name
@@ -92,6 +101,13 @@ def could_be_option(family: Model, text: str) -> bool:
     """Whether text that names no model looks meant for the model before it."""
     name = text.partition("=")[0].strip()
     return name in _declared(family) or any(isinstance(x, Names) for x in family.options)
+
+
+def _with_members_renamed(combination: Model, rename: Callable[[Model], str]) -> str:
+    weights: dict[str, float] = defaultdict(float)
+    for weight, member in combination.members:
+        weights[rename(member)] += weight
+    return combination_name(weights)
 
 
 def _declared(family: Model) -> dict[str, Parameter]:
