@@ -40,7 +40,8 @@ Bools2 = Annotated[Bools, np.bool_, 2]
 # An unsigned index is quicker, since it cannot count from the end.
 Indices1 = Annotated[NDArray[np.uint32], np.uint32, 1]
 Shorts1 = Annotated[NDArray[np.uint16], np.uint16, 1]
-Bytes2 = Annotated[NDArray[np.uint8], np.uint8, 2]
+Shorts2 = Annotated[NDArray[np.uint16], np.uint16, 2]
+Bytes1 = Annotated[NDArray[np.uint8], np.uint8, 1]
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")

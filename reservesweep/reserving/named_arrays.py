@@ -61,15 +61,25 @@ def report_lags(data: Payments) -> Ints:
 
 
 def _reported_count(data: Payments) -> Floats:
-    origins, lags = data.layout.shape
-    cell = given(data.claims).origin * lags + report_lags(data)
-    reports = np.bincount(cell, minlength=origins * lags).reshape(origins, lags)
-    # Where earlier payments are unknown, so are the claims that came and went with them.
-    return np.where(np.isnan(data.layout.carried), np.nan, np.cumsum(reports, axis=1))
+    return _running_counts(data.layout, given(data.claims).origin, report_lags(data))
 
 
 def _closed_count(data: Payments) -> Floats:
-    return data.array(REPORTED_COUNT) - _sums_by_origin(data, data.array(CLAIM_OPEN))
+    if CLAIM_OPEN in data.arrays:
+        return data.array(REPORTED_COUNT) - _sums_by_origin(data, data.array(CLAIM_OPEN))
+    claims = given(data.claims)
+    closed = given(claims.closed)
+    lag = np.where(closed < 0, len(data.layout.lags), np.maximum(closed, report_lags(data)))
+    return _running_counts(data.layout, claims.origin, lag)
+
+
+def _running_counts(layout: Layout, origin: Ints, lag: Ints) -> Floats:
+    """`(origins, lags)`: how many events have come by each cell's end."""
+    origins, lags = layout.shape
+    cell = origin * (lags + 1) + np.minimum(lag, lags)
+    events = np.bincount(cell, minlength=origins * (lags + 1)).reshape(origins, -1)
+    # Where earlier payments are unknown, so are the claims that came and went with them.
+    return np.where(np.isnan(layout.carried), np.nan, events[:, :-1].cumsum(axis=1))
 
 
 def open_by_lag(layout: Layout, claims: Claims, reported: Ints) -> Bools:

@@ -41,6 +41,11 @@ class Variances:
     process: Floats
     estimation: Callable[[Bools], Floats]
 
+    @classmethod
+    def of_total_and_origins(cls, process: Floats, total: Floats, each: Floats) -> Variances:
+        """From the estimation variances of the total, and of `each` origin by itself."""
+        return cls(process, lambda origins: total if origins.all() else each[:, origins.argmax()])
+
     def __add__(self, other: Variances) -> Variances:
         """Of the sum of two independent errors."""
         return Variances(

@@ -229,12 +229,9 @@ def _estimates(
             found = fit.variances(layout.future, move, by_origin=request.by_origin)
             process[index], total[index], each[index] = found
 
-    def estimation(chosen: Bools) -> Floats:
-        """A projection asks for all origins, or for one."""
-        return total if chosen.all() else each[:, chosen.argmax()]
-
+    variances = Variances.of_total_and_origins(process, total, each) if interval else None
     payments = _not_below_zero(sample, (on_open + on_entrants) * inputs.prices)
-    projection = Projection(layout, payments, Variances(process, estimation) if interval else None)
+    projection = Projection(layout, payments, variances)
     details = inputs.trend.details | {
         "open_claims": inputs.n_open,
         "not_open_reserve": row_sums(future_sums(layout, on_entrants * inputs.prices)),

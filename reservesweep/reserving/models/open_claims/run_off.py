@@ -20,17 +20,18 @@ from reservesweep.reserving.arrays import Floats
 from reservesweep.reserving.compiled import (
     Bools1,
     Bools2,
-    Bytes2,
+    Bytes1,
     Floats1,
     Floats2,
+    Shorts2,
     kernel,
     subroutine,
 )
 from reservesweep.reserving.data import Layout
 from reservesweep.reserving.panel import ClaimsPanel
 
-# Weights are drawn for this many claims at a time, which bounds the memory and changes no result.
-_CLAIMS_AT_ONCE = 512
+# Weights are drawn for this many claims at a time, which bounds the memory.
+_CLAIMS_AT_ONCE = 2048
 _LEVELS = 2**16
 _WEIGHTS_PER_WORD = 4
 
@@ -95,32 +96,37 @@ def run_off(
     totals = _Totals(*np.zeros((len(_Totals._fields), panel.lags, 1 + resamples)))
     n_weighted = np.zeros((len(panel.ages), 1 + resamples))
     for first in range(0, n_claims, _CLAIMS_AT_ONCE):
-        weights = draw_weights(generator, min(_CLAIMS_AT_ONCE, n_claims - first), resamples)
-        _add_claims(panel, cells, scale, first, weights, totals, n_weighted)
+        levels = _draw_levels(generator, min(_CLAIMS_AT_ONCE, n_claims - first), resamples)
+        _add_claims(panel, cells, scale, first, levels, _quantiles(), totals, n_weighted)
     rates = _rates(totals)
-    n_open, n_closed = claims_today(panel)
+    n_open, n_closed = _claims_today(panel)
     payments, unreported, errors = _roll_forward(cells.future, rates, n_open, n_closed, n_weighted)
     process_var = _process_variance(panel, cells, scale, totals, rates, n_open, n_closed)
     return ClaimsRunOff(payments, unreported, process_var, errors)
 
 
-def draw_weights(generator: np.random.Generator, claims: int, resamples: int) -> Bytes2:
-    """`(claims, resamples)`. Drawing the claims in several calls gives the same weights.
+def draw_weights(generator: np.random.Generator, claims: int, resamples: int) -> Floats:
+    """`(claims, resamples)`. Drawing the claims in several calls gives the same weights."""
+    return _quantiles().take(_draw_levels(generator, claims, resamples)[:, :resamples]) * 1.0
 
-    Looking 16 random bits up in a table is several times faster than NumPy's Poisson generator.
+
+def _draw_levels(generator: np.random.Generator, claims: int, resamples: int) -> Shorts2:
+    """16 random bits for each weight, and a few to spare in each row.
+
+    Looking them up in a table is several times faster than NumPy's Poisson generator.
     """
     words = generator.bit_generator.random_raw((claims, -(-resamples // _WEIGHTS_PER_WORD)))
-    return _quantiles().take(words.astype("<u8", copy=False).view("<u2")[:, :resamples])
+    return words.astype("<u8", copy=False).view("<u2")
 
 
 @cache
-def _quantiles() -> Bytes2:
+def _quantiles() -> Bytes1:
     distribution = np.cumsum([math.exp(-1) / math.factorial(k) for k in range(12)])
     return np.searchsorted(distribution, (np.arange(_LEVELS) + 0.5) / _LEVELS).astype(np.uint8)
 
 
 @kernel
-def claims_today(panel: ClaimsPanel) -> tuple[Floats, Floats]:
+def _claims_today(panel: ClaimsPanel) -> tuple[Floats, Floats]:
     """`(origins,)`: the numbers of open and of closed claims on the valuation date."""
     n_open = np.zeros(len(panel.ages))
     n_closed = np.zeros(len(panel.ages))
@@ -138,38 +144,59 @@ def _add_claims(
     cells: CellMasks,
     scale: Floats1,
     first_claim: int,
-    resampled: Bytes2,
+    levels: Shorts2,
+    quantiles: Bytes1,
     totals: _Totals,
     n_weighted: Floats2,
 ) -> None:
-    """Add the claims whose weights are `resampled` to the totals, and to their origins' numbers."""
-    weights = np.zeros(1 + resampled.shape[1])
-    weights[0] = 1.0
-    for claim in range(first_claim, first_claim + len(resampled)):
-        for resample in range(resampled.shape[1]):
-            weights[1 + resample] = resampled[claim - first_claim, resample]
-        origin = panel.origin[panel.first_row[claim]]
-        is_complete = cells.is_complete[origin]
-        reported = panel.reported[claim]
-        closed = panel.closed[claim]
-        _add(n_weighted, origin, weights, 1.0)
-        for lag in range(reported, panel.ages[origin]):
-            if cells.observed[origin, lag] and lag <= closed:
-                _add(totals.active, lag, weights, 1.0)
-            if cells.observed[origin, lag] and lag == closed:
-                _add(totals.closures, lag, weights, 1.0)
-            if is_complete and lag == reported:
-                _add(totals.reports, lag, weights, 1.0)
-            if is_complete and lag > reported:
-                _add(totals.reported_before, lag, weights, 1.0)
-            if is_complete and lag > closed:
-                _add(totals.closed_before, lag, weights, 1.0)
-        for row in range(panel.first_row[claim], panel.first_row[claim + 1]):
-            paid = panel.paid[row] * scale[origin]
-            if paid and panel.lag[row] <= closed:
-                _add(totals.paid, panel.lag[row], weights, paid)
-            elif paid and is_complete:
-                _add(totals.paid_late, panel.lag[row], weights, paid)
+    """Add the claims that have these `levels` to the totals, and to their origins' numbers."""
+    weights = np.ones(n_weighted.shape[1])
+    origins = np.empty(len(levels), np.int64)
+    for place in range(len(levels)):
+        origins[place] = panel.origin[panel.first_row[first_claim + place]]
+    for origin in range(origins.min(), origins.max() + 1):
+        # The last row takes the claims that are still open.
+        closures = np.zeros((panel.lags + 1, len(weights)))
+        reports = np.zeros((panel.lags, len(weights)))
+        for place in range(len(levels)):
+            if origins[place] != origin:
+                continue
+            for resample in range(len(weights) - 1):
+                weights[1 + resample] = quantiles[levels[place, resample]]
+            claim = first_claim + place
+            closed = min(panel.closed[claim], panel.lags)
+            _add(reports, panel.reported[claim], weights, 1.0)
+            _add(closures, closed, weights, 1.0)
+            for row in range(panel.first_row[claim], panel.first_row[claim + 1]):
+                paid = panel.paid[row] * scale[origin]
+                if paid and panel.lag[row] <= closed:
+                    _add(totals.paid, panel.lag[row], weights, paid)
+                elif paid and cells.is_complete[origin]:
+                    _add(totals.paid_late, panel.lag[row], weights, paid)
+        _add_origin(cells, origin, reports, closures, totals)
+        for lag in range(panel.lags):
+            _add(n_weighted, origin, reports[lag], 1.0)
+
+
+@subroutine
+def _add_origin(
+    cells: CellMasks, origin: int, reports: Floats2, closures: Floats2, totals: _Totals
+) -> None:
+    """Add the numbers of claims that follow from an origin's `(lags, fits)` tables."""
+    lags, fits = reports.shape
+    is_complete = cells.is_complete[origin]
+    reported = np.zeros(fits)
+    closed = np.zeros(fits)
+    for lag in range(lags):
+        is_seen = cells.observed[origin, lag]
+        for fit in range(fits):
+            totals.reports[lag, fit] += is_seen * is_complete * reports[lag, fit]
+            totals.reported_before[lag, fit] += is_seen * is_complete * reported[fit]
+            totals.closed_before[lag, fit] += is_seen * is_complete * closed[fit]
+            reported[fit] += reports[lag, fit]
+            totals.active[lag, fit] += is_seen * (reported[fit] - closed[fit])
+            totals.closures[lag, fit] += is_seen * closures[lag, fit]
+            closed[fit] += closures[lag, fit]
 
 
 @subroutine
