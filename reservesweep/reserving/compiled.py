@@ -35,6 +35,7 @@ Floats1 = Annotated[Floats, np.float64, 1]
 Floats2 = Annotated[Floats, np.float64, 2]
 Floats3 = Annotated[Floats, np.float64, 3]
 Ints1 = Annotated[Ints, np.int64, 1]
+Ints2 = Annotated[Ints, np.int64, 2]
 Bools1 = Annotated[Bools, np.bool_, 1]
 Bools2 = Annotated[Bools, np.bool_, 2]
 # An unsigned index is quicker, since it cannot count from the end.
@@ -217,11 +218,13 @@ def _register_subroutines(function: Callable[..., Any]) -> None:
 
 
 def _numba_type(annotation: Any) -> Any:
-    """Of a number, of one of the arrays above, or of a NamedTuple of those."""
+    """Of a number, a generator, one of the arrays above, or a NamedTuple of those."""
     import numba
 
     if annotation in (bool, int, float):
         return numba.typeof(annotation())
+    if annotation is np.random.Generator:
+        return numba.typeof(np.random.default_rng(0))
     if _is_record(annotation):
         fields = list(map(_numba_type, _argument_types(annotation)))
         return numba.types.BaseTuple.from_types(fields, annotation)

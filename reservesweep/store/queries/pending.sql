@@ -17,7 +17,4 @@ SELECT
 FROM shared
 JOIN rounds ON first < gap_stop AND gap_start < stop
 JOIN study_scenarios USING (scenario_id)
-ORDER BY
-    -- A twin's work stays together, since it is dear to fit and a worker keeps few.
-    CASE simulator WHEN 'twin' THEN (dataset_id, seed) END,
-    round, dataset_id, seed, curve_id, theta, slice_start
+ORDER BY round, dataset_id, seed, curve_id, theta, slice_start

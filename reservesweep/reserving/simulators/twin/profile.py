@@ -7,8 +7,9 @@ from reservesweep.reserving.data import Payments
 from reservesweep.reserving.estimates import Diagnostics
 from reservesweep.reserving.models.aggregate.pattern import Pattern
 from reservesweep.reserving.models.aggregate.trend import calendar_years
+from reservesweep.reserving.panel import ClaimsPanel
 from reservesweep.reserving.sample import Sample
-from reservesweep.reserving.simulators.twin.panel import FilePanel
+from reservesweep.reserving.simulators.twin.original import Original
 
 SIZE_LEVELS = (0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 
@@ -21,7 +22,8 @@ def profile_of(data: Payments) -> dict[str, Floats]:
     claim_size         (levels,)   quantiles at `SIZE_LEVELS` of the cost of paid and closed claims
     calendar_residual  (periods,)  paid over the chain ladder's fit, less 1; the latest period last
     """
-    panel = FilePanel.of(data)
+    original = Original(data)
+    panel = original.panel
     triangle = data.triangle
     layout = data.layout
     share = Pattern(Sample.of(triangle), Diagnostics()).share[0, 0]
@@ -30,8 +32,8 @@ def profile_of(data: Payments) -> dict[str, Floats]:
     period = np.unique(layout.gather(calendar_years(layout)), return_inverse=True)[1]
     paid, expected = (np.bincount(period, x).astype(float) for x in (triangle.totals, fitted))
 
-    cost = panel.paid.sum(axis=1)
-    cost = cost[~panel.is_open_now & (cost > 0)]
+    cost = np.bincount(panel.claim, panel.paid, len(original.last_row))
+    cost = cost[~original.is_open_now & (cost > 0)]
     return {
         "paid_share": share,
         "closure_rate": _closure_rates(panel),
@@ -40,8 +42,8 @@ def profile_of(data: Payments) -> dict[str, Floats]:
     }
 
 
-def _closure_rates(panel: FilePanel) -> Floats:
-    active = np.arange(len(panel.layout.lags)) == panel.reported[:, np.newaxis]
-    active[:, 1:] |= panel.is_open[:, :-1]
-    active &= panel.layout.observed[panel.origin]
-    return ratio((active & ~panel.is_open).sum(axis=0), active.sum(axis=0), np.nan)
+def _closure_rates(panel: ClaimsPanel) -> Floats:
+    is_active = panel.was_open.copy()
+    is_active[panel.first_row[:-1]] = True
+    closing = np.bincount(panel.lag, is_active & ~panel.is_open, panel.lags)
+    return ratio(closing, np.bincount(panel.lag, is_active, panel.lags), np.nan)

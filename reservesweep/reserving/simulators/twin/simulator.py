@@ -1,6 +1,7 @@
 """The `twin` simulator. It reads `dataset.data` alone, so the file's future cannot reach a draw."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -17,62 +18,96 @@ from reservesweep.reserving.features import (
     SUMS,
     Features,
     covariate,
+    with_implied,
 )
-from reservesweep.reserving.models.aggregate.counts import Reports
 from reservesweep.reserving.named_arrays import CLAIM_CASE, CLAIM_COVARIATE, CLAIM_OPEN, EXPOSURE
 from reservesweep.reserving.parameters import Params
-from reservesweep.reserving.simulators.base import Draw, Simulator
-from reservesweep.reserving.simulators.twin.copies import draw_replicates
-from reservesweep.reserving.simulators.twin.fitting import Original
-from reservesweep.reserving.simulators.twin.stresses import PARAMETERS
+from reservesweep.reserving.sample import Sample
+from reservesweep.reserving.simulators.base import OUTCOME_WITH_TAIL, Draw, Simulator
+from reservesweep.reserving.simulators.twin.original import Original
+from reservesweep.reserving.simulators.twin.paths import Twin
+from reservesweep.reserving.simulators.twin.world import PARAMETERS, TwinWorld, layout_for
 from reservesweep.reserving.streams import Streams
 
-# Past this share of the oldest claims still open, what follows the last lag is worth a warning.
-_LONG_TAIL = 0.05
 _FEWEST_PERIODS = 4
 _FEWEST_CLOSED = 30
 
 
 class TwinSimulator(Simulator):
     name = "twin"
-    summary = "Portfolios like a claims file's, each with a true future; a new twin for each seed"
+    summary = "Portfolios like a claims file's, each with a true future"
     theta = "portfolio size, as a multiple of the file's"
     default_thetas = (0.25, 0.5, 1, 2, 4)
     parameters = PARAMETERS
+    version = "2"
 
     def check(self, dataset: Dataset | None) -> None:
         original_of(dataset)
 
+    def check_parameters(self, dataset: Dataset | None, params: Params) -> None:
+        layout_for(original_of(dataset), params["back"], params["late"])
+
     def gives(self, dataset: Dataset | None, params: Params) -> Features:
         original = original_of(dataset)
         data = original.data
-        panel = original.panel
-        features = {SUMS, PAYMENTS, CLAIMS, *panel.covariates}
+        features = {SUMS, PAYMENTS, CLAIMS, *original.covariates}
         features |= set(filter(data.has, (REPORTED, CLOSED, CLAIM_OPEN, EXPOSURE)))
         features |= {covariate(x) for x in data.covariates if CLAIM_COVARIATE + x in features}
-        return frozenset(features if panel.case is None else features | {CLAIM_CASE})
+        return frozenset(features | {CLAIM_CASE} if original.has_cases else features)
 
     def warning(self, dataset: Dataset | None, params: Params) -> str | None:
-        if dataset is not None and params["case_drift"] and original_of(dataset).panel.case is None:
+        if dataset is not None and params["case_drift"] and not original_of(dataset).has_cases:
             return "case_drift changes nothing, as the twin has no case reserves."
         return None
 
     def caveats(self, dataset: Dataset | None, params: Params) -> list[str]:
         general = (
-            "A twin is a simulated copy of the file, and each seed gives another. Its origins "
-            "differ only in volume, by one trend and by the stresses. See docs/twin.md."
+            "A twin is a simulated copy of the file. Its years differ only in volume, by one "
+            "trend, by chance and by the stresses. See docs/simulators.md."
         )
-        return [general] if dataset is None else [general, *_caveats(original_of(dataset))]
+        return [general] if dataset is None else [general, *_caveats(original_of(dataset), params)]
 
     def size(self, dataset: Dataset | None, params: Params) -> float:
         original = original_of(dataset)
         # A claim's row of case reserves takes about as much room as a payment for every two lags.
-        return float(params["theta"] * (1.5 * len(original.data) + original.panel.paid.size / 2))
+        by_lag = len(original.last_row) * original.panel.lags / 2
+        return float(params["theta"] * (1.5 * len(original.data) + by_lag))
 
     def draw(
         self, dataset: Dataset | None, params: Params, streams: Streams, needs: Features
     ) -> Draw:
-        return draw_replicates(original_of(dataset).twin(streams.seed), params, streams, needs)
+        original = original_of(dataset)
+        twin = _twin(original, streams.seed if params["resample"] == "yes" else None)
+        layout = layout_for(original, params["back"], params["late"])
+        world = TwinWorld(original, twin, trend_of(original, streams.seed), layout, params)
+        needs = with_implied(needs)
+        drawn = [world.draw(generator, needs) for generator in streams.generators("claims")]
+        sample = Sample.join(layout, [past for past, _ in drawn])
+        if EXPOSURE in needs:
+            by_replicate = map(original.volumes.draw_exposure, streams.generators("exposure"))
+            exposure = params["theta"] * np.array(list(by_replicate))[:, : len(layout.origins)]
+            sample = replace(sample, arrays={**sample.arrays, EXPOSURE: exposure})
+        return Draw(sample, np.array([outcome for _, outcome in drawn]))
+
+
+def trend_of(original: Original, seed: int) -> float:
+    """A seed's log rate a year, drawn from those that the file leaves plausible."""
+    return float(_generator(seed, "trend").normal(original.drift.trend, original.drift.trend_se))
+
+
+@lru_cache(maxsize=2)
+def _twin(original: Original, seed: int | None) -> Twin:
+    """Of the file as it is, or with a seed, of a resample of its claims."""
+    generator = _generator(seed or 0, "fit")
+    count = len(original.last_row)
+    times = np.ones(count, np.int64)
+    if seed is not None:
+        times = np.bincount(generator.integers(count, size=count), minlength=count)
+    return Twin.of(original, times, generator)
+
+
+def _generator(seed: int, purpose: str) -> np.random.Generator:
+    return next(Streams.of(seed, "twin", range(1)).generators(purpose))
 
 
 def original_of(dataset: Dataset | None) -> Original:
@@ -120,39 +155,40 @@ def _claims_in(data: Triangle | Payments) -> Payments:
 
 
 def _check_claims(original: Original) -> None:
-    panel = original.panel
-    if not panel.is_open_now.any():
+    if not original.is_open_now.any():
         raise InputError(
             "every claim in the data is closed, so the slow claims are missing and a twin "
             "would settle too fast; give a file that lists the open claims too"
         )
-    closed = int((~panel.is_open_now & (panel.paid.sum(axis=1) > 0)).sum())
+    closed = int((~original.is_open_now & (original.incurred > 0)).sum())
     if closed < _FEWEST_CLOSED:
         raise InputError(
             f"there is too little history for a twin, which needs {_FEWEST_CLOSED} claims that "
             f"were paid and closed and has {closed}; give more years or a larger portfolio"
         )
-    if failure := original.triangles.shared(Reports.of).diagnostics.failures.get(0):
+    if (steps := int(original.panel.was_open.sum())) < _FEWEST_CLOSED:
+        raise InputError(
+            f"there is too little history for a twin, which needs {_FEWEST_CLOSED} steps of open "
+            f"claims from one lag to the next and has {steps}; try a finer --grain"
+        )
+    if failure := original.reports.diagnostics.failures.get(0):
         raise InputError(
             f"a twin must count the unreported claims, but {failure}; try a coarser --grain"
         )
 
 
-def _caveats(original: Original) -> list[str]:
-    panel = original.panel
-    yearly = math.expm1(original.trend)
+def _caveats(original: Original, params: Params) -> list[str]:
+    drift = original.drift
     caveats = [
-        f"The twin carries on the file's trend in claim costs, {yearly:+.1%} a year."
-        if original.trend
-        else "The file shows no trend in claim costs beyond chance, so the twin has none."
+        f"Each twin draws its trend in claim costs from the file's {math.expm1(drift.trend):+.1%} "
+        f"a year, give or take {drift.trend_se:.1%}. Beyond the chance of single claims, its "
+        f"calendar years vary by {drift.calendar_noise:.0%} and its origins by "
+        f"{drift.origin_noise:.0%}."
     ]
-    if panel.case is None and original.data.has(CLAIM_CASE):
+    if original.data.has(CLAIM_CASE) and not original.has_cases:
         caveats.append("The twin has no case reserves, as too many of the past ones are unknown.")
-    if (share := panel.is_open_now[panel.age == panel.age.max()].mean()) > _LONG_TAIL:
-        caveats.append(
-            f"Of the oldest claims, {share:.0%} are still open. "
-            "The twin leaves out whatever is paid after the last lag."
-        )
+    if params["late"] == "tail" and original.has_tail:
+        caveats.append(OUTCOME_WITH_TAIL)
     return caveats
 
 
