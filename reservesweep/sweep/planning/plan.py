@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from reservesweep.errors import InputError
+from reservesweep.plugins.ingredients import origin_of
 from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.features import Features
 from reservesweep.reserving.limits import MAX_PAYMENTS
@@ -132,7 +133,7 @@ class Plan:
                 "uses": model.uses,
                 "model_version": model.version,
                 "engine": engine_for(model, grid.engine, self._given),
-                "plugin": _plugin_file(grid, "model", model.name),
+                "plugin": origin_of(grid.catalogue, "model", model.name),
             }
             for position, model in enumerate(new, len(stored))
         ]
@@ -177,7 +178,7 @@ def _scenario_rows(grid: Grid, advance: Advance) -> Iterator[dict[str, Any]]:
             "dataset_id": curve.dataset_id,
             "simulator": simulator.name,
             "simulator_version": simulator.version,
-            "plugin": _plugin_file(grid, "simulator", simulator.name),
+            "plugin": origin_of(grid.catalogue, "simulator", simulator.name),
             "params": canonical(params),
             "theta": point.theta,
             "expected_payments": simulator.expected_payments(curve.dataset, params),
@@ -194,11 +195,6 @@ def _about(dataset: Dataset | None) -> dict[str, Any]:
         return {}
     paid, key = float(dataset.data.triangle.latest.sum()), canonical(dataset.key)
     return {"valuation": dataset.valuation, "dataset_key": key, "paid": paid}
-
-
-def _plugin_file(grid: Grid, kind: str, name: str) -> str | None:
-    plugin = grid.catalogue.provider(kind, name)
-    return None if plugin is None else plugin.origin
 
 
 def _table(rows: Iterable[dict[str, Any]], schema: pa.Schema) -> pa.Table:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from reservesweep.errors import InputError
+from reservesweep.plugins.ingredients import plain_ingredients
 from reservesweep.plugins.loading import PluginCatalogue, catalogue_for
 from reservesweep.plugins.sources import FUNCTION, Plugin
 from reservesweep.reserving.features import Features, derivable
@@ -24,7 +25,7 @@ def load_toolkit(
     names = [[x["name"] for x in stored if x["kind"] == kind] for kind in ("model", "simulator")]
     catalogue = catalogue_for(given, *names)
     plugins, versions = [], {}
-    for row in stored:
+    for row in plain_ingredients(stored):
         kind, name = row["kind"], row["name"]
         if plugin := catalogue.provider(kind, name):
             plugins.append(plugin)
