@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from reservesweep.errors import InputError
+from reservesweep.inputs.decisions import Basis, Decision, spelled
 from reservesweep.notes import counted
 
 Key = tuple[str, ...]
@@ -21,6 +22,7 @@ class Notes:
 
     def __init__(self) -> None:
         self.rejected: dict[Key, str] = {}
+        self.decisions: dict[str, Decision] = {}
         self.too_early = False
         self.columns_with_roles: set[str] = set()
         self._key: Key = ()
@@ -35,6 +37,10 @@ class Notes:
 
     def warn(self, text: str, topic: str | None = None) -> None:
         self._warnings.setdefault(topic or text, {}).setdefault(self._key, text)
+
+    def decide(self, decision: Decision) -> None:
+        """A later decision on a subject replaces an earlier one."""
+        self.decisions[decision.subject] = decision
 
     def reject(self, key: Key, reason: str) -> None:
         """Give up on one key. A file without keys has nothing else to offer, so that raises."""
@@ -60,7 +66,14 @@ class Notes:
         return self._fold(self._notes)
 
     def warnings(self) -> list[str]:
-        return self._fold(self._warnings)
+        """A guess is never silent."""
+        guesses = [
+            f"guessed the {x.subject}: {x.choice}, as {x.reason}"
+            + f"; if that is right, {spelled(x.pin)} says so" * bool(x.pin)
+            for x in self.decisions.values()
+            if x.basis is Basis.GUESSED
+        ]
+        return guesses + self._fold(self._warnings)
 
     def _fold(self, topics: Topics) -> list[str]:
         lines = []

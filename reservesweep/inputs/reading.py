@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from reservesweep.errors import InputError
 from reservesweep.inputs import in_memory, replayed, summary
 from reservesweep.inputs.builtin import BUILT_IN, built_in
+from reservesweep.inputs.decisions import Decision, flags_of, merged
 from reservesweep.inputs.loading import load, refuse
 from reservesweep.inputs.measures.arrays import with_arrays
 from reservesweep.inputs.measures.files import read_measure
@@ -36,13 +37,19 @@ class ReadResult:
     """`rejected` gives the reason for each --by key that could not be read, by dataset name.
 
     The first of the `notes` is a summary, which begins with the name of the source. `warnings`
-    qualify any result, and each stands alone.
+    qualify any result, and each stands alone. They include the `decisions` that were guessed.
     """
 
     datasets: list[Dataset]
     rejected: dict[str, str]
     notes: list[str]
     warnings: list[str] = field(default_factory=list)
+    decisions: list[Decision] = field(default_factory=list)
+
+    @property
+    def pinning_flags(self) -> list[str]:
+        """The words of a command line that make the same decisions for a later file."""
+        return flags_of(merged(decision.pin for decision in self.decisions))
 
 
 def read(source: object, options: ReadOptions = _NO_OPTIONS) -> ReadResult:
@@ -132,7 +139,7 @@ class _Loaded:
             for key, x in valued.items()
         ]
         lines = summary.summarise(place, form, valued, options, notes)
-        return ReadResult(datasets, rejected, lines, notes.warnings())
+        return ReadResult(datasets, rejected, lines, notes.warnings(), [*notes.decisions.values()])
 
     def _value(self, options: ReadOptions, notes: Notes) -> tuple[str, str, dict[Key, Valued]]:
         """The source's place, the name of its form, and its datasets."""
