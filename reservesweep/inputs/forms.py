@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from enum import Enum
 from itertools import combinations
 
 import numpy as np
@@ -15,7 +14,15 @@ from reservesweep.inputs.keys import combine
 from reservesweep.inputs.long.codes import EntryType, entries
 from reservesweep.inputs.long.records import Records
 from reservesweep.inputs.options import ReadOptions
+from reservesweep.inputs.payments.forms import (
+    Form,
+    RunningTotals,
+    SettledClaims,
+    WideByClaim,
+    WideTotals,
+)
 from reservesweep.inputs.payments.histories import FileHistories
+from reservesweep.inputs.payments.snapshots import Snapshots, WideSnapshots
 from reservesweep.inputs.triangles.cumulative import looks_cumulative
 from reservesweep.reserving.arrays import Ints
 from reservesweep.reserving.limits import MAX_PERIODS
@@ -29,19 +36,8 @@ _OFTEN = 0.35
 _ENOUGH_STEPS = 5
 _ENOUGH_RISES = 10
 _MOST = 0.75
-
-
-class Form(Enum):
-    """What a row is, where it is not the cell of a triangle."""
-
-    CLAIMS = "a row for each claim"
-    TRANSACTIONS = "transactions"
-    RUNNING_TOTALS = "transactions with running totals"
-    SNAPSHOTS = "snapshots"
-
-    @property
-    def has_totals(self) -> bool:
-        return self in (Form.RUNNING_TOTALS, Form.SNAPSHOTS)
+_LONG_FORMS = Form, RunningTotals, Snapshots
+_WIDE_FORMS = WideByClaim, WideTotals, WideSnapshots
 
 
 def holds_cells(records: Records, options: ReadOptions) -> bool:
@@ -59,15 +55,17 @@ def holds_cells(records: Records, options: ReadOptions) -> bool:
     return are_cells
 
 
-def form_of(histories: FileHistories, options: ReadOptions) -> tuple[Form, FileHistories]:
-    """The form, and the histories with a claim's coverages apart if each has its own totals."""
+def form_of(histories: FileHistories, options: ReadOptions) -> Form:
+    """In a form with totals, a claim's coverages are kept apart if each has its own."""
     records = histories.records
     if records.headers.get("closed") == records.headers["development"]:
-        return Form.CLAIMS, histories
+        return SettledClaims(histories)
+    payments, running, snapshots = _WIDE_FORMS if records.table.wide else _LONG_FORMS
     if not _are_totals(histories, options):
-        return Form.TRANSACTIONS, histories
+        return payments(histories)
+    records.notes.add("amounts are each claim's running total; their changes are the payments")
     histories = histories.by_coverage()
-    return Form.SNAPSHOTS if _are_snapshots(histories) else Form.RUNNING_TOTALS, histories
+    return snapshots(histories) if _are_snapshots(histories) else running(histories)
 
 
 def _repeat_as_cells(records: Records, options: ReadOptions) -> bool:

@@ -63,6 +63,11 @@ class Records:
         return np.array([key not in self.notes.rejected for key in self.keys])[self.key]
 
     @property
+    def filler(self) -> Bools:
+        """The blanks and zeros that are there only because each period has a column."""
+        return self.table.wide & ~(np.abs(self.amount) > 0)
+
+    @property
     def is_valued(self) -> bool:
         """Whether the header of the time says that rows are valuations."""
         return headers.suits("valuation", self.roles["development"].name)

@@ -55,7 +55,8 @@ def _rows_of_data(table: LongTable, roles: dict[str, int], notes: Notes) -> Bool
         # A time that came from a header or a file's name says nothing about the row.
         roles = {**roles, "development": roles["origin"]}
     skipped = _find_non_data_rows(table.columns, roles, filled, table.file)
-    if table.wide and skipped.any():
+    if skipped.any():
+        # One row of the file may have become several.
         source = combine([table.file, table.row])
         skipped = np.isin(source, source[skipped])
     if rows := list(

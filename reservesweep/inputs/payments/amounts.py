@@ -11,64 +11,17 @@ import numpy as np
 
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote
-from reservesweep.inputs.forms import Form
 from reservesweep.inputs.long.codes import EntryType, entries, names_payments
 from reservesweep.inputs.notes import money
 from reservesweep.inputs.options import ReadOptions
-from reservesweep.inputs.payments.dating import narrow
-from reservesweep.inputs.payments.histories import FileHistories
+from reservesweep.inputs.payments.forms import Form
+from reservesweep.inputs.payments.histories import FileHistories, Totals
 from reservesweep.notes import counted, first_few
-from reservesweep.reserving.arrays import Bools, Floats, Ints
+from reservesweep.reserving.arrays import Bools, Floats
 
-# Totals that were summed or printed twice differ in their last digits.
-_RELATIVE_NOISE = 1e-12
 _NOISE = 1e-9
-
 _MOST_OFFERED = 6
 _RARELY = 0.02
-
-
-@dataclass(frozen=True)
-class Totals:
-    """The table's rows, then a row of zeros wherever a coverage vanishes from the snapshots.
-
-    `row` is the table's row that each stands for, and `order` sorts the timed ones by coverage and
-    time.
-    """
-
-    histories: FileHistories
-    row: Ints
-    month: Ints
-    order: Ints
-
-    @classmethod
-    def of(cls, histories: FileHistories, vanishes: Bools | None) -> Totals:
-        """`vanishes` marks, along the histories' order, the last rows before a vanishing."""
-        row = narrow(np.arange(len(histories.timed)))
-        month = histories.dating.month
-        if vanishes is None or not vanishes.any():
-            return cls(histories, row, month, histories.order)
-        last = np.flatnonzero(vanishes)
-        order = np.insert(histories.order, last + 1, len(row) + np.arange(len(last)))
-        month = np.concatenate([month, histories.next_snapshots[0][last]])
-        return cls(histories, np.concatenate([row, histories.order[last]]), month, order)
-
-    def padded(self, values: Floats) -> Floats:
-        """The values of the table's rows, with zeros for the vanishings."""
-        extra = len(self.row) - len(values)
-        return np.concatenate([values, np.zeros(extra)]) if extra else values
-
-    def changes(self, balances: Floats) -> Floats:
-        """From the table's balances, each row's change. A blank is NaN, and changes nothing."""
-        balances = self.padded(balances)
-        rows = self.order[~np.isnan(balances[self.order])]
-        balance = balances[rows]
-        follows = np.diff(self.histories.coverage[self.row[rows]], prepend=-1) == 0
-        steps = np.where(follows, np.diff(balance, prepend=0.0), balance)
-        steps[np.abs(steps) <= np.maximum(_RELATIVE_NOISE * np.abs(balance), _NOISE)] = 0
-        changes = np.full(len(balances), np.nan)
-        changes[rows] = steps
-        return changes
 
 
 @dataclass(frozen=True)
@@ -84,7 +37,8 @@ class RowAmounts:
     reserves: Floats | None
 
 
-def split_amounts(histories: FileHistories, form: Form, scale: float) -> RowAmounts:
+def split_amounts(form: Form, scale: float) -> RowAmounts:
+    histories = form.histories
     records = histories.records
     timed = histories.timed
     blank = np.isnan(records.amount) & timed
@@ -92,9 +46,6 @@ def split_amounts(histories: FileHistories, form: Form, scale: float) -> RowAmou
     paid = np.where(dashes, 0.0, np.where(timed, records.amount, np.nan))
     recovered = records.values.get("recovery")
     reserves = None
-    missing = blank & ~dashes
-    for role in {"case", "incurred", "recovery"} & set(records.values):
-        missing &= np.isnan(records.values[role])
     if "type" in records.roles:
         entry = _entries(histories)
         if (entry == EntryType.RESERVE)[histories.past].any():
@@ -105,13 +56,7 @@ def split_amounts(histories: FileHistories, form: Form, scale: float) -> RowAmou
             records.notes.add(f"reserves for recoveries are left out: {money(expected * scale)}")
         paid[~np.isin(entry, (EntryType.PAYMENT, EntryType.UNKNOWN))] = np.nan
 
-    if form is Form.SNAPSHOTS:
-        # Loss runs often leave a blank until something is paid.
-        order = histories.order
-        missing = np.zeros(len(paid), bool)
-        was_paid = histories.follows & np.roll(np.nan_to_num(records.amount[order]) != 0, 1)
-        missing[order[was_paid]] = (blank & ~dashes)[order[was_paid]]
-    if missing.any() and not records.table.wide:
+    if (missing := form.lacks_amount(blank & ~dashes)).any():
         rows = list(map(records.table.label, np.flatnonzero(missing).tolist()))
         records.notes.warn(
             f"skipped {counted(len(rows), 'row')} with no amount: row {first_few(rows)}"
@@ -170,11 +115,11 @@ def case_changes(
         return None
     name = records.roles[role or "type"].name
     values = np.where(histories.timed, values, np.nan) * options.scale
-    is_balance = _are_balances(histories, form, role, values, spent[0])
+    is_balance = _are_balances(form, role, values, spent[0])
     if is_balance is None:
         return None
-    if form is Form.SNAPSHOTS and role == "case":
-        values = np.where(histories.timed, np.nan_to_num(values), np.nan)
+    if role == "case":
+        values = form.case_reserves(values)
     changes = np.nan_to_num(totals.changes(values) if is_balance else totals.padded(values))
 
     past = histories.past[totals.row]
@@ -201,14 +146,14 @@ def case_changes(
     return changes
 
 
-def _are_balances(
-    histories: FileHistories, form: Form, role: str | None, values: Floats, paid: Floats
-) -> bool | None:
+def _are_balances(form: Form, role: str | None, values: Floats, paid: Floats) -> bool | None:
     """False for changes, and None for values that are today's rather than each row's own."""
+    histories = form.histories
     said = headers.names_balance(histories.records.roles[role].name) if role else None
-    if role and said is not False and not _is_dated(histories, form, values):
+    is_dated = form.is_dated(values) or (histories.claim is None and (values < 0).any())
+    if role and said is not False and not is_dated:
         return None
-    if said is not None or form.has_totals:
+    if said is not None or form.reserves_are_balances:
         return said is not False
     if role == "incurred":
         return _covers_paid(histories, values, paid)
@@ -217,13 +162,6 @@ def _are_balances(
     if (values < -_NOISE).sum() > _RARELY * np.count_nonzero(values):
         return False
     return role is not None or bool((values == 0).any())
-
-
-def _is_dated(histories: FileHistories, form: Form, values: Floats) -> bool:
-    """Among transactions, a value that is the same on all of a claim's rows is today's."""
-    if form is Form.SNAPSHOTS or histories.records.table.wide:
-        return True
-    return histories.varies(values) if histories.claim is not None else bool((values < 0).any())
 
 
 def _covers_paid(histories: FileHistories, incurred: Floats, paid: Floats) -> bool:

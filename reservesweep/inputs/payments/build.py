@@ -12,14 +12,15 @@ import numpy as np
 from reservesweep.errors import InputError
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote
-from reservesweep.inputs.forms import Form, form_of
-from reservesweep.inputs.keys import combine, split_rows
+from reservesweep.inputs.forms import form_of
+from reservesweep.inputs.keys import split_rows
 from reservesweep.inputs.long.records import Records
 from reservesweep.inputs.notes import Key, money
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.payments.claims import check_for_open_claims
 from reservesweep.inputs.payments.covariates import Covariates
 from reservesweep.inputs.payments.dating import NEVER, narrow
+from reservesweep.inputs.payments.forms import Form
 from reservesweep.inputs.payments.histories import FileHistories
 from reservesweep.inputs.payments.movements import (
     Movements,
@@ -27,13 +28,7 @@ from reservesweep.inputs.payments.movements import (
     find_movements,
 )
 from reservesweep.inputs.payments.panel import InputPanel
-from reservesweep.inputs.payments.snapshots import (
-    check_snapshots,
-    snapshot_end,
-    snapshot_grain,
-    snapshot_window,
-)
-from reservesweep.inputs.payments.window import PaymentDates, Window, find_window
+from reservesweep.inputs.payments.window import Window
 from reservesweep.inputs.triangles.runoff import MeasureTriangle
 from reservesweep.inputs.triangles.valuation import Valued
 from reservesweep.notes import first_few
@@ -56,7 +51,7 @@ def value_payments(records: Records, options: ReadOptions) -> tuple[str, dict[Ke
             with notes.about(key):
                 dataset = panel.take(rows[chosen[rows]]).value(options, notes)
                 valued[key] = replace(dataset, measures=exposures.get(key, {}))
-    return "wide by claim" if records.table.wide else form.value, valued
+    return form.name, valued
 
 
 def _read_panel(
@@ -66,25 +61,20 @@ def _read_panel(
     histories = FileHistories.of(records, options, end)
     if histories is None:
         return None
-    form, histories = form_of(histories, options)
-    if form is Form.SNAPSHOTS:
-        check_snapshots(histories)
-        if grain := snapshot_grain(histories, options):
-            return _read_panel(records, replace(options, grain=grain))
-        if end is None and (end := snapshot_end(histories, options)):
-            return _read_panel(records, options, end)
-    else:
-        _check_for_overlap(histories)
-    moves = find_movements(histories, form, options)
+    form = form_of(histories, options)
+    histories = form.histories
+    form.check()
+    if grain := form.coarser_grain(options):
+        return _read_panel(records, replace(options, grain=grain))
+    if end is None and (end := form.lag_end(options)):
+        return _read_panel(records, options, end)
+    moves = find_movements(form, options)
     line = histories.dating.timeline
     is_paid = ~np.isnan(moves.paid) & records.sound[moves.row]
     if not is_paid.any():
         return None
-    if form is Form.SNAPSHOTS:
-        window = snapshot_window(histories, options)
-    else:
-        window = _window_of_payments(histories, moves, is_paid, options)
-    events = _events(histories, moves, form, window, options)
+    window = form.window(moves.row[is_paid], moves.paid[is_paid], options)
+    events = _events(form, moves, window, options)
 
     chosen = line.chosen(line.start + moves.origin * line.origin_months, options)
     period = moves.origin * line.lags_per_origin + moves.lag
@@ -92,7 +82,7 @@ def _read_panel(
     _report_columns(histories, moves, events, options)
     _reconcile(histories, moves, chosen, period, window)
     has_states = moves.case is not None or moves.opened is not None
-    covariates = Covariates.of(histories, form, moves.row[known], has_states)
+    covariates = Covariates.of(form, moves.row[known], has_states)
     payment = narrow(np.where(known, np.cumsum(known) - 1, -1))
     happened = _happened(histories, moves, window)
     panel = InputPanel(records.place, line, window, covariates, moves, events, payment, happened)
@@ -109,55 +99,15 @@ def _happened(histories: FileHistories, moves: Movements, window: Window) -> Boo
     return starts < end
 
 
-def _check_for_overlap(histories: FileHistories) -> None:
-    """Extracts that each hold the whole history would count its payments several times."""
-    records = histories.records
-    rows = np.flatnonzero(histories.timed)
-    file = records.table.file[rows]
-    if file.min() == file.max():
-        return
-    what = [histories.dating.starts, histories.dating.moment, records.roles["amount"].codes]
-    what += [records.roles["claim"].codes] if "claim" in records.roles else []
-    same = combine([records.key[rows], *(values[rows] for values in what)])
-    first = np.zeros(same.max() + 1, np.int64)
-    first[same[::-1]] = rows[::-1]
-    again = np.flatnonzero(records.table.file[first[same]] != file)
-    if len(again) > 0.1 * len(rows):
-        raise InputError(
-            f"{records.table.locate(rows[again[0]])} repeats row "
-            f"{records.table.label(first[same[again[0]]])}, as do {len(again) - 1:,} more; "
-            "give each transaction in one file only"
-        )
-
-
-def _window_of_payments(
-    histories: FileHistories, moves: Movements, is_paid: Bools, options: ReadOptions
-) -> Window:
-    dating = histories.dating
-    rows = moves.row[is_paid]
-    payer = rows if histories.claim is None else histories.claim[rows]
-    day = histories.records.times["development"].day[rows]
-    newest = int(dating.origin.max())
-    paid = PaymentDates(
-        dating.origin[rows], dating.month[rows], day, moves.paid[is_paid], payer, newest
-    )
-    return find_window(paid, dating.timeline, options, histories.records.notes)
-
-
-def _events(
-    histories: FileHistories, moves: Movements, form: Form, window: Window, options: ReadOptions
-) -> dict[str, Ints]:
+def _events(form: Form, moves: Movements, window: Window, options: ReadOptions) -> dict[str, Ints]:
     """The lags in which each movement says that its claim was seen, reported and closed."""
+    histories = form.histories
     records = histories.records
     dating = histories.dating
     events = {"development": np.where(moves.shows, moves.lag, NEVER)}
     age = window.valued - dating.origin * dating.timeline.lags_per_origin
     for role in {"reported", "closed"} & set(dating.lags):
-        lags = dating.lags[role]
-        if form is Form.SNAPSHOTS and not records.is_claim_fact(role):
-            # What a later snapshot says of earlier dates was not known at the valuation.
-            lags = np.where(dating.lags["development"] <= age, lags, NEVER)
-        events[role] = lags[moves.row]
+        events[role] = form.event_lags(role, age)[moves.row]
     if histories.claim is not None and "closed" in dating.lags:
         newest_age = window.covered - int(dating.origin.max()) * dating.timeline.lags_per_origin
         check_for_open_claims(histories.claim, dating.lags["closed"], newest_age, records.notes)

@@ -8,13 +8,12 @@ import numpy as np
 
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import decimal_mark, is_blank, is_number, quote
-from reservesweep.inputs.forms import Form
 from reservesweep.inputs.keys import merge_spellings
 from reservesweep.inputs.long.codes import open_states
 from reservesweep.inputs.long.records import Records
 from reservesweep.inputs.notes import Notes
 from reservesweep.inputs.payments.claims import Register
-from reservesweep.inputs.payments.histories import FileHistories
+from reservesweep.inputs.payments.forms import Form
 from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.inputs.wide.labels import guess_period
 from reservesweep.notes import first_few
@@ -40,22 +39,17 @@ class Covariates:
     look_ahead: frozenset[str]
 
     @classmethod
-    def of(
-        cls, histories: FileHistories, form: Form, rows: arrays.Ints, has_states: bool
-    ) -> Covariates:
+    def of(cls, form: Form, rows: arrays.Ints, has_states: bool) -> Covariates:
         """`rows` are those of the known payments. Later rows have no say, even in a type."""
-        records = histories.records
-        columns = [x for x in records.others if not _tells_the_future(x, histories, form)]
+        records = form.records
+        columns = [x for x in form.covariate_columns() if not _tells_the_future(x, form)]
         by_payment, left_out = _read([column.take(rows) for column in columns], records)
         if left_out:
             records.notes.add(
                 f"not covariates, being dates, ids, notes or repeats: {first_few(left_out)}"
             )
         plain = {x.name for x in records.without_role() if not _tells_the_outcome(x)}
-        # Elsewhere a claim's traits are those that all its payments share.
-        named = (
-            plain if form is Form.SNAPSHOTS and has_states else plain & records.table.claim_facts
-        )
+        named = form.traits(plain, has_states)
         traits = [x for x in columns if x.name in named & by_payment.keys()]
         return cls(records, by_payment, traits, frozenset(by_payment.keys() - plain))
 
@@ -79,18 +73,16 @@ def _tells_the_outcome(column: SourceColumn) -> bool:
     return is_money or headers.suits("look_ahead", column.name)
 
 
-def _tells_the_future(column: SourceColumn, histories: FileHistories, form: Form) -> bool:
+def _tells_the_future(column: SourceColumn, form: Form) -> bool:
     """Whether a column holds a claim's money or status as they were when the file was made."""
-    records = histories.records
+    records = form.records
     role = next((x for x, names in records.headers.items() if column.name in names), "")
     is_state = role in ("status", "case", "incurred", "bulk")
     if column.name in records.table.claim_facts:
         return is_state or _tells_the_outcome(column)
-    if records.table.wide:
-        return True  # Not a fact of the claim, so one of the measures by period.
-    if not (is_state and histories.is_cut and form is not Form.SNAPSHOTS):
+    if not (is_state and form.histories.is_cut):
         return False
-    return not histories.varies(open_states(column) if role == "status" else records.values[role])
+    return not form.is_dated(open_states(column) if role == "status" else records.values[role])
 
 
 def _read(columns: list[SourceColumn], records: Records) -> tuple[CovariateValues, list[str]]:

@@ -65,9 +65,8 @@ def date_rows(records: Records, options: ReadOptions, end: int | None) -> Dating
         if role == "development":
             month = starts + age - 1
             moment = 32 * age + when.day
-            if records.table.wide:
-                # Columns for calendar periods also cover the time before each claim.
-                present &= (age >= 1) | (np.nan_to_num(records.amount) != 0)
+            # Columns for calendar periods also cover the time before each claim.
+            present &= (age >= 1) | ~records.filler
         records.reject(present & (age < 1), role, "comes before the origin")
         lag = (starts + age - 1 - line.calendar_start) // line.lag_months
         lag -= index * line.lags_per_origin
@@ -110,21 +109,21 @@ def _align_with_the_calendar(records: Records, sound: Bools, options: ReadOption
 def _clock(records: Records, sound: Bools) -> FileClock:
     origin = records.times["origin"]
     when = records.times["development"]
-    rows = when.present & sound & (~np.isnan(records.amount) | records.table.wide)
+    rows = when.present & sound & (~np.isnan(records.amount) | records.filler)
     if not rows.any():
         raise InputError(f"{records.place} has no amounts")
     hints = replace(records.hints, payments=True)
     shown = np.ones(rows.sum(), bool)
-    paid = rows & (np.nan_to_num(records.amount) != 0)
-    # In a wide table zeros may fill the time before an origin, so they hide calendar periods. But
-    # they belong to its shape: without them, claims that settle early would look like short lags.
-    if records.table.wide and paid.any() and not (origin.span[paid] > 0).any():
+    paid = rows & ~records.filler
+    # Filler in the time before an origin hides calendar periods. But it belongs to the table's
+    # shape: without it, claims that settle early would look like short lags.
+    if records.filler.any() and paid.any() and not (origin.span[paid] > 0).any():
         is_calendar = on_origin_scale(origin.value[paid], when.value[paid], hints.is_lag)
         shown = paid[rows] if is_calendar else shown
     clock = read_clock(origin[rows], when[rows], hints, records.place, shown)
     reported = records.times.get("reported")
     if clock.per_value and reported and (reported.value[reported.span == 0] == 0).any():
-        if records.table.wide and not clock.shift:
+        if "development" in records.table.roles and not clock.shift:
             reported.value[:] += 1  # The columns count from 1, and the delays from 0.
         else:
             clock = replace(
@@ -163,7 +162,7 @@ def _timeline(
             # Loss runs allow no shorter periods than those between them.
             choice = "; --grain chooses shorter periods" * (not records.is_valued)
             records.notes.add(f"dates are grouped by year{choice}")
-    grain = options.grain_months or usual
+    grain = options.grain_months or records.hints.grain or usual
     check_grain(grain, finest)
     months = max(grain, clock.origin_months)
     anchor = clock.anchor if months == clock.origin_months or not clock.dated else clock.year_start

@@ -8,16 +8,23 @@ from itertools import chain, combinations
 
 import numpy as np
 
+from reservesweep.errors import InputError
 from reservesweep.inputs.cells import headers
+from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.keys import combine
+from reservesweep.inputs.long.codes import open_states
 from reservesweep.inputs.long.records import Records
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.payments.claims import identify_claims
 from reservesweep.inputs.payments.dating import NEVER, Dating, date_rows, narrow
 from reservesweep.inputs.sources.columns import SourceColumn
+from reservesweep.notes import first_few
 from reservesweep.reserving.arrays import Bools, Floats, Ints
 
 _MOST_COVERAGE_CANDIDATES = 6
+# Totals that were summed or printed twice differ in their last digits.
+_RELATIVE_NOISE = 1e-12
+_NOISE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -47,9 +54,9 @@ class FileHistories:
         timed = (dating.lags["development"] < NEVER) & records.sound
         if not timed.any():
             return None
-        if records.table.wide and (nonzero := timed & (np.nan_to_num(records.amount) != 0)).any():
-            # The columns run on into the future, which is often filled with zeros.
-            timed &= dating.month <= dating.month[nonzero].max()
+        if (meant := timed & ~records.filler).any():
+            # Filler runs on into the future.
+            timed &= dating.month <= dating.month[meant].max()
         cut = dating.timeline.valuation(options)
         past = timed if cut is None else timed & (dating.month < cut)
         claim = None if claim is None else narrow(claim)
@@ -122,6 +129,31 @@ class FileHistories:
         same = (ordered[1:] == ordered[:-1]) | (np.isnan(ordered[1:]) & np.isnan(ordered[:-1]))
         return bool((follows & ~same).any())
 
+    def statuses(self) -> Floats:
+        """1 for open and 0 for closed. An unknown status is open if there is a case reserve."""
+        records = self.records
+        states = open_states(records.roles["status"])
+        column = records.roles["status"]
+        values = records.values
+        if np.isnan(states).all():
+            raise InputError(
+                f"{records.place}: {quote(column.name)} does not say which claims are open; write "
+                '"open" and "closed", or put yes and no under the header "open"'
+            )
+        unknown = np.isnan(states) & column.filled
+        if not (unknown & self.past).any():
+            return states
+        reserve = values["incurred"] - records.amount if "incurred" in values else None
+        reserve = values.get("case", reserve) if records.is_valued else None
+        words = first_few(list(map(quote, column.where(unknown & self.past).levels)))
+        if reserve is None:
+            records.notes.warn(f"statuses that are not known leave a claim as it was: {words}")
+            return states
+        records.notes.add(
+            f"statuses that are not known are open if there is a case reserve: {words}"
+        )
+        return np.where(unknown, np.abs(np.nan_to_num(reserve)) > 1e-6, states)
+
     def by_coverage(self) -> FileHistories:
         """With the claims split by the columns, if any, under which each one's totals run on."""
         if not self._disorder():
@@ -176,3 +208,46 @@ class FileHistories:
         else:
             place = np.abs(np.nan_to_num(self.records.amount[rows]))
         return place, self.records.roles["development"].fine_times(self.records.mark)[rows]
+
+
+@dataclass(frozen=True)
+class Totals:
+    """The table's rows, then a row of zeros wherever a coverage vanishes from the snapshots.
+
+    `row` is the table's row that each stands for, and `order` sorts the timed ones by coverage and
+    time.
+    """
+
+    histories: FileHistories
+    row: Ints
+    month: Ints
+    order: Ints
+
+    @classmethod
+    def of(cls, histories: FileHistories, vanishes: Bools | None) -> Totals:
+        """`vanishes` marks, along the histories' order, the last rows before a vanishing."""
+        row = narrow(np.arange(len(histories.timed)))
+        month = histories.dating.month
+        if vanishes is None or not vanishes.any():
+            return cls(histories, row, month, histories.order)
+        last = np.flatnonzero(vanishes)
+        order = np.insert(histories.order, last + 1, len(row) + np.arange(len(last)))
+        month = np.concatenate([month, histories.next_snapshots[0][last]])
+        return cls(histories, np.concatenate([row, histories.order[last]]), month, order)
+
+    def padded(self, values: Floats) -> Floats:
+        """The values of the table's rows, with zeros for the vanishings."""
+        extra = len(self.row) - len(values)
+        return np.concatenate([values, np.zeros(extra)]) if extra else values
+
+    def changes(self, balances: Floats) -> Floats:
+        """From the table's balances, each row's change. A blank is NaN, and changes nothing."""
+        balances = self.padded(balances)
+        rows = self.order[~np.isnan(balances[self.order])]
+        balance = balances[rows]
+        follows = np.diff(self.histories.coverage[self.row[rows]], prepend=-1) == 0
+        steps = np.where(follows, np.diff(balance, prepend=0.0), balance)
+        steps[np.abs(steps) <= np.maximum(_RELATIVE_NOISE * np.abs(balance), _NOISE)] = 0
+        changes = np.full(len(balances), np.nan)
+        changes[rows] = steps
+        return changes
