@@ -1,4 +1,4 @@
-"""The figure and tables of docs/worth-it.md, from the results of contest.toml.
+"""The figure and tables of docs/evidence.md, from the results of contest.toml.
 
     reservesweep run examples/contest.toml --db contest.duckdb
     python examples/contest.py contest.duckdb docs/contest.png

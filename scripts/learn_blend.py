@@ -3,7 +3,7 @@
     python scripts/learn_blend.py clrd.csv
 
 It prints `LEARNED` for reservesweep/reserving/models/stochastic/blend.py, and then the table of
-docs/backtests.md in which each company is scored with constants learned without it. It takes about
+docs/evidence.md in which each company is scored with constants learned without it. It takes about
 a minute. The file has full 10 × 10 squares, with the columns of the R package `raw`.
 """
 

@@ -2,7 +2,7 @@
 
     python scripts/learn_tail.py positive.csv
 
-The file holds the positive Schedule P squares, as in docs/backtests.md. Six lags are known, and the
+The file holds the positive Schedule P squares, as in docs/evidence.md. Six lags are known, and the
 tail is what lags 7 to 10 paid. It prints `SPREAD` for reservesweep/reserving/models/tails.py, and
 how often the tail's own interval holds when the spread comes from the other half of the companies.
 """

@@ -1,6 +1,6 @@
 """How near the twin comes to the `lifecycle` world that a file was drawn from.
 
-python scripts/twin_fidelity.py --first-seed 1001 prints the figures of docs/twin.md.
+python scripts/twin_fidelity.py --first-seed 1001 prints the figures of docs/simulators.md#twin.
 """
 
 import argparse

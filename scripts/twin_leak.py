@@ -1,6 +1,6 @@
 """Whether a nearest-neighbour model can read a claim's future in an older copy of it.
 
-python scripts/twin_leak.py --first-seed 1001 prints the figures of docs/twin.md.
+python scripts/twin_leak.py --first-seed 1001 prints the figures of docs/simulators.md#twin.
 """
 
 import argparse

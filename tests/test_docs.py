@@ -16,7 +16,7 @@ from reservesweep.settings.study_file import merged
 from tests.support import EXAMPLES, ROOT
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
-QUICK_PAGES = ("README.md", "tutorial.md", "schema.md")
+QUICK_PAGES = ("README.md", "tutorial.md")
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -27,6 +27,14 @@ def blocks(page):
 def commands(block):
     lines = block.replace("\\\n", " ").splitlines()
     return [shlex.split(x, comments=True)[1:] for x in lines if x.startswith("reservesweep ")]
+
+
+def exists(path, anchor):
+    if not (anchor and path.exists()):
+        return path.exists()
+    prose = re.sub(r"^```.*?^```", "", path.read_text(), flags=re.MULTILINE | re.DOTALL)
+    headings = re.findall(r"^#+ (.*)", prose, re.MULTILINE)
+    return anchor in [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in headings]
 
 
 @pytest.mark.parametrize(
@@ -57,12 +65,21 @@ def test_the_examples_run(cli, tmp_path, page):
 
 @pages
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
-        linked = page.parent / target if target else page
-        assert linked.exists(), target
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in headings]
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text())
+    assert [x for x in links if not exists(page.parent / (x[0] or page.name), x[1])] == []
+
+
+def test_the_pages_that_the_source_names_exist():
+    folders = "reservesweep", "scripts", "examples", "benchmarks", "tests"
+    files = [*PAGES, ROOT / "Makefile", *(x for name in folders for x in (ROOT / name).rglob("*"))]
+    named = {
+        (file.name, page, anchor)
+        for file in files
+        if file.suffix in ("", ".py", ".sql", ".toml", ".sh", ".md", ".ipynb") and file.is_file()
+        for page, anchor in re.findall(r"\b(docs/[\w-]+\.md)#?([\w-]*)", file.read_text("latin-1"))
+    }
+    assert any(name.endswith(".py") and anchor for name, _, anchor in named)
+    assert [x for x in named if not exists(ROOT / x[1], x[2])] == []
 
 
 def test_every_command_and_flag_is_in_the_manual():

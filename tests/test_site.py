@@ -48,7 +48,7 @@ def test_every_linked_file_is_inside_the_site(site):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not on the PATH")
-def test_search_finds_glossary_terms_without_a_network(site):
+def test_search_and_formulas_work_without_a_network(site):
     playwright = pytest.importorskip("playwright.sync_api")
     requests = []
     with playwright.sync_playwright() as driver:
@@ -59,8 +59,10 @@ def test_search_finds_glossary_terms_without_a_network(site):
         for term in "rung", "θ":
             tab.locator("input.sidebar-search").fill(term)
             tab.keyboard.press("Enter")
-            tab.locator("#search-results a[href*='glossary.html']").first.click()
-            playwright.expect(tab.locator("h3", has_text=term)).to_be_visible()
+            tab.locator("#search-results a[href*='index.html']").first.click()
+            playwright.expect(tab.locator("#glossary td", has_text=term).first).to_be_visible()
+        tab.goto((site / "docs/triangle-models.html").as_uri())
+        playwright.expect(tab.locator("math mfrac").first).to_be_visible()
         browser.close()
     assert [url for url in requests if not url.startswith("file:")] == []
 

@@ -7,7 +7,10 @@ outside docs/.
 
 import re
 
+from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
 from sphinx.application import Sphinx
+from sphinx.writers.html5 import HTML5Translator
 
 import reservesweep
 
@@ -19,6 +22,7 @@ root_doc = "docs/index"
 include_patterns = ["*.md", "docs/*.md"]
 exclude_patterns = [".*", "build"]
 myst_heading_anchors = 4
+myst_fence_as_directive = ["math"]
 # Flags such as --by must keep their two hyphens.
 smartquotes = False
 
@@ -32,6 +36,7 @@ napoleon_custom_sections = [("Keywords", "params_style")]
 
 html_theme = "furo"
 html_title = f"{project} {release}"
+html_math_renderer = "mathml"
 html_static_path = ["static"]
 html_css_files = ["manual.css"]
 html_extra_path = ["index.html"]
@@ -48,7 +53,8 @@ def navigation(index: str) -> str:
     for title, section in re.findall(r"^## (.+)\n((?:(?!## ).*\n)*)", index, re.MULTILINE):
         pages = re.findall(r"^\| \[(.+?)\]\((.+?)\.md\)", section, re.MULTILINE)
         entries = "".join(f"{label} <{page}>\n" for label, page in pages)
-        groups.append(f"\n```{{toctree}}\n:hidden:\n:caption: {title}\n\n{entries}```\n")
+        if pages:
+            groups.append(f"\n```{{toctree}}\n:hidden:\n:caption: {title}\n\n{entries}```\n")
     return "".join(groups)
 
 
@@ -73,5 +79,12 @@ def complete_page(app: Sphinx, name: str, source: list[str]) -> None:
         source[0] = source[0].partition("\n## ")[0] + api_reference()
 
 
+def write_formula(page: HTML5Translator, formula: nodes.Element) -> None:
+    """A formula as MathML, which browsers draw themselves. MathJax would need a network."""
+    page.body.append(tex2mathml(formula.astext(), as_block=isinstance(formula, nodes.math_block)))
+    raise nodes.SkipNode
+
+
 def setup(app: Sphinx) -> None:
+    app.add_html_math_renderer("mathml", (write_formula, None), (write_formula, None))
     app.connect("source-read", complete_page)

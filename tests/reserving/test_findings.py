@@ -1,4 +1,4 @@
-"""The findings in docs/worth-it.md, within their Monte Carlo errors."""
+"""The findings in docs/evidence.md#findings, within their Monte Carlo errors."""
 
 import numpy as np
 import pytest

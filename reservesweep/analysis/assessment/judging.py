@@ -27,7 +27,7 @@ LEAST_GAIN = 0.10
 LARGE_GAIN = 2 * LEAST_GAIN
 
 BY_RECORD = "blend"
-"""The best on hundreds of real triangles, with a range that held there: see docs/backtests.md."""
+"""The best on hundreds of real triangles, with a range that held there: see docs/evidence.md."""
 
 _CLOSE_TO_THE_BEST = 1.1
 _MOST_ON_A_SIDE = 2

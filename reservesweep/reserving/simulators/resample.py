@@ -36,7 +36,8 @@ class Resample(Simulator):
     def caveats(self, dataset: Dataset | None, params: Params) -> list[str]:
         return [
             "Resampling repeats the file's own backtest error in every replicate, where it shows "
-            "as bias, and triangle models claim too much error. See docs/true-future.md.",
+            "as bias, and triangle models claim too much error. "
+            "See docs/simulators.md#resample.",
             *partly_scored(dataset),
         ]
 

@@ -48,7 +48,7 @@ from reservesweep.reserving.sample import Sample
 
 QUADRATIC = 2
 DEGREE = Parameter("degree", QUADRATIC, "degree of the cost curve", 0, 4, closed=True, whole=True)
-# Among few claims, the order of closure says less of a claim's size (docs/aggregate-models.md).
+# Among few claims, the order of closure says less of a claim's size (docs/triangle-models.md).
 _FEW_CLAIMS = 30
 _RUNS_LOW = (
     f"with under {_FEW_CLAIMS} claims in an average origin, this reserve tends to be too low"
