@@ -9,7 +9,7 @@ from pytest import approx
 
 import reservesweep
 from reservesweep.plugins.models import IGNORES_THE_CELLS
-from reservesweep.reserving.fitting import fit_sample
+from reservesweep.reserving.fitting import fit_models
 from reservesweep.sweep.execution import fitting
 from reservesweep.sweep.planning import corrections
 from tests.support import EXAMPLES, ROOT, estimates
@@ -25,7 +25,7 @@ def as_released():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(corrections, "_CORRECTED_VERSION", "1")
         patch.setattr(corrections, "_outdated", lambda *_: [])
-        patch.setattr(fitting, "fit_sample", lambda *x, **asked: fit_sample(*x))
+        patch.setattr(fitting, "fit_models", lambda *x, **asked: fit_models(*x))
         yield
 
 

@@ -20,6 +20,7 @@ from tests.support import EXAMPLES
 CATALOGUE = Catalogue()
 REQUIRED_OPTIONS = {"glm": ":strong+weak", "bf": ":ratio=0.6"}
 NAMES = [name + REQUIRED_OPTIONS.get(name, "") for name in CATALOGUE.model_names]
+NAMES.append("0.7xD+0.3xmack")
 
 
 def example_claims():
@@ -87,13 +88,14 @@ def rows_of_worlds(simulator, dataset, worlds, models):
 @pytest.fixture
 def fits(monkeypatch):
     """The model and the number of replicates of each fit."""
-    made, fit_sample = [], fitting.fit_sample
+    made = []
+    fit_models = fitting.fit_models
 
-    def recorded(sample, model, *arguments, **keywords):
-        made.append((model.name, len(sample)))
-        return fit_sample(sample, model, *arguments, **keywords)
+    def recorded(sample, models, *arguments, **keywords):
+        made.extend((model.name, len(sample)) for model in models)
+        return fit_models(sample, models, *arguments, **keywords)
 
-    monkeypatch.setattr(fitting, "fit_sample", recorded)
+    monkeypatch.setattr(fitting, "fit_models", recorded)
     return made
 
 

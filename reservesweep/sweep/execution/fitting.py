@@ -16,7 +16,7 @@ from reservesweep.reserving.arrays import Bools, Floats, Ints
 from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.estimates import Estimates
 from reservesweep.reserving.features import CLAIMS, SUMS, Features, with_implied
-from reservesweep.reserving.fitting import Engine, fit_sample, needs_of
+from reservesweep.reserving.fitting import Engine, fit_models, needs_of
 from reservesweep.reserving.models.base import Model
 from reservesweep.reserving.parameters import Params
 from reservesweep.reserving.plausibility import is_far_from_chain_ladder
@@ -86,18 +86,16 @@ class Fitter:
         tail = draw.outcome is None and (self.dataset is None or self.dataset.allows_tail)
         # Simulated outcomes are of whole origins, so the reserves that meet them must be too.
         is_mid_origin = self.simulator.name == ACTUAL.name and has_unearned(draw.sample.layout)
-        for model in self.models:
-            engine = self.engines[model.name]
-            by_origin = self.by_origin or is_mid_origin
-            estimates = fit_sample(
-                draw.sample,
-                model,
-                streams,
-                engine,
-                by_origin=by_origin,
-                payments=self.payments or is_mid_origin,
-                tail=tail,
-            )
+        fits = fit_models(
+            draw.sample,
+            self.models,
+            streams,
+            self.engines,
+            by_origin=self.by_origin or is_mid_origin,
+            payments=self.payments or is_mid_origin,
+            tail=tail,
+        )
+        for model, estimates in zip(self.models, fits, strict=True):
             notes = estimates.diagnostics.notes
             for index, text in draw.notes.items():
                 notes[index] = f"{text}; {notes[index]}" if index in notes else text
