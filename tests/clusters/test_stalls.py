@@ -37,13 +37,13 @@ def until_said(notes, words):
 
 
 @contextmanager
-def cluster(workers):
+def cluster(workers, threads=1):
     """In threads of this process, where a test can reach into the workers."""
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
-    options |= {"worker_dashboard_address": "127.0.0.1:0"}
+    options |= {"worker_dashboard_address": "127.0.0.1:0", "memory_limit": 0}
     with (
         distributed.LocalCluster(
-            n_workers=workers, threads_per_worker=1, processes=False, memory_limit=0, **options
+            n_workers=workers, threads_per_worker=threads, processes=False, **options
         ) as running,
         distributed.Client(running, set_as_default=False) as client,
     ):
@@ -99,6 +99,21 @@ def test_a_worker_that_leaves_while_they_are_polled_does_not_hide_the_others(cli
         first_answering("ncores", {"tcp://127.0.0.1:1": 1})
         first_answering("ncores_running", {})
         assert reservesweep.run(**SMALL, client=client, wait=10).replicates.sum() == 200
+
+
+def test_a_large_clusters_tasks_reach_the_scheduler_in_few_graphs(cli):
+    """It takes one graph at a time, so among 1,000 workers' heartbeats single tasks trickle in."""
+    sizes = []
+
+    class Graphs(distributed.SchedulerPlugin):
+        def update_graph(self, scheduler, *, keys, **others):
+            sizes.append(len(keys))
+
+    with cluster(1, threads=90) as client:
+        client.cluster.scheduler.add_plugin(Graphs())
+        reservesweep.run(client=client, **SMALL)
+    assert sum(sizes) >= 50 and len(sizes) <= sum(sizes) / 10
+    assert estimates("results.duckdb").equals(undisturbed("--theta 10,50 --replicates 50"))
 
 
 def test_paused_workers_are_named_as_the_reason(cli, notes):

@@ -24,6 +24,8 @@ from reservesweep.version import __version__
 _BATCHES_PER_THREAD = 2
 _WAIT_SECONDS = 0.1
 _POLL_SECONDS = 0.5
+# About a twentieth of the time that `batching` gives a task on a large cluster.
+_SEND_SECONDS_PER_SLOT = 0.001
 _ANSWER_SECONDS = 10.0
 _SILENCE_SECONDS = 60.0
 # A dataset larger than this is sent to the cluster once, not with every task.
@@ -49,6 +51,8 @@ class Dispatcher:
         self._under_way: dict[Future[BatchResult], Batch] = {}
         self._ended: queue.SimpleQueue[Future[BatchResult]] = queue.SimpleQueue()
         self._tasks: dict[str, _Task] = {}
+        self._unsent: dict[str, list[Any]] = {}
+        self._sending: Future[Any] = Future()
         self._scattered: dict[str, asyncio.Future[Any]] = {}
         self._versions: asyncio.Future[dict[str, Any]] | None = None
         # Counted in waits, not by the clock, which runs on while this process is suspended.
@@ -93,7 +97,7 @@ class Dispatcher:
             return f"{self._scheduler} does not answer"
 
     def close(self) -> None:
-        for future in self._polling, *self._under_way:
+        for future in self._polling, self._sending, *self._under_way:
             future.cancel()
         self._scattered.clear()
 
@@ -126,19 +130,35 @@ class Dispatcher:
         return Lost()
 
     async def _run_task(self, batch: Batch, arguments: list[Any]) -> tuple[str, bytes | str]:
+        key = f"reservesweep-{uuid.uuid4().hex}"
+        if not self._unsent:
+            self._sending = self._start(self._send_unsent())
+        self._unsent[key] = arguments
+        futures, allowed = await asyncio.shield(asyncio.wrap_future(self._sending))
+        self._tasks[key] = _Task(batch, allowed, asyncio.current_task())
+        try:
+            return await futures[key]
+        finally:
+            futures.pop(key).release()
+            del self._tasks[key]
+
+    async def _send_unsent(self) -> tuple[dict[str, Any], list[str] | None]:
+        """The tasks of a short while as one graph: their futures, and the workers allowed them.
+
+        A scheduler takes a client's graphs one at a time, each over several turns of its event
+        loop. A large cluster's heartbeats make those turns long, so single tasks would trickle in.
+        """
         from dask.task_spec import Task
         from dask.utils import apply
 
-        key = f"reservesweep-{uuid.uuid4().hex}"
+        await asyncio.sleep(self.slots * _SEND_SECONDS_PER_SLOT)
+        keys = list(self._unsent)
+        arguments = [self._unsent.pop(key) for key in keys]
+        functions = [Task(None, pkgutil.resolve_name, _TASK) for _ in keys]
         allowed = list(self._registry.usable) if self._registry.refused else None
-        self._tasks[key] = _Task(batch, allowed, asyncio.current_task())
-        function = Task(None, pkgutil.resolve_name, _TASK)
-        future = self._client.submit(apply, function, arguments, key=key, workers=allowed)
-        try:
-            return await future
-        finally:
-            future.release()
-            del self._tasks[key]
+        options = {"key": keys, "workers": allowed, "pure": False}
+        futures = self._client.map(apply, functions, arguments, **options)
+        return dict(zip(keys, futures, strict=True)), allowed
 
     async def _refuse_other_versions(self) -> None:
         """Some worker cannot even find the task. Dask does not say which, so all are asked."""
