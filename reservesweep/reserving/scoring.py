@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from statistics import NormalDist
 
 import numpy as np
@@ -69,8 +69,10 @@ class Forecasts:
         normal = 0.5 * _erfc(-ratio(error, self._sd) / math.sqrt(2))
         pit = np.where(self._sd == 0, 0.5 + 0.5 * np.sign(error), normal)
         for index, draws in self._sorted_draws.items():
-            pit[index] = 0.5 + 0.5 * np.sign(outcome[index] - draws).mean()
-        return pit
+            below = draws.searchsorted(outcome[index], "left")
+            above = len(draws) - draws.searchsorted(outcome[index], "right")
+            pit[index] = 0.5 + 0.5 * ((below - above) / len(draws))
+        return np.where(np.isnan(outcome), np.nan, pit)
 
     def crps(self, outcome: Floats) -> Floats:
         """The continuous ranked probability score, E|X − y| − ½·E|X − X'|. Lower is better."""
@@ -82,14 +84,16 @@ class Forecasts:
         crps = error * (1 - _erfc(z / math.sqrt(2))) + sd * (2 * density - 1 / math.sqrt(math.pi))
         for index, draws in self._sorted_draws.items():
             count = len(draws)
-            half_spread = (np.arange(1 - count, count, 2) * (draws - draws[0])).sum() / count**2
-            crps[index] = np.abs(draws - outcome[index]).mean() - half_spread
+            half_spread = np.einsum("i,i", _rank_weights(count), draws - draws[0]) / count**2
+            crps[index] = np.abs(draws - outcome[index]).sum() / count - half_spread
         return crps
 
     def _quantile(self, share: float, z: float) -> Floats:
         values = self.mean + z * self._sd
         for index, draws in self._sorted_draws.items():
-            values[index] = np.interp(share * (len(draws) - 1), np.arange(len(draws)), draws)
+            place = share * (len(draws) - 1)
+            low = draws[math.floor(place)]
+            values[index] = low + (draws[math.ceil(place)] - low) * (place % 1)
         return values
 
     @cached_property
@@ -100,3 +104,9 @@ class Forecasts:
     def _sorted_draws(self) -> dict[int, Floats]:
         present = ((index, x) for index, x in enumerate(self.draws) if x is not None)
         return {index: np.sort(draws) for index, draws in present if np.isfinite(draws).all()}
+
+
+@lru_cache(maxsize=4)
+def _rank_weights(count: int) -> Floats:
+    """For each of some sorted draws, the number below it less the number above."""
+    return np.arange(1.0 - count, count, 2)
