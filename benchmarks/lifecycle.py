@@ -1,17 +1,18 @@
 """The `lifecycle` simulator, against only drawing its random numbers."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, cast
+from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.timing import Work, duration, seconds_each
+from benchmarks.timing import Work, seconds_each, times_as_long
+from reservesweep.reserving.parameters import Params
 from reservesweep.reserving.simulators.lifecycle import LIFECYCLE
-from reservesweep.reserving.simulators.lifecycle.histories import draw_histories
-from reservesweep.reserving.simulators.lifecycle.world import World
 from reservesweep.reserving.streams import Streams
 from reservesweep.sweep.planning.identity import with_defaults
 
+WITH_CASES = {"case_noise": 0.5, "inflation": 0.04}
 _REPLICATES = 20
 
 
@@ -31,31 +32,38 @@ class Recorder:
         return draw
 
 
-def works(world: str) -> tuple[Work, Work]:
+def works(world: Params) -> tuple[Work, Work]:
     """Whole replicates with their claims; and the same calls of the same generators alone."""
-    params = with_defaults(LIFECYCLE, {"theta": 360, "world": world})
-    streams, calls = Streams.of(1, "benchmark", range(_REPLICATES)), []
-    for generator in streams.generators("histories"):
-        recorder = Recorder(generator)
-        draw_histories(cast(np.random.Generator, recorder), World.of(params))
-        calls.append(recorder.calls)
+    params = with_defaults(LIFECYCLE, {"theta": 360, **world})
+    streams = Streams.of(1, "benchmark", range(_REPLICATES))
+    generators = Streams.generators
+    recorders: dict[str, list[Recorder]] = {}
+
+    def recording(streams: Streams, purpose: str) -> Iterator[Recorder]:
+        for generator in generators(streams, purpose):
+            recorders.setdefault(purpose, []).append(Recorder(generator))
+            yield recorders[purpose][-1]
 
     def simulating() -> int:
         return len(LIFECYCLE.draw(None, params, streams, LIFECYCLE.gives(None, params)).sample)
 
     def only_drawing() -> int:
-        for generator, own in zip(streams.generators("histories"), calls, strict=True):
-            for name, arguments in own:
-                getattr(generator, name)(*arguments)
-        return len(calls)
+        for purpose, each in recorders.items():
+            for generator, recorder in zip(streams.generators(purpose), each, strict=True):
+                for name, arguments in recorder.calls:
+                    getattr(generator, name)(*arguments)
+        return _REPLICATES
 
+    with patch.object(Streams, "generators", recording):
+        simulating()
     return simulating, only_drawing
 
 
+def against_its_draws(world: Params) -> str:
+    return times_as_long(*seconds_each(*works(world), rounds=25))
+
+
 def measure() -> Iterator[tuple[str, str]]:
-    for world in "stable", "shifting":
-        ours, draws = seconds_each(*works(world), rounds=25)
-        yield (
-            f"A replicate of 3,600 claims in the {world} world",
-            f"**{ours / draws:.2f}× their time**: {duration(ours)} against {duration(draws)}",
-        )
+    yield "A replicate of 3,600 claims", against_its_draws({})
+    yield "in the shifting world", against_its_draws({"world": "shifting"})
+    yield "with case reserves and inflation", against_its_draws(WITH_CASES)

@@ -127,4 +127,8 @@ def times_faster(ours: float, theirs: float) -> str:
     return f"**{theirs / ours:,.{digits}f}×**: {duration(ours)} against {duration(theirs)}"
 
 
+def times_as_long(ours: float, theirs: float) -> str:
+    return f"**{ours / theirs:.2f}× their time**: {duration(ours)} against {duration(theirs)}"
+
+
 NO_R = "not measured: install R and lme4 (Debian: r-base-core r-cran-lme4)"

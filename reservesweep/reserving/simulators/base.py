@@ -60,6 +60,8 @@ class Simulator(ABC):
     uses_data = True
     lean_sums = False
     """Whether cell sums alone are drawn without holding every replicate's payments at once."""
+    compiled = False
+    """Whether it runs kernels, which the coordinator then compiles before workers start."""
 
     @abstractmethod
     def gives(self, dataset: Dataset | None, params: Params) -> Features:

@@ -217,8 +217,11 @@ def _works_on_claims(
     pending: Pending, catalogue: PluginCatalogue, datasets: Mapping[str, bytes]
 ) -> bool:
     """`open-claims` also takes triangles of counts, for which nothing is compiled."""
-    # All are loaded, since importing a model declares its kernels.
+    # All are loaded, since importing one declares its kernels.
     models = [catalogue.model(name) for kind, name in pending.ingredients if kind == "model"]
+    simulators = [catalogue.simulator(x) for kind, x in pending.ingredients if kind == "simulator"]
+    if any(simulator.compiled for simulator in simulators):
+        return True
     if not any(model.compiled for model in models):
         return False
     scenarios = (unpack(work.scenario, catalogue, datasets) for work in pending)

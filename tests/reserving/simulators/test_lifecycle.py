@@ -122,7 +122,8 @@ def authors_draw():
     occurred = claims["occurrence_time"]
     by_claim = occurred, occurred + claims["notidel"], claims["claim_size"], counts
     claim = np.arange(len(counts)).repeat(counts)
-    return ClaimHistories(*by_claim, claim, rows["payment_time"], rows["payment_inflated"])
+    by_payment = claim, rows["payment_time"].copy(), rows["payment_inflated"].copy()
+    return ClaimHistories(*by_claim, *by_payment)
 
 
 def test_the_claims_that_synthetics_authors_drew_are_distributed_like_ours(authors_draw):

@@ -1,6 +1,7 @@
 """Claim histories in continuous time, after SynthETIC (Avanzi, Taylor, Wang and Wong 2020).
 
 Time is in quarters from the start of the first year. The constants are SynthETIC's defaults.
+NumPy draws the random numbers and takes the powers and logarithms, and kernels do the rest.
 """
 
 from __future__ import annotations
@@ -11,16 +12,9 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from reservesweep.reserving.arrays import (
-    Bools,
-    Floats,
-    Ints,
-    given,
-    run_numbers,
-    run_sums,
-    starts_of,
-)
-from reservesweep.reserving.simulators.lifecycle.world import QUARTERS_A_YEAR, World, price_index
+from reservesweep.reserving.arrays import Bools, Floats, Ints, given, run_sums
+from reservesweep.reserving.compiled import Floats1, Ints1, kernel
+from reservesweep.reserving.simulators.lifecycle.world import QUARTERS_A_YEAR, Prices, World
 
 _SMALLEST_CLAIM = 30
 # From this many payments on, the last but one is the settlement and the last a small remainder.
@@ -35,7 +29,8 @@ class ClaimHistories:
     """Every claim's whole life. A claim closes with its last payment.
 
     `occurred`, `reported`, `size` (before inflation), `n_payments` and `injury` are `(claims,)`.
-    `claim`, `paid` and `amount` are `(payments,)`, ordered by claim and then by time.
+    `claim`, `paid` and `amount` are `(payments,)`, ordered by claim and then by time. So is
+    `price`, the index that is in each amount.
     """
 
     occurred: Floats
@@ -46,19 +41,12 @@ class ClaimHistories:
     paid: Floats
     amount: Floats
     injury: Bools | None = None
-
-    @property
-    def quarter(self) -> Ints:
-        """Each claim's quarter of occurrence, from 1."""
-        return self.occurred.astype(np.int64) + 1
+    price: Floats | None = None
+    prices: Prices | None = None
 
     @cached_property
     def origin(self) -> Ints:
         return (self.occurred / QUARTERS_A_YEAR).astype(np.int64)
-
-    def lag_of(self, time: Floats, lags: int, claim: Ints | slice = slice(None)) -> Ints:
-        """Whatever would happen after the last lag happens in it, so the square holds it all."""
-        return np.minimum((time / QUARTERS_A_YEAR).astype(np.int64) - self.origin[claim], lags - 1)
 
     @property
     def closed(self) -> Floats:
@@ -86,19 +74,16 @@ def draw_histories(
     settlement = weibull(generator, world.settlement_scale * settlement_mean, cv=0.60)
 
     n_payments = _payment_counts(generator, size)
-    starts = starts_of(n_payments)
-    claim = run_numbers(starts)
-    lasts = starts[1:] - 1
-    (many,) = (n_payments >= _MANY_PAYMENTS).nonzero()
-    remainders = lasts.take(many)
-    amount = _shares(generator, size, n_payments, claim, many, remainders)
-    amount *= size.take(claim)
-    paid = _progress(generator, settlement_mean / n_payments, claim, lasts, remainders)
-    paid *= settlement.take(claim)
-    paid += reported.take(claim)
-    if world.has_inflation:
-        amount *= price_index(world, quarter, size, claim, paid)
-    return ClaimHistories(occurred, reported, size, n_payments, claim, paid, amount, injury)
+    claim = _run_numbers(n_payments)
+    amount = _amounts(generator, size, n_payments)
+    gaps = weibull(generator, settlement_mean / n_payments, cv=0.35, which=claim)
+    last_gaps = weibull(generator, np.ones(np.count_nonzero(n_payments >= _MANY_PAYMENTS)), cv=0.20)
+    paid = _payment_times(reported, settlement, n_payments, claim, gaps, last_gaps)
+    prices = Prices(world, quarter, size)
+    price = prices.at(claim, paid)
+    amount *= price
+    by_payment = claim, paid, amount
+    return ClaimHistories(occurred, reported, size, n_payments, *by_payment, injury, price, prices)
 
 
 def _sizes(generator: np.random.Generator, count: int, sd: float) -> Floats:
@@ -127,53 +112,98 @@ def _payment_counts(generator: np.random.Generator, size: Floats) -> Ints:
     return np.where(size <= 15_000, few, many)
 
 
-def _shares(
-    generator: np.random.Generator,
-    size: Floats,
-    n_payments: Ints,
-    claim: Ints,
-    many: Ints,
-    remainders: Ints,
-) -> Floats:
-    """`(payments,)`: each payment's share of its claim.
-
-    `many` lists the claims with many payments, and `remainders` their last payments.
-    """
+def _amounts(generator: np.random.Generator, size: Floats, n_payments: Ints) -> Floats:
+    """`(payments,)`, before inflation."""
+    has_many = n_payments >= _MANY_PAYMENTS
+    (many,) = has_many.nonzero()
     # The ordinary payments share `early` about evenly; only claims with many have others.
     early = np.ones(len(size))
     early_mean = 1 - np.minimum(0.95, 0.75 + 0.04 * np.log(size.take(many) / 20_000))
-    early[many] = drawn = beta(generator, early_mean, cv=0.20)
-    late = 1 - drawn
-    settlement = late * beta(generator, np.full(len(late), 0.9), cv=0.03)
-
-    shares = np.empty(len(claim))
-    settlements = remainders - 1
-    shares[settlements] = settlement
-    shares[remainders] = late - settlement
-    is_ordinary = np.ones(len(claim), dtype=bool)
-    is_ordinary[settlements] = is_ordinary[remainders] = False
-    n_ordinary = n_payments - 2 * (n_payments >= _MANY_PAYMENTS)
-    (ordinary,) = is_ordinary.nonzero()
-    payer = claim.take(ordinary)
+    early[many] = beta(generator, early_mean, cv=0.20)
+    settled = beta(generator, np.full(len(many), 0.9), cv=0.03)
+    n_ordinary = n_payments - 2 * has_many
+    payer = _run_numbers(n_ordinary)
     # A claim's only payment is scaled to 1 whatever is drawn, but a Beta cannot have mean 1.
     even = beta(generator, early / np.maximum(n_ordinary, 2), cv=0.10, which=payer)
-    even *= (early / run_sums(even, n_ordinary)).take(payer)
-    shares[ordinary] = even
-    return shares
+    scale = early / run_sums(even, n_ordinary)
+    return _share_out(size, n_payments, payer, even, scale, early, settled)
 
 
-def _progress(
-    generator: np.random.Generator, mean_gap: Floats, claim: Ints, lasts: Ints, remainders: Ints
+@kernel
+def _share_out(
+    size: Floats1,
+    n_payments: Ints1,
+    payers: Ints1,
+    even: Floats1,
+    scale: Floats1,
+    early: Floats1,
+    settled: Floats1,
 ) -> Floats:
-    """`(payments,)`: the share of its claim's settlement delay that precedes each payment."""
-    gaps = weibull(generator, mean_gap, cv=0.35, which=claim)
-    gaps[remainders] = weibull(generator, np.ones(len(remainders)), cv=0.20)
-    clock = gaps.cumsum()
-    ends = clock.take(lasts)
-    starts = np.concatenate([[0.0], ends])[:-1]
-    clock -= starts.take(claim)
-    clock /= (ends - starts).take(claim)
+    """The ordinary payments of `payers` have the shares `even` × `scale`. In each claim with many,
+    the settlement takes the share `settled` of what is not `early`."""
+    amounts = np.empty(len(even) + 2 * len(settled))
+    others_before = np.empty(len(size), np.int64)
+    end = 0
+    n_many = 0
+    for claim in range(len(size)):
+        end += n_payments[claim]
+        others_before[claim] = 2 * n_many
+        if n_payments[claim] >= _MANY_PAYMENTS:
+            late = 1 - early[claim]
+            settlement = late * settled[n_many]
+            amounts[end - 2] = settlement * size[claim]
+            amounts[end - 1] = (late - settlement) * size[claim]
+            n_many += 1
+    for place, claim in enumerate(payers):
+        amounts[place + others_before[claim]] = even[place] * scale[claim] * size[claim]
+    return amounts
+
+
+@kernel
+def _payment_times(
+    reported: Floats1,
+    settlement: Floats1,
+    n_payments: Ints1,
+    claims: Ints1,
+    gaps: Floats1,
+    last_gaps: Floats1,
+) -> Floats:
+    """The `gaps` before a claim's payments are stretched to fill its settlement delay.
+
+    Each claim with many payments takes its last gap from `last_gaps`.
+    """
+    clock = gaps.copy()
+    end = 0
+    n_many = 0
+    for count in n_payments:
+        end += count
+        if count >= _MANY_PAYMENTS:
+            clock[end - 1] = last_gaps[n_many]
+            n_many += 1
+    bounds = np.zeros(len(reported) + 1)
+    now = 0.0
+    for payment, claim in enumerate(claims):
+        now += clock[payment]
+        clock[payment] = bounds[claim + 1] = now
+    for payment, claim in enumerate(claims):
+        progress = (clock[payment] - bounds[claim]) / (bounds[claim + 1] - bounds[claim])
+        clock[payment] = progress * settlement[claim] + reported[claim]
     return clock
+
+
+@kernel
+def _run_numbers(lengths: Ints1) -> Ints:
+    """The run of each item, for runs that are not empty. `np.repeat` is slow for short ones."""
+    numbers = np.zeros(lengths.sum(), np.int64)
+    start = 0
+    for length in lengths[:-1]:
+        start += length
+        numbers[start] = 1
+    run = 0
+    for item in range(len(numbers)):
+        run += numbers[item]
+        numbers[item] = run
+    return numbers
 
 
 def _within(values: Floats, low: float, high: float) -> Floats:

@@ -7,7 +7,8 @@ from functools import cache
 import numpy as np
 
 from reservesweep.reserving.arrays import Column, Floats, Ints, given
-from reservesweep.reserving.by_cell import ByCell, cell_keys, order_by_cell
+from reservesweep.reserving.by_cell import ByCell
+from reservesweep.reserving.compiled import Floats1, Ints1, Ints2, kernel, subroutine
 from reservesweep.reserving.data import OPEN, Claims, Layout
 from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.features import (
@@ -19,7 +20,7 @@ from reservesweep.reserving.features import (
     Features,
     with_implied,
 )
-from reservesweep.reserving.named_arrays import CLAIM_CASE, CLAIM_COVARIATE, EXPOSURE, open_by_lag
+from reservesweep.reserving.named_arrays import CLAIM_CASE, CLAIM_COVARIATE, EXPOSURE
 from reservesweep.reserving.parameters import Params
 from reservesweep.reserving.sample import Sample
 from reservesweep.reserving.simulators.base import OUTCOME_WITH_TAIL, Draw, Simulator
@@ -29,7 +30,6 @@ from reservesweep.reserving.simulators.lifecycle.world import (
     QUARTERS_A_YEAR,
     World,
     has_case_reserves,
-    price_index,
 )
 from reservesweep.reserving.streams import Streams
 
@@ -43,6 +43,7 @@ class Lifecycle(Simulator):
     theta = "expected claims per year"
     default_thetas = (45, 90, 180, 360, 720)
     uses_data = False
+    compiled = True
     parameters = PARAMETERS
 
     def gives(self, dataset: Dataset | None, params: Params) -> Features:
@@ -110,38 +111,73 @@ def at_valuation(histories: ClaimHistories, layout: Layout) -> tuple[ByCell, Int
     paid afterwards.
     """
     lags = _lags_with_tail(layout)
-    age = layout.ages.take(histories.origin)
-    reported = histories.lag_of(histories.reported, lags)
-    is_known = reported < age
-    closed = histories.lag_of(histories.closed, lags)
-    closed[closed >= age] = OPEN
-    (known,) = is_known.nonzero()
-    claims = Claims(*(x.take(known) for x in (histories.origin, reported, closed)))
-
-    order, counts = order_by_cell(_payments_cells(histories, layout), layout)
-    amount = histories.amount.take(order)
-    past = slice(counts.sum())
-    claim = (is_known.cumsum() - 1).take(histories.claim.take(order[past]))
-    return ByCell(counts, amount[past], claim, claims), known, float(amount[past.stop :].sum())
-
-
-def _payments_cells(histories: ClaimHistories, layout: Layout) -> Column:
-    """Their `cell_keys`, looked up by origin and calendar year."""
-    keys = _keys_by_year(layout)
-    years = keys.shape[1]
-    year = np.minimum((histories.paid * (1 / QUARTERS_A_YEAR)).astype(np.int64), years - 1)
-    year += (histories.origin * years).take(histories.claim)
-    return keys.take(year)
+    origin = histories.origin
+    known, number, *dates = _known_claims(
+        layout.ages.copy(), lags, origin, histories.reported, histories.closed
+    )
+    payments = histories.claim, histories.paid, histories.amount
+    counts, amount, claim = _sort_by_cell(_cell_numbers(layout), origin, number, *payments)
+    past = slice(len(amount) - counts[-1])
+    seen = ByCell(counts[:-1], amount[past], claim[past], Claims(origin.take(known), *dates))
+    return seen, known, float(amount[past.stop :].sum())
 
 
 @cache
-def _keys_by_year(layout: Layout) -> Column:
-    """`(origins, years)`, up to the year in which the last origin reaches the last lag."""
-    origins = len(layout.origins)
-    lags = _lags_with_tail(layout)
-    keys = np.pad(cell_keys(layout), ((0, 0), (0, 1)), constant_values=layout.n_cells)
-    lag = np.arange(origins + lags - 1) - np.arange(origins)[:, np.newaxis]
-    return np.take_along_axis(keys, lag.clip(0, lags - 1), axis=1)
+def _cell_numbers(layout: Layout) -> Ints:
+    """`(origins, lags with the tail)`. All of the future is one cell, which comes last."""
+    numbers = np.full((len(layout.origins), _lags_with_tail(layout)), layout.n_cells)
+    numbers[layout.cell_origin, layout.cell_lag] = np.arange(layout.n_cells)
+    return numbers
+
+
+@subroutine
+def _lag(time: float, origin: int, lags: int) -> int:
+    """Whatever would happen after the last lag happens in it, so the square holds it all."""
+    return min(int(time / QUARTERS_A_YEAR) - origin, lags - 1)
+
+
+@kernel
+def _known_claims(
+    ages: Ints1, lags: int, origins: Ints1, reported: Floats1, closed: Floats1
+) -> tuple[Ints, Ints, Ints, Ints]:
+    """The claims reported so far, each claim's place among them, and their two dates as lags."""
+    known, places, report_lags, close_lags = np.empty((4, len(origins)), np.int64)
+    count = 0
+    for claim, origin in enumerate(origins):
+        # Each claim is written, and kept only if it is known, which needs no branch.
+        known[count] = claim
+        places[claim] = count
+        report_lags[count] = _lag(reported[claim], origin, lags)
+        closure = _lag(closed[claim], origin, lags)
+        close_lags[count] = closure if closure < ages[origin] else OPEN
+        count += report_lags[count] < ages[origin]
+    return known[:count], places, report_lags[:count], close_lags[:count]
+
+
+@kernel
+def _sort_by_cell(
+    cell_numbers: Ints2,
+    origins: Ints1,
+    places: Ints1,
+    claims: Ints1,
+    paid: Floats1,
+    amounts: Floats1,
+) -> tuple[Ints, Floats, Ints]:
+    """A counting sort: each cell's count, then the amounts and their claims' `places` in order."""
+    cells = np.empty(len(claims), np.uint32)
+    counts = np.zeros(cell_numbers.max() + 1, np.int64)
+    for payment, claim in enumerate(claims):
+        origin = origins[claim]
+        cells[payment] = cell_numbers[origin, _lag(paid[payment], origin, cell_numbers.shape[1])]
+        counts[cells[payment]] += 1
+    next_free = counts.cumsum() - counts
+    sorted_amounts = np.empty(len(claims))
+    sorted_places = np.empty(len(claims), np.int64)
+    for payment, cell in enumerate(cells):
+        sorted_amounts[next_free[cell]] = amounts[payment]
+        sorted_places[next_free[cell]] = places[claims[payment]]
+        next_free[cell] += 1
+    return counts, sorted_amounts, sorted_places
 
 
 def draw_exposure(generator: np.random.Generator, world: World) -> Floats:
@@ -162,30 +198,62 @@ def draw_case_reserves(
 
     `known` says which claims of `histories` are the `seen` ones.
     """
-    claims = len(histories.size)
-    lags = _lags_with_tail(layout)
-    origin = histories.origin
-    quarter = histories.quarter
-    payer = histories.claim
-    index = price_index(world, quarter, histories.size, payer, histories.paid)
-    cell = payer * lags + histories.lag_of(histories.paid, lags, payer)
-    real = np.bincount(cell, histories.amount / index, claims * lags).reshape(claims, lags)
+    real = histories.amount / given(histories.price)
+    payments = histories.claim, histories.paid, real
+    outstanding = _still_to_pay(_lags_with_tail(layout), histories.origin, *payments)
+    dates = given(seen.reported), given(seen.closed)
+    reserves, places, claim, year = _open_periods(layout.ages.copy(), known, seen.origin, *dates)
 
-    row, lag = np.nonzero(open_by_lag(layout, seen, given(seen.reported)))
-    claim = known[row]
-    outstanding = np.cumsum(real[:, ::-1], axis=1)[claim, lags - 2 - lag]
-    time = (origin[claim] + lag + 1.0) * QUARTERS_A_YEAR
-    years = (time - world.quarters) / QUARTERS_A_YEAR
-    level = (1 + world.case_bias) * (1.0 + world.case_drift) ** years
     # Half of the error's variance stays with the claim, and half is new at each year's end.
-    lasting = generator.standard_normal(claims)
+    lasting = generator.standard_normal(len(histories.size))
     passing = generator.standard_normal(len(claim))
-    errors = _errors((lasting[claim] + passing) / np.sqrt(2), world.case_noise)
-
-    reserves = np.where(layout.observed[origin[known]], 0.0, np.nan)
-    prices = price_index(world, quarter, histories.size, claim, time)
-    reserves[row, lag] = outstanding * prices * level * errors
+    errors = _errors((lasting.take(claim) + passing) / np.sqrt(2), world.case_noise)
+    years_ago = np.arange(1.0 - len(layout.origins), 1)
+    level = (1 + world.case_bias) * (1.0 + world.case_drift) ** years_ago
+    prices = given(histories.prices).at(claim, (year + 1.0) * QUARTERS_A_YEAR)
+    cell = claim * outstanding.shape[1] + year - histories.origin.take(claim)
+    reserves.ravel()[places] = outstanding.take(cell) * prices * level.take(year) * errors
     return reserves
+
+
+@kernel
+def _still_to_pay(
+    lags: int, origins: Ints1, claims: Ints1, paid: Floats1, amounts: Floats1
+) -> Floats:
+    """`(claims, lags)`: what each claim is paid after each lag."""
+    table = np.zeros((len(origins), lags))
+    for payment, claim in enumerate(claims):
+        table[claim, _lag(paid[payment], origins[claim], lags)] += amounts[payment]
+    for claim in range(len(origins)):
+        later = 0.0
+        for lag in range(lags - 1, -1, -1):
+            own = table[claim, lag]
+            table[claim, lag] = later
+            later += own
+    return table
+
+
+@kernel
+def _open_periods(
+    ages: Ints1, known: Ints1, origins: Ints1, reported: Ints1, closed: Ints1
+) -> tuple[Floats, Ints, Ints, Ints]:
+    """A `(known claims, lags)` table of 0 in the past and NaN in the future. Then, for each year at
+    whose end a claim is open: its place in the flattened table, the claim, and the year.
+    """
+    lags = len(ages)
+    table = np.empty((len(known), lags))
+    places, claims, years = np.empty((3, table.size), np.int64)
+    count = 0
+    for row, origin in enumerate(origins):
+        end = ages[origin] if closed[row] == OPEN else closed[row]
+        for lag in range(lags):
+            table[row, lag] = 0.0 if lag < ages[origin] else np.nan
+        for lag in range(reported[row], end):
+            places[count] = row * lags + lag
+            claims[count] = known[row]
+            years[count] = origin + lag
+            count += 1
+    return table, places[:count], claims[:count], years[:count]
 
 
 def _errors(normal: Floats, sd: float) -> Floats:

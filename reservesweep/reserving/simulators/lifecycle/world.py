@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from reservesweep.reserving.arrays import Floats, Ints
+from reservesweep.reserving.compiled import Floats1, Ints1, kernel
 from reservesweep.reserving.parameters import Parameter, Params
 
 QUARTERS_A_YEAR = 4
@@ -107,11 +108,6 @@ class World:
         """In the shifting world, small claims that occur after this quarter follow new rules."""
         return self.quarters // 2
 
-    @property
-    def has_inflation(self) -> bool:
-        """The reform counts, since it too changes prices."""
-        return bool(self.shifting or self.inflation or self.superimposed or self.shock)
-
     @cached_property
     def expected_claims(self) -> Floats:
         """`(years,)`."""
@@ -128,19 +124,40 @@ def has_case_reserves(params: Params) -> bool:
     return params["case_noise"] is not None or bool(params["case_bias"] or params["case_drift"])
 
 
-def price_index(world: World, quarter: Ints, size: Floats, claim: Ints, time: Floats) -> Floats:
-    """The index of each `claim` at its `time`. `quarter` and `size` are `(claims,)`."""
-    if not world.has_inflation:
-        return np.ones(len(time))
-    steepest = (1 + world.superimposed) ** (1 / QUARTERS_A_YEAR) - 1
-    superimposed = steepest * np.maximum(0, 1 - size / 200_000)
-    growth = np.log1p(world.inflation) / QUARTERS_A_YEAR + np.log1p(superimposed)
-    reformed = world.shifting & (quarter > world.reform)
-    cut = 0.4 * np.maximum(0, 1 - size / 50_000) * reformed
-    # Prices stop rising at the end of the development period.
-    time = np.minimum(time, (quarter + world.quarters - 1.0).take(claim))
-    logs = growth.take(claim) * time
-    if world.shock:
-        shocked_years = np.maximum(time - (world.quarters - _SHOCK_LEAD), 0) / QUARTERS_A_YEAR
-        logs += np.log1p(world.shock) * shocked_years
-    return np.exp(logs) * (1 - cut).take(claim)
+class Prices:
+    """The price index of some claims. `quarter` and `size` are `(claims,)`."""
+
+    def __init__(self, world: World, quarter: Ints, size: Floats) -> None:
+        self._world = world
+        self._quarter = quarter
+        self._growth = np.full(len(size), np.log1p(world.inflation) / QUARTERS_A_YEAR)
+        if world.superimposed:
+            steepest = (1 + world.superimposed) ** (1 / QUARTERS_A_YEAR) - 1
+            self._growth += np.log1p(steepest * np.maximum(0, 1 - size / 200_000))
+        self._after_reform = None
+        if world.shifting:
+            cut = 0.4 * np.maximum(0, 1 - size / 50_000) * (quarter > world.reform)
+            self._after_reform = 1 - cut
+
+    def at(self, claim: Ints, time: Floats) -> Floats:
+        """The index of each `claim` at its `time`."""
+        shock = np.log1p(self._world.shock)
+        logs = _log_prices(self._world.quarters, shock, self._quarter, self._growth, claim, time)
+        # NumPy takes many exponentials at once, and a loop would take one at a time.
+        index = np.exp(logs, out=logs)
+        if self._after_reform is not None:
+            index *= self._after_reform.take(claim)
+        return index
+
+
+@kernel
+def _log_prices(
+    quarters: int, shock: float, quarter: Ints1, growth: Floats1, claims: Ints1, times: Floats1
+) -> Floats:
+    logs = np.empty(len(times))
+    for place, claim in enumerate(claims):
+        # Prices stop rising at the end of the development period.
+        time = min(times[place], quarter[claim] + quarters - 1.0)
+        shocked_years = max(time - (quarters - _SHOCK_LEAD), 0.0) / QUARTERS_A_YEAR
+        logs[place] = growth[claim] * time + shock * shocked_years
+    return logs
