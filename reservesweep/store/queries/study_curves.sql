@@ -1,4 +1,4 @@
-SELECT curve_id, dataset_id, simulator, any_value(params) AS params
+SELECT curve_id, dataset_id, simulator, simulator_version AS version, any_value(params) AS params
 FROM study_scenarios
 WHERE study = $study
 GROUP BY ALL

@@ -4,6 +4,7 @@ import hashlib
 import json
 from typing import Any
 
+from reservesweep.reserving import superseded
 from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.parameters import Params
 from reservesweep.reserving.simulators.base import Simulator
@@ -18,10 +19,13 @@ def scenario_hash(dataset_id: str | None, simulator: Simulator, params: Params) 
     """Parameters at their defaults are left out, so that a simulator can gain one later."""
     defaults = {parameter.name: parameter.default for parameter in simulator.parameters}
     chosen = {k: v for k, v in params.items() if k not in defaults or v != defaults[k]}
-    return hash_of_choice(dataset_id, simulator.name, chosen)
+    return hash_of_choice(dataset_id, simulator.name, simulator.version, chosen)
 
 
-def hash_of_choice(dataset_id: str | None, simulator: str, chosen: Params) -> str:
+def hash_of_choice(dataset_id: str | None, simulator: str, version: str, chosen: Params) -> str:
+    """A corrected simulator's later versions have scenarios and draws of their own."""
+    if version != "1" and any(old.name == simulator for old in superseded.SIMULATORS):
+        simulator = f"{simulator}@{version}"
     text = canonical({"dataset": dataset_id, "simulator": simulator, "params": chosen})
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 

@@ -33,7 +33,7 @@ def _curve_hash(study: str, curve: dict[str, Any]) -> str:
     del params["theta"]
     for names in islice(_choices(curve["simulator"], params), _MOST_TRIES):
         chosen = {name: params[name] for name in names}
-        found = hash_of_choice(curve["dataset_id"], curve["simulator"], chosen)
+        found = hash_of_choice(curve["dataset_id"], curve["simulator"], curve["version"], chosen)
         if row_id(study, found) == curve["curve_id"]:
             return found
     raise ReserveSweepError(
