@@ -1,4 +1,4 @@
-"""Finding columns by name, and choosing and splitting rows by their values."""
+"""Finding columns by name, and splitting rows by their values."""
 
 from __future__ import annotations
 
@@ -11,11 +11,9 @@ from reservesweep.errors import InputError, unknown
 from reservesweep.inputs.cells.headers import squash
 from reservesweep.inputs.cells.numbers import clean, quote
 from reservesweep.inputs.notes import Key, Notes
-from reservesweep.inputs.options import ReadOptions
-from reservesweep.reserving.arrays import Bools, Ints
+from reservesweep.reserving.arrays import Ints
 
 _DENSE = 4
-_MOST_OFFERED = 20
 
 
 def find_header(name: str, names: Sequence[str], flag: str, place: str) -> int:
@@ -62,23 +60,6 @@ def _renumber(codes: Ints) -> Ints:
     used = np.zeros(codes.max(initial=0) + 1, bool)
     used[codes] = True
     return (np.cumsum(used, dtype=np.int32) - 1)[codes].astype(np.int64)
-
-
-def rows_with(
-    columns: Sequence[tuple[Sequence[str], Ints]], options: ReadOptions, place: str
-) -> Bools:
-    """The rows that --where keeps. Each of its columns is given as some texts and their rows."""
-    kept = np.ones(len(columns[0][1]), bool)
-    for (name, values), (texts, codes) in zip(options.wanted.items(), columns, strict=True):
-        spelled = list(map(plain_spelling, texts))
-        for value in values:
-            if plain_spelling(value) not in spelled:
-                known = list(filter(None, texts))[:_MOST_OFFERED]
-                raise InputError(f"{place}: {unknown(f'{name} in --where', value, known)}")
-        kept &= np.isin(spelled, list(map(plain_spelling, values)))[codes]
-    if not kept.any():
-        raise InputError(f"{place}: no row meets every --where")
-    return kept
 
 
 def split_rows(codes: Ints, groups: int) -> list[Ints]:

@@ -4,10 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import deepcopy
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from reservesweep.errors import InputError
 from reservesweep.inputs.decisions import Basis, Decision, spelled
 from reservesweep.notes import counted
+
+if TYPE_CHECKING:
+    from reservesweep.inputs.dirty import DirtyRows
+    from reservesweep.inputs.timing.timeline import Timeline
+    from reservesweep.reserving.arrays import Floats
 
 Key = tuple[str, ...]
 Topics = dict[str, dict[Key, str]]
@@ -23,6 +32,12 @@ class Notes:
     def __init__(self) -> None:
         self.rejected: dict[Key, str] = {}
         self.decisions: dict[str, Decision] = {}
+        self.dirty: list[DirtyRows] = []
+        self.headers: list[str] = []
+        self.total: float | None = None
+        """What a table's amounts add up to. `left_out` says why some is in no dataset."""
+        self.left_out: dict[str, float] = {}
+        self.timeline: Timeline | None = None
         self.too_early = False
         self.columns_with_roles: set[str] = set()
         self._key: Key = ()
@@ -41,6 +56,13 @@ class Notes:
     def decide(self, decision: Decision) -> None:
         """A later decision on a subject replaces an earlier one."""
         self.decisions[decision.subject] = decision
+
+    def leave_out(self, reason: str, amounts: Floats) -> None:
+        if len(amounts):
+            self.left_out[reason] = self.left_out.get(reason, 0.0) + float(np.nansum(amounts))
+
+    def return_to(self, earlier: Notes) -> None:
+        vars(self).update(deepcopy(vars(earlier)))
 
     def reject(self, key: Key, reason: str) -> None:
         """Give up on one key. A file without keys has nothing else to offer, so that raises."""

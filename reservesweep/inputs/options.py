@@ -3,8 +3,8 @@
 import codecs
 import math
 import re
-from collections.abc import Iterable, Mapping
-from typing import Any, Literal, get_args
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, Literal, NamedTuple
 
 from reservesweep.errors import InputError, unknown
 from reservesweep.options import Settings, assignments, flag_of, option
@@ -19,7 +19,28 @@ ROLES = (
 NO_COLUMN = "-"
 GRAIN_MONTHS = {"year": 12, "half": 6, "quarter": 3, "month": 1}
 Vanished = Literal["keep", "drop"]
+BadRows = Literal["stop", "drop"]
 _DAYS_IN_MONTH = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+
+
+class Condition(NamedTuple):
+    """One --where."""
+
+    column: str
+    operator: str
+    value: str
+
+    @classmethod
+    def of(cls, text: str, headers: Collection[str] = ()) -> "Condition":
+        """The first `=` ends the operator, so a header or a value may itself hold `<` or `>`."""
+        found = re.fullmatch(r"(?s)(.*?)([<>!]?=)(.*)", text) or re.fullmatch(
+            r"(.*)([<>])(.*)", text
+        )
+        if not found or not found[1].strip():
+            raise InputError(f'--where takes COLUMN=VALUE, or one of != < <= > >=, not "{text}"')
+        before, equals, after = text.partition("=")
+        parts = (before, equals, after) if equals and before.strip() in headers else found.groups()
+        return cls(*map(str.strip, parts))
 
 
 def sources_by_role(given: str | Iterable[str] | Mapping[str, Any]) -> dict[str, Any]:
@@ -36,7 +57,7 @@ class ReadOptions(Settings):
     """The reading options. `None` leaves the choice to the reader.
 
     `columns` maps a role (see `ROLES`) to a header or to `-` for none. `claims` and the values of
-    `with_` are further sources, and `where` holds `COLUMN=VALUE` texts.
+    `with_` are further sources, and `where` holds the texts of `Condition`s.
     """
 
     cumulative: bool | None = option(
@@ -79,11 +100,14 @@ class ReadOptions(Settings):
     )
     where: tuple[str, ...] = option(
         (),
-        "Keep these rows only.",
+        "Keep these rows only. Also takes != < <= > >=, and sum(COL) or max(COL) of a claim.",
         accepts=str | list[str] | dict[str, Any],
         metavar="COL=VALUE",
         repeats=True,
         example='{"line": "motor"}',
+    )
+    bad_rows: str = option(
+        "stop", "Stop at rows whose money cannot be placed, or drop them.", flag_type=BadRows
     )
     grain: str | None = option(None, "The periods.", flag_type=Literal[*GRAIN_MONTHS])
     year_end: str | None = option(
@@ -123,14 +147,14 @@ class ReadOptions(Settings):
 
     @property
     def given(self) -> list[str]:
-        """The flags that are not at their defaults, as they are typed but without dashes."""
-        return [flag_of(name).removeprefix("--") for name in self._changed()]
+        """The flags that say how to read the data, as they are typed but without dashes."""
+        return [flag_of(name).removeprefix("--") for name in self.changed if name != "bad_rows"]
 
     @property
     def flags(self) -> list[str]:
         """The flags that would make these options: --incremental, where `given` has cumulative."""
         flags = []
-        for name in self._changed():
+        for name in self.changed:
             opposite = self.options[name].opposite
             flags.append(flag_of(opposite[0] if opposite and not getattr(self, name) else name))
         return flags
@@ -145,15 +169,8 @@ class ReadOptions(Settings):
         return 0 if self.year_end is None else _closing_month(self.year_end) % 12
 
     @property
-    def wanted(self) -> dict[str, list[str]]:
-        """The values that --where keeps, by column."""
-        wanted: dict[str, list[str]] = {}
-        for name, _, value in (condition.partition("=") for condition in self.where):
-            wanted.setdefault(name.strip(), []).append(value.strip())
-        return wanted
-
-    def _changed(self) -> list[str]:
-        # A DataFrame cannot be compared with None.
+    def changed(self) -> list[str]:
+        """The fields that are not at their defaults. A DataFrame cannot be compared with None."""
         return [
             name
             for name, value in vars(self).items()
@@ -173,10 +190,9 @@ class ReadOptions(Settings):
                 raise InputError(f"the {role} is a column: name it with --columns {role}=HEADER")
             if role not in CELL_MEASURES:
                 raise unknown("role in --with", role, CELL_MEASURES)
-        if self.grain is not None and self.grain not in GRAIN_MONTHS:
-            raise unknown("--grain", self.grain, GRAIN_MONTHS)
-        if self.vanished is not None and self.vanished not in get_args(Vanished):
-            raise unknown("--vanished", self.vanished, get_args(Vanished))
+        for name, declared in self.options.items():
+            if declared.choices and getattr(self, name) not in (None, *declared.choices):
+                raise unknown(flag_of(name), str(getattr(self, name)), declared.choices)
         if self.origins is not None and str(self.origins).count(":") != 1:
             raise InputError(f'--origins takes FROM:TO, such as 1994:1998, not "{self.origins}"')
         if self.decimal not in (None, ".", ","):
@@ -214,6 +230,5 @@ def _conditions(where: Any) -> tuple[str, ...]:
         where = [f"{name}={value}" for name, values in lists.items() for value in values]
     conditions = (where,) if isinstance(where, str) else tuple(map(str, where))
     for condition in conditions:
-        if not condition.partition("=")[0].strip() or "=" not in condition:
-            raise InputError(f'--where takes COLUMN=VALUE, not "{condition}"')
+        Condition.of(condition)
     return conditions

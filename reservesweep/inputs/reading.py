@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from reservesweep.errors import InputError
 from reservesweep.inputs import in_memory, replayed, summary
 from reservesweep.inputs.builtin import BUILT_IN, built_in
 from reservesweep.inputs.decisions import Decision, flags_of, merged
+from reservesweep.inputs.dirty import DirtyRows
 from reservesweep.inputs.loading import load, refuse
 from reservesweep.inputs.measures.arrays import with_arrays
 from reservesweep.inputs.measures.files import read_measure
@@ -26,6 +28,7 @@ from reservesweep.reserving.data import Payments, Triangle
 from reservesweep.reserving.dataset import Dataset
 
 if TYPE_CHECKING:
+    from reservesweep.inputs.long.records import Records
     from reservesweep.inputs.long.table import LongTable
 
 _NO_OPTIONS = ReadOptions()
@@ -45,6 +48,10 @@ class ReadResult:
     notes: list[str]
     warnings: list[str] = field(default_factory=list)
     decisions: list[Decision] = field(default_factory=list)
+    dirty: list[DirtyRows] = field(default_factory=list)
+    left_out: dict[str, float] = field(default_factory=dict)
+    """With what the datasets have paid, this adds up to the source's amounts."""
+    other_headers: list[str] = field(default_factory=list)
 
     @property
     def pinning_flags(self) -> list[str]:
@@ -139,7 +146,9 @@ class _Loaded:
             for key, x in valued.items()
         ]
         lines = summary.summarise(place, form, valued, options, notes)
-        return ReadResult(datasets, rejected, lines, notes.warnings(), [*notes.decisions.values()])
+        others = [header for header in notes.headers if header not in notes.columns_with_roles]
+        account = [*notes.decisions.values()], notes.dirty, notes.left_out, others
+        return ReadResult(datasets, rejected, lines, notes.warnings(), *account)
 
     def _value(self, options: ReadOptions, notes: Notes) -> tuple[str, str, dict[Key, Valued]]:
         """The source's place, the name of its form, and its datasets."""
@@ -154,14 +163,20 @@ class _Loaded:
         elif isinstance(content, WideTriangle):
             content = content.triangles(options, notes)
         else:
-            from reservesweep.inputs.forms import holds_cells
-            from reservesweep.inputs.long.records import as_triangles, read_records
-            from reservesweep.inputs.long.times import read_times
-            from reservesweep.inputs.payments.build import value_payments
+            from reservesweep.inputs.long.screening import read_table
 
-            records = read_records(content, options, notes)
-            read_times(records, options)
-            if not holds_cells(records, options):
-                return records.place, *value_payments(records, options)
-            content = as_triangles(records)
+            return content.place, *read_table(
+                content, options, notes, partial(_value_rows, options)
+            )
         return content.place, content.form, value_triangles(content, options, notes)
+
+
+def _value_rows(options: ReadOptions, records: Records) -> tuple[str, dict[Key, Valued]]:
+    from reservesweep.inputs.forms import holds_cells
+    from reservesweep.inputs.long.records import as_triangles
+    from reservesweep.inputs.payments.build import value_payments
+
+    if not holds_cells(records, options):
+        return value_payments(records, options)
+    triangles = as_triangles(records)
+    return triangles.form, value_triangles(triangles, options, records.notes)

@@ -17,6 +17,9 @@ from reservesweep.reserving.data import OPEN, Payments, Triangle
 
 Data = Triangle | Payments
 
+_NOISE = 1e-10
+_NO_PAYMENT = "is in reserves, recoveries, or totals that later ones repeat"
+
 
 def summarise(
     place: str, form: str, valued: Mapping[Key, Valued], options: ReadOptions, notes: Notes
@@ -31,6 +34,7 @@ def summarise(
     scaled = "" if options.scale == 1 else f", after scaling by {options.scale:g}"
     parts = [dataset.data for dataset in valued.values()]
     _report_covariates([part for part in parts if isinstance(part, Payments)], notes)
+    _reconcile(parts, notes)
     if _paid(parts) < 0:
         notes.warn(
             "the amounts add up to less than zero; if the file writes what is paid out as "
@@ -51,6 +55,23 @@ def totals(parts: Sequence[Data]) -> str:
     claims = sum(len(part.claims) for part in payments if part.claims is not None)
     on_claims = f" on {counted(claims, 'claim')}" if claims else ""
     return f"{counted(sum(map(len, payments)), 'payment')}{on_claims}, total {total}"
+
+
+def _reconcile(parts: Sequence[Data], notes: Notes) -> None:
+    """Say where the money is that the datasets lack, if the flags alone do not tell that."""
+    reasons = notes.left_out
+    by_cell = bool(reasons.keys() & {"is in dirty rows", "is left out by --where"})
+    total = _paid(parts) + sum(reasons.values())
+    rest = 0.0 if notes.total is None else notes.total - total
+    is_whole = abs(rest) <= _NOISE * max(abs(total), 1)
+    items = [f"{money(amount)} {reason}" for reason, amount in reasons.items()]
+    if not is_whole:
+        reasons[_NO_PAYMENT + ", or in keys that could not be read" * bool(notes.rejected)] = rest
+    if by_cell and not is_whole:
+        items.append(f"{money(rest)} {_NO_PAYMENT}")
+        notes.add(f"of the {money(total + rest)} in all amounts, {', and '.join(items)}")
+    elif items and (by_cell or isinstance(parts[0], Payments)):
+        notes.add(f"of the {money(total)} paid in all, {', and '.join(items)}")
 
 
 def _balances(parts: Sequence[Data]) -> list[str]:

@@ -37,7 +37,7 @@ def test_each_case_gives_its_paid_and_its_reserve(name):
     [
         ("running_paid_two_payments_same_day", "add --cumulative if they are"),
         ("fiscal_origin_label_with_payment_dates", "--year-end 06-30"),
-        ("loss_run_open_claims_part_paid", "35 of payments have no date"),
+        ("loss_run_open_claims_part_paid", "leaves the amount undated (1 row with 35)"),
         ("loss_run_open_claims_part_paid", "--undated 2022-12-20"),
     ],
 )

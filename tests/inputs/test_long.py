@@ -68,12 +68,14 @@ def test_lines_of_business_are_never_summed(files, flag):
 
 def test_triangles_that_lost_their_key_are_not_summed(files):
     text = f"{table()}/{table('')}"
-    assert "rows 2 and 9 give the same origin" in files.refusal(text)
+    assert "in another row (6 rows with 1,215: 9, 10" in files.refusal(text)
     assert isinstance(files.data(text, cumulative=False), Payments)
 
 
 def test_one_repeated_row_is_not_a_second_payment(files):
-    assert "rows 4 and 8" in files.refusal(f"{table()}/2020,3,165")
+    assert 'row 8, column "lag": "3" is given for the same origin' in files.refusal(
+        f"{table()}/2020,3,165"
+    )
 
 
 def test_several_rows_to_a_cell_are_payments(files):
@@ -87,7 +89,7 @@ def test_several_rows_to_a_cell_are_payments(files):
     [
         ("fire,2021,1,200", "fire,2021,1,2oo", '"2oo" is not a number'),
         ("fire,2021,1,200", "fire,soon,1,200", '"soon" is not a date or a period'),
-        ("fire,2021,1,200", "fire,2021,2,200", "give the same origin and development"),
+        ("fire,2021,1,200", "fire,2021,2,200", "is given for the same origin in another row"),
         ("fire,2021,1,200", "fire,2021,900,200", "the limit is 600"),
     ],
 )
@@ -125,11 +127,14 @@ def test_notes_on_many_keys_fold_into_a_few_lines(files):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (table().replace("2020,2,150", "2020,2,1,500"), "row 3 has more cells than the header"),
+        (
+            table().replace("2020,2,150", "2020,2,1,500"),
+            'row 3, column "paid": "1" is followed by more cells',
+        ),
         (table().replace("2020,2,150", '2020,2,"150'), "row 3: a quotation mark"),
         (table().replace("2020,2,150", ",2,150"), 'row 3, column "origin": a blank is not'),
         (table().replace("2020,2,150", "2020,,150"), "leaves the amount undated"),
-        (table(when=lambda i, j: 2020 + j), "row 5: an amount is dated before its origin"),
+        (table(when=lambda i, j: 2020 + j), "is dated before its origin (2 rows with 500: 5, 7)"),
         ("origin,lag,paid", "no rows of data"),
     ],
 )

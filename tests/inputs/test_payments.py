@@ -76,7 +76,7 @@ def test_row_order_does_not_renumber_claims(files):
 
 def test_a_claim_with_two_origins_is_named(files):
     text = "claim,origin,lag,amount/A7,1,1,10/B,1,2,5/C,2,1,3/D,2,1,3/A7,2,1,20"
-    assert 'row 6, column "claim": "A7" has another origin in row 2' in files.refusal(text)
+    assert '"A7" has another origin in another row (2 rows with 30: 2, 6)' in files.refusal(text)
 
 
 def test_ids_that_restart_in_each_origin_are_told_apart(files):

@@ -87,7 +87,7 @@ def test_a_header_may_change_its_words_but_not_go_missing(files):
     file.write_text(text.replace("incurred", "x"))
     assert '2022-12-31.csv has no column "incurred"' in refusal(path)
     file.write_text(text.replace("105,105", "1o5,105"))
-    assert '2022-12-31.csv, row 2, column "paid": "1o5"' in refusal(path)
+    assert 'row 2 of 2022-12-31.csv, column "paid": "1o5"' in refusal(path)
 
 
 def test_files_without_dates_are_named(files):
@@ -171,7 +171,9 @@ def test_a_last_snapshot_within_the_year_is_left_out(files):
 
 
 def test_what_cannot_be_differenced_is_refused(files):
-    assert "has the same valuation in row 2" in files.refusal(runs(rows()[0]), cumulative=True)
+    assert 'row 13, column "claim": "A1" has the same valuation and' in files.refusal(
+        runs(rows()[0]), cumulative=True
+    )
     assert "may be running totals" in files.refusal(runs(*rows()[2:6]))
     assert "cannot be split by quarter" in files.refusal(runs(), grain="quarter")
     last = "/".join([HEADER, *(row for row in rows() if "2022-12-31" in row)])
@@ -263,4 +265,4 @@ def test_measures_in_rows_of_their_own_are_not_summed(files):
 def test_a_blank_total_is_unchanged_with_a_warning(files):
     text = runs().replace("2021-12-31,90,", "2021-12-31,,")
     same(files.data(text).triangle.cumulative[0], [100, 120, 165])
-    assert "warning: skipped 1 row with no amount: row 4" in files.notes(text)
+    assert 'warning: row 4, column "paid": a blank gives no amount' in files.notes(text)

@@ -159,7 +159,10 @@ def test_a_claims_table_may_be_a_frame_or_a_sheet(files, tmp_path):
 @pytest.mark.parametrize(
     ("claims", "message"),
     [
-        (CLAIMS.replace("/b,", "/B7,"), 'row 4: the claim "b" is not in'),
+        (
+            CLAIMS.replace("/b,", "/B7,"),
+            "(1 row with 200); its claim may be missing from the table of --claims",
+        ),
         (CLAIMS.replace("/c,", "/a,"), 'row 4: the claim "a" is also in row 2'),
         (CLAIMS.replace("claim no", "key"), "which column holds the claim ids"),
     ],

@@ -96,7 +96,7 @@ def test_a_row_that_stops_early_gets_a_warning(files):
         (BASE.replace("2021", "2O21"), 'row 3: "2O21" is not an origin'),
         (BASE.replace("2022", "2O22"), 'row 4: "2O22" is not an origin'),
         (BASE.replace("2020", ""), 'row 2: "" is not an origin'),
-        (BASE.replace("2021", "2020"), "rows 2 and 3 give the same origin"),
+        (BASE.replace("2021", "2020"), "row 2: this development is given for the same origin"),
         (BASE.replace("2021", "2021Q1"), "row 3: this origin is not the same kind"),
         (BASE.replace("2020", "2002"), "most origins have no amounts"),
         (BASE.replace("1,2,3", "1,2,x"), 'cell D1: the header "x"'),

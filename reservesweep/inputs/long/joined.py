@@ -28,8 +28,7 @@ def join(table: LongTable, claims: LongTable, options: ReadOptions) -> LongTable
     position[theirs.codes] = np.arange(len(claims))
     code = pc.index_in(ours.distinct, theirs.distinct).fill_null(-1).to_numpy()[ours.codes]
     is_found = (code >= 0) & ours.filled
-    _check_found(ours, is_found, table, claims.place)
-    # A row that names no claim, such as a total, gets a row of blanks.
+    # A row that names no known claim gets a row of blanks. Unless it is a total, it is dirty.
     claim = np.where(is_found, position[code] if len(claims) else 0, len(claims))
     idle = np.flatnonzero(theirs.filled & (np.bincount(claim, minlength=len(claims) + 1)[:-1] == 0))
     check_height(len(table) + len(idle), table.place)
@@ -88,14 +87,3 @@ def _check_unique(ids: SourceColumn, claims: LongTable) -> None:
             f"{claims.locate(second)}: the claim {quote(ids[second])} is also in row "
             f"{claims.label(first)}; --claims takes a table with one row for each claim"
         )
-
-
-def _check_found(ids: SourceColumn, is_found: np.ndarray, table: LongTable, place: str) -> None:
-    """A row with an unknown id is a total, a footer or a repeated header, unless it has a date."""
-    digits = np.sum([x.where(~is_found).matches(r"\d") for x in table.columns if x is not ids], 0)
-    for at in np.flatnonzero(~is_found)[np.broadcast_to(digits, (~is_found).sum()) > 1]:
-        if ids[at] and not headers.is_total(ids[at]):
-            raise InputError(
-                f"{table.locate(at)}: the claim {quote(ids[at])} is not in {place}; add it there, "
-                "and write the ids alike in both"
-            )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,11 +10,11 @@ import pyarrow as pa
 
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import decimal_mark, is_number, quote
-from reservesweep.inputs.cells.periods import Periods
+from reservesweep.inputs.cells.periods import BLANK, Periods
+from reservesweep.inputs.dirty import DirtyRows
 from reservesweep.inputs.keys import find_header, group_rows, split_rows
 from reservesweep.inputs.long.roles import MONEY, assign_roles
 from reservesweep.inputs.long.table import LongTable
-from reservesweep.inputs.long.tidying import tidy
 from reservesweep.inputs.notes import Key, Notes
 from reservesweep.inputs.options import CELL_MEASURES, ROLES, ReadOptions
 from reservesweep.inputs.sources.columns import SourceColumn
@@ -33,7 +33,8 @@ class Records:
 
     `roles` holds the first column of each role, and `headers` names them all. `others` are the
     columns that neither place a row nor are its amount. `values` holds the numbers of each role
-    that has them, and `times` the periods.
+    that has them, and `times` the periods. `faults` are what the checks have found, by column and
+    problem, and `dirty` marks the rows that they leave out.
     """
 
     table: LongTable
@@ -43,11 +44,16 @@ class Records:
     keys: list[Key]
     key: Ints
     notes: Notes
+    scale: float
+    dirty: Bools
+    faults: dict[tuple[str, ...], DirtyRows] = field(default_factory=dict)
+    unreadable: dict[SourceColumn, Bools] = field(default_factory=dict)
     mark: str = "."
     values: dict[str, Floats] = field(default_factory=dict)
     times: dict[str, Periods] = field(default_factory=dict)
     hints: Hints = field(default_factory=Hints)
     in_two_columns: bool = False
+    follows_dropping: bool = False
 
     @property
     def place(self) -> str:
@@ -59,8 +65,8 @@ class Records:
 
     @property
     def sound(self) -> Bools:
-        """The rows whose key has not been rejected."""
-        return np.array([key not in self.notes.rejected for key in self.keys])[self.key]
+        """The rows that are not dirty, and whose key has not been rejected."""
+        return np.array([x not in self.notes.rejected for x in self.keys])[self.key] & ~self.dirty
 
     @property
     def filler(self) -> Bools:
@@ -101,31 +107,65 @@ class Records:
         return [x for x in self.others if x.name not in taken and x.has_numbers]
 
     def reject(
-        self, wrong: Bools, where: str | SourceColumn, problem: str | Callable[[int], str]
+        self, wrong: Bools, where: str | SourceColumn, problem: str, advice: str = ""
     ) -> None:
-        """Give up on each key that has a `wrong` row, naming its first in a role or a column."""
-        rows = np.flatnonzero(wrong)
-        column = self.roles[where] if isinstance(where, str) else where
-        for at in np.sort(rows[np.unique(self.key[rows], return_index=True)[1]]):
-            reason = (
-                f"{self.cell(at, column)} {problem if isinstance(problem, str) else problem(at)}"
-            )
-            self.notes.reject(self.keys[self.key[at]], reason)
+        """Leave out the rows that have a `problem` in a role or a column.
 
-    def cell(self, at: int, column: SourceColumn) -> str:
-        text = quote(column[at]) if column[at] else "a blank"
-        return f"{self.table.locate(at)}, column {quote(column.name)}: {text}"
+        A report or close date places no money, so its rows stay, unless most of them are wrong.
+        """
+        if not wrong.any():
+            return
+        if where in ("reported", "closed") and wrong.mean() <= 0.5:
+            self.mend(wrong, where, problem, "read without that date")
+            self.times[where][wrong] = BLANK
+            return
+        source = self.table.source
+        wrong = np.isin(source, source[wrong]) & ~self.dirty
+        self._add_fault(wrong, where, problem, advice, "")
+        self.dirty |= wrong
+
+    def mend(self, wrong: Bools, where: str | SourceColumn, problem: str, remedy: str) -> None:
+        """Report the rows that are read in spite of a `problem`. The `remedy` says how."""
+        self._add_fault(wrong & self.sound, where, problem, "", remedy)
+
+    def check_cells(self) -> None:
+        self.reject(
+            self.table.spills,
+            self.table.columns[-1],
+            "is followed by more cells than the header has",
+            "put quotation marks around any value that contains the separator",
+        )
+        for column, wrong in self.unreadable.items():
+            if column.name in self.headers["amount"]:
+                self.reject(wrong, column, "is not a number")
+            else:
+                self.mend(wrong, column, "is not a number", "read with a blank there")
+
+    def count_money(self, unwanted: LongTable) -> None:
+        """Begin the reconciliation, from these rows and those that --where left out."""
+        self.notes.total = float(np.nansum(self.amount)) * self.scale
+        for column in unwanted.columns:
+            if column.name in self.headers["amount"]:
+                amounts = column.numbers(self.mark)[0] * self.scale
+                self.notes.total += float(np.nansum(amounts))
+                self.notes.leave_out("is left out by --where", amounts)
+
+    def _add_fault(self, wrong: Bools, where: str | SourceColumn, *words: str) -> None:
+        column = self.roles[where] if isinstance(where, str) else where
+        kind = column.name, *words
+        rows = np.flatnonzero(wrong)
+        if kind in self.faults:
+            rows = np.union1d(rows, self.faults[kind].places)
+        if len(rows):
+            cells = self.table.take(rows), rows, column.take(rows), self.amount[rows] * self.scale
+            times = self.times["origin"][rows], self.times["development"][rows]
+            self.faults[kind] = DirtyRows(*cells, *times, self.key[rows], self.keys, *words)
 
 
 def read_records(
     table: LongTable, options: ReadOptions, notes: Notes, amount_is: str = "amount"
 ) -> Records:
     roles = assign_roles(table, options, amount_is)
-    saved = len(table)
-    table = tidy(table, roles, options, notes)
-    if len(table) < saved:
-        # Totals and rows that --where leaves out have no say in what a column holds.
-        roles = assign_roles(table, options, amount_is)
     columns = table.columns
     by = [find_header(name, table.names, "--by", table.place) for name in options.by]
     keys, key = group_rows([(columns[x].levels, columns[x].codes) for x in by], len(table), notes)
@@ -133,11 +173,12 @@ def read_records(
     others = [column for at, column in enumerate(columns) if at not in used and column.name]
     first = {role: columns[found[0]] for role, found in roles.items()}
     names = {role: [columns[at].name for at in found] for role, found in roles.items()}
-    records = Records(table, first, names, others, keys, key, notes)
+    dirty = np.zeros(len(table), bool)
+    notes.headers = [column.name for column in others]
+    records = Records(table, first, names, others, keys, key, notes, options.scale, dirty)
     records.mark = options.decimal or _decimal_mark(records)
     for role in (x for x in roles if x in (*MONEY, *CELL_MEASURES)):
-        is_needed = role == "amount" or role in options.columns
-        records.values[role] = _sum(records, [columns[at] for at in roles[role]], is_needed)
+        records.values[role] = _sum(records, [columns[at] for at in roles[role]])
     return records
 
 
@@ -158,16 +199,13 @@ def _decimal_mark(records: Records) -> str:
     return decimal_mark(evidence, records.table.usual_mark, place)
 
 
-def _sum(records: Records, columns: list[SourceColumn], is_needed: bool) -> Floats:
+def _sum(records: Records, columns: list[SourceColumn]) -> Floats:
     """NaN where every column is blank."""
     total = None
     for column in columns:
         values, unreadable = column.numbers(records.mark)
-        if is_needed:
-            records.reject(unreadable, column, "is not a number")
-        elif unreadable.any():
-            cell = records.cell(int(unreadable.argmax()), column)
-            records.notes.warn(f"{cell} is not a number, and such cells are taken as blank")
+        if unreadable.any():
+            records.unreadable[column] = unreadable
         if total is not None:
             values = np.where(np.isnan(total), values, total + np.nan_to_num(values))
         total = values
@@ -185,13 +223,18 @@ def as_triangles(records: Records) -> Triangles:
             f"columns of numbers that are not used: {first_few([x.name for x in unused], 12)}"
         )
 
+    def reject(rows: Ints, role: str, problem: str, advice: str) -> None:
+        records.reject(np.isin(places, rows), role, problem, advice)
+
     beside = {role: records.values[role] for role in CELL_MEASURES if role in records.values}
     for role, values in beside.items():
         values[records.roles[role].dashes(np.isnan(values))] = 0
     dashes = amount.dashes(np.isnan(records.amount))
-    entries = Entries(origin, when, records.amount, dashes, records.table.row, beside=beside)
+    places = np.arange(len(dashes))
+    entries = Entries(origin, when, records.amount, dashes, places, (), beside, reject)
+    is_cell = when.present & ~records.dirty
     by_key = {
-        key: entries[rows[when.present[rows]]]
+        key: entries[rows[is_cell[rows]]]
         for key, rows in zip(records.keys, split_rows(records.key, len(records.keys)), strict=True)
         if key not in notes.rejected
     }

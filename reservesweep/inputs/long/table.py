@@ -65,6 +65,16 @@ class LongTable:
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
 
+    @property
+    def source(self) -> Ints:
+        """Equal for the rows that one row of a file became, which lie together."""
+        return self.file * np.int64(2**32) + self.row
+
+    @property
+    def source_rows(self) -> Ints:
+        """One row for each row of a file."""
+        return np.flatnonzero(np.diff(self.source, prepend=-1))
+
     def take(self, rows: Ints | Bools) -> LongTable:
         columns = [column.take(rows) for column in self.columns]
         file = self.file[rows]

@@ -10,13 +10,14 @@ import numpy as np
 from reservesweep.errors import InputError
 from reservesweep.inputs.cells.headers import is_total
 from reservesweep.inputs.cells.numbers import is_blank, is_number
-from reservesweep.inputs.keys import combine, count_distinct, find_header, rows_with
-from reservesweep.inputs.long.roles import Roles
+from reservesweep.inputs.keys import combine, count_distinct
+from reservesweep.inputs.long.roles import assign_roles
 from reservesweep.inputs.long.table import LongTable
 from reservesweep.inputs.notes import Notes
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.inputs.sources.sheet import check_height
+from reservesweep.inputs.where import RowFilter
 from reservesweep.inputs.wide.labels import is_period
 from reservesweep.notes import counted, first_few
 from reservesweep.reserving.arrays import Bools, Ints
@@ -25,28 +26,33 @@ _DIGIT = r"\p{Nd}"
 _MOST_TOTALS = 100_000
 
 
-def tidy(table: LongTable, roles: Roles, options: ReadOptions, notes: Notes) -> LongTable:
-    first = {role: columns[0] for role, columns in roles.items()}
+def tidy(
+    table: LongTable, options: ReadOptions, notes: Notes, amount_is: str
+) -> tuple[LongTable, LongTable]:
+    """The rows to read, and those that --where leaves out."""
+    first = {role: found[0] for role, found in assign_roles(table, options, amount_is).items()}
     table = _repeat_claim_details(table, first, notes)
     table = table.where(_rows_of_data(table, first, notes))
     if not len(table):
         raise InputError(f"{table.place} has a header but no rows of data")
     check_height(len(table), table.place)
-    if table.spills.any():
-        # That is what a separator inside a number leaves behind.
-        raise InputError(
-            f"{table.locate(int(table.spills.argmax()))} has more cells than the header; "
-            "put quotation marks around any value that contains the separator"
-        )
-    if not options.where:
-        return table
-    chosen = [
-        table.columns[find_header(x, table.names, "--where", table.place)] for x in options.wanted
-    ]
-    kept = rows_with([(x.levels, x.codes) for x in chosen], options, table.place)
-    left_out = count_distinct([table.file[~kept], table.row[~kept]])
-    notes.add(f"--where leaves out {counted(left_out, 'row')}")
-    return table.where(kept)
+    kept = np.ones(len(table), bool)
+    if options.where:
+        claims = _claims(table, first) if "claim" in first else None
+        kept = RowFilter(
+            table.columns, claims, table.place, table.usual_mark, options, notes
+        ).kept()
+        kept |= table.spills  # Their cells may lie under the wrong headers.
+        notes.add(f"--where leaves out {counted(len(np.unique(table.source[~kept])), 'row')}")
+    return table.where(kept), table.take(~kept)
+
+
+def _claims(table: LongTable, roles: dict[str, int]) -> Ints:
+    """A row without an id is a claim of its own, and ids may restart in each origin."""
+    ids, origin = (table.columns[roles[role]] for role in ("claim", "origin"))
+    claim = combine([ids.codes, np.where(ids.filled, 0, combine([table.file, table.row]))])
+    in_origin = combine([claim, origin.codes])
+    return in_origin if in_origin.max() > 1.5 * claim.max() else claim
 
 
 def _rows_of_data(table: LongTable, roles: dict[str, int], notes: Notes) -> Bools:
@@ -57,8 +63,7 @@ def _rows_of_data(table: LongTable, roles: dict[str, int], notes: Notes) -> Bool
     skipped = _find_non_data_rows(table.columns, roles, filled, table.file)
     if skipped.any():
         # One row of the file may have become several.
-        source = combine([table.file, table.row])
-        skipped = np.isin(source, source[skipped])
+        skipped = np.isin(table.source, table.source[skipped])
     if rows := list(
         dict.fromkeys([*table.titles, *map(table.label, np.flatnonzero(skipped).tolist())])
     ):

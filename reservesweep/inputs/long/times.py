@@ -20,7 +20,8 @@ from reservesweep.inputs.timing.timeline import parse_flag
 
 _TIMES = ("origin", "development", "reported", "closed")
 # What databases and spreadsheets write where there is no date.
-_NO_DATE = r"^(0000|0001|1753|1899|1900)([-/.]\d|\d{4}$)|\d[-/. ](0000|0001|1753|1899|1900)$"
+_NO_YEAR = "(0000|0001|1753|1899|1900)"
+_NO_DATE = rf"(?i)^{_NO_YEAR}([-/.]\d|\d{{4}}$)|\d[-/. ]{_NO_YEAR}$|^[-+]?inf(inity)?$|^9{{8}}$"
 _MID_MONTH = 15
 
 # Headers of the SynthETIC and SPLICE simulators.
@@ -43,8 +44,13 @@ def read_times(records: Records, options: ReadOptions) -> None:
             periods[column.matches(_NO_DATE)] = BLANK
         if role == "closed" and periods.unreadable.any():
             periods[_say_open(column, periods)] = BLANK
-        records.reject(periods.unreadable, role, "is not a date or a period")
-    records.reject(~records.times["origin"].present, "origin", "is not an origin period")
+        if role != "origin" and (records.times["development"].day > 0).any():
+            periods[column.matches(r"^(0+|-1)(\.0+)?$")] = BLANK  # Among dates, these are no lags.
+    records.check_cells()
+    for role in columns:
+        records.reject(records.times[role].unreadable, role, "is not a date or a period")
+    advice = "its claim may be missing from the table of --claims" * (options.claims is not None)
+    records.reject(~records.times["origin"].present, "origin", "is not an origin period", advice)
     _date_the_undated(records, options)
 
     origin, development = (records.roles[role].name for role in ("origin", "development"))
@@ -68,7 +74,7 @@ def _say_open(column: SourceColumn, periods: Periods) -> np.ndarray:
 
 def _date_the_undated(records: Records, options: ReadOptions) -> None:
     when = records.times["development"]
-    undated = ~when.present & (np.nan_to_num(records.amount) != 0)
+    undated = ~when.present & ~records.dirty & (np.nan_to_num(records.amount) != 0)
     if options.undated is not None and undated.any():
         period = parse_flag(options.undated, "--undated", options)
         if period.span < 0 or (when.present & (when.span != period.span)).any():
@@ -83,18 +89,14 @@ def _date_the_undated(records: Records, options: ReadOptions) -> None:
             "periods hold too much"
         )
     elif undated.any():
-        problem = "leaves the amount undated"
+        advice = ""
         if "claim" in records.roles and _lacks_a_time(records):
-            problem += (
-                "; name the column of valuation or payment dates with --columns development=HEADER"
+            advice = (
+                "name the column of valuation or payment dates with --columns development=HEADER"
             )
         elif (when.day > 0).any():
-            problem += (
-                f". {money(records.amount[undated].sum())} of payments have no date; give them "
-                "dates, or take them as made on the file's last day with "
-                f"--undated {_latest(records)}"
-            )
-        records.reject(undated, "development", problem)
+            advice = f"to take it as paid on the file's last day, add --undated {_latest(records)}"
+        records.reject(undated, "development", "leaves the amount undated", advice)
 
 
 def _lacks_a_time(records: Records) -> bool:
@@ -156,8 +158,8 @@ def _adopt_delays(records: Records) -> None:
             known = np.abs(time) < FIRST_YEAR
             records.roles[role] = columns[name]
             records.headers[role] = [columns[name].name]
-            records.reject(~known, role, "does not give a time")
             records.times[role] = Periods.numbered(np.ceil(np.where(known, time, 0)).astype(int))
+            records.reject(~known, role, "does not give a time")
     records.others = [x for x in records.others if squash(x.name) not in _FORESIGHT]
     records.notes.add(
         "a SynthETIC file: periods are quarters, claims are reported notidel after "

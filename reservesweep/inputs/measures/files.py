@@ -14,10 +14,10 @@ from reservesweep.inputs.cells.numbers import Cell, is_number, show
 from reservesweep.inputs.in_memory import from_triangle
 from reservesweep.inputs.loading import content_of, further_source, open_source
 from reservesweep.inputs.notes import Key, Notes
-from reservesweep.inputs.options import ReadOptions
+from reservesweep.inputs.options import Condition, ReadOptions
 from reservesweep.inputs.sources.sheet import HEAD_ROWS, CellGrid, CellRows, Sheet, to_cells
 from reservesweep.inputs.triangles.build import Triangles, tabulate
-from reservesweep.inputs.triangles.runoff import MeasureTriangle
+from reservesweep.inputs.triangles.runoff import MeasureTriangle, RunOff
 from reservesweep.inputs.wide.entries import WideTriangle
 from reservesweep.inputs.wide.labels import is_period
 from reservesweep.reserving.data import Triangle
@@ -34,7 +34,8 @@ def read_measure(
     """A measure for each key. What the reader says about the file's layout is not passed on."""
     source, own = further_source(source, options)
     aside = Notes()
-    triangles = _triangles(role, source, own, options, aside)
+    own = replace(own, origins=options.origins, bad_rows=options.bad_rows)
+    triangles, tables = _tabulated(role, source, own, options, aside)
     name = triangles.place
     said = headers.names_balance(triangles.headers.get("amount", ""))
     measures = {
@@ -45,47 +46,53 @@ def read_measure(
             name,
             triangles.cumulative if said is None else said,
         )
-        for key, table in tabulate(triangles, aside).items()
+        for key, table in tables.items()
     }
     for text in [*aside.warnings(), *aside.rejected.values()]:
         notes.warn(text)
+    notes.dirty += aside.dirty
     notes.add(f"{role}: read from {name}")
     return measures
 
 
-def _triangles(
+def _tabulated(
     role: str, source: Any, own: ReadOptions, main: ReadOptions, notes: Notes
-) -> Triangles:
+) -> tuple[Triangles, dict[Key, RunOff]]:
     """The --where and --columns of the amounts also hold here, as far as the headers are here."""
-    from reservesweep.inputs.long.records import as_triangles, read_records
-    from reservesweep.inputs.long.times import read_times
+    from reservesweep.inputs.long.records import Records, as_triangles
+    from reservesweep.inputs.long.screening import read_table
 
-    content: LongTable | WideTriangle
+    def place(records: Records) -> tuple[Triangles, dict[Key, RunOff]]:
+        if "claim" in records.roles:
+            raise InputError(
+                f"{records.place} lists claims, but --with takes a triangle; give it with --claims"
+            )
+        triangles = as_triangles(records)
+        return triangles, tabulate(triangles, notes)
+
+    content: LongTable | WideTriangle | Triangles | Sheet
     if isinstance(source, Triangle):
-        return from_triangle(source, "the triangle", own)
-    if role == "exposure":
+        content = from_triangle(source, "the triangle", own)
+    elif role == "exposure":
         content = _exposure_table(source, own, notes)
         own = _narrowed(own, main, content.names)
     else:
-        opened = open_source(source, own, notes)[1]
-        if isinstance(opened, Triangles):
-            return opened
-        own = _narrowed(own, main, [show(cell) for row in opened.rows(HEAD_ROWS) for cell in row])
-        content = content_of(opened, own)
+        content = open_source(source, own, notes)[1]
+    if isinstance(content, Sheet):
+        own = _narrowed(own, main, [show(cell) for row in content.rows(HEAD_ROWS) for cell in row])
+        content = content_of(content, own)
     if isinstance(content, WideTriangle):
-        return content.triangles(own, notes)
-    records = read_records(content, own, notes, amount_is=role)
-    if "claim" in records.roles:
-        raise InputError(f"{records.place} lists claims, but --with takes a triangle")
-    read_times(records, own)
-    return as_triangles(records)
+        content = content.triangles(own, notes)
+    if isinstance(content, Triangles):
+        return content, tabulate(content, notes)
+    return read_table(content, own, notes, place, amount_is=role)
 
 
 def _narrowed(own: ReadOptions, main: ReadOptions, names: list[str]) -> ReadOptions:
     present = set(map(headers.squash, names)) - {""}
     placing = {role: main.columns.get(role, "") for role in ("origin", "development")}
     columns = {role: name for role, name in placing.items() if headers.squash(name) in present}
-    where = [x for x in main.where if headers.squash(x.partition("=")[0]) in present]
+    where = [x for x in main.where if headers.squash(Condition.of(x).column) in present]
     return replace(own, by=main.by, columns=columns, where=tuple(where))
 
 

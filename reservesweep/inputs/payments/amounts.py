@@ -16,7 +16,6 @@ from reservesweep.inputs.notes import money
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.payments.forms import Form
 from reservesweep.inputs.payments.histories import FileHistories, Totals
-from reservesweep.notes import counted, first_few
 from reservesweep.reserving.arrays import Bools, Floats
 
 _NOISE = 1e-9
@@ -56,18 +55,14 @@ def split_amounts(form: Form, scale: float) -> RowAmounts:
             records.notes.add(f"reserves for recoveries are left out: {money(expected * scale)}")
         paid[~np.isin(entry, (EntryType.PAYMENT, EntryType.UNKNOWN))] = np.nan
 
-    if (missing := form.lacks_amount(blank & ~dashes)).any():
-        rows = list(map(records.table.label, np.flatnonzero(missing).tolist()))
-        records.notes.warn(
-            f"skipped {counted(len(rows), 'row')} with no amount: row {first_few(rows)}"
-        )
+    records.mend(form.lacks_amount(blank & ~dashes), "amount", "gives no amount", "skipped")
     if recovered is None:
         return RowAmounts(paid, None, reserves)
     return RowAmounts(_net(paid, np.where(timed, recovered, np.nan), histories), paid, reserves)
 
 
 def _entries(histories: FileHistories) -> np.ndarray:
-    """Beside reserves or plain payments, a type that is not known is refused."""
+    """Beside reserves or plain payments, a type that is not known is dirty."""
     records = histories.records
     column = records.roles["type"]
     entry = entries(records.roles["type"])
@@ -78,12 +73,12 @@ def _entries(histories: FileHistories) -> np.ndarray:
         # Reserves have a column of their own, so the amounts are not reserves.
         return np.where(doubtful, EntryType.PAYMENT, entry)
     if (wrong := doubtful & histories.timed & (np.nan_to_num(records.amount) != 0)).any():
-        problem = "may be a payment, a recovery or a reserve; write one of those words"
+        advice = "write one of those words"
         known = column.where(~doubtful).levels
         if 0 < len(known) <= _MOST_OFFERED:
             flags = " ".join(f"--where {quote(f'{column.name}={level}')}" for level in known)
-            problem += f", or if it is no payment or recovery, leave it out with {flags}"
-        records.reject(wrong, "type", problem)
+            advice += f", or if it is no payment or recovery, leave it out with {flags}"
+        records.reject(wrong, "type", "may be a payment, a recovery or a reserve", advice)
     return entry
 
 

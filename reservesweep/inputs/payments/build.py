@@ -15,9 +15,9 @@ from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.forms import form_of
 from reservesweep.inputs.keys import split_rows
 from reservesweep.inputs.long.records import Records
-from reservesweep.inputs.notes import Key, money
+from reservesweep.inputs.notes import Key
 from reservesweep.inputs.options import ReadOptions
-from reservesweep.inputs.payments.claims import check_for_open_claims
+from reservesweep.inputs.payments.claims import check_for_open_claims, lack_ids
 from reservesweep.inputs.payments.covariates import Covariates
 from reservesweep.inputs.payments.dating import NEVER, narrow
 from reservesweep.inputs.payments.forms import Form
@@ -57,12 +57,14 @@ def value_payments(records: Records, options: ReadOptions) -> tuple[str, dict[Ke
 def _read_panel(
     records: Records, options: ReadOptions, end: int | None = None
 ) -> tuple[Form, InputPanel, Bools] | None:
-    """The form, the panel, and its movements within --origins. None if no key has payments."""
+    """The form, the panel, and its movements within --origins. None if there is none yet."""
     histories = FileHistories.of(records, options, end)
     if histories is None:
         return None
     form = form_of(histories, options)
     histories = form.histories
+    if (lacking := lack_ids(records, histories.dating)).any():
+        form.check_ids(lacking)
     form.check()
     if grain := form.coarser_grain(options):
         return _read_panel(records, replace(options, grain=grain))
@@ -71,7 +73,7 @@ def _read_panel(
     moves = find_movements(form, options)
     line = histories.dating.timeline
     is_paid = ~np.isnan(moves.paid) & records.sound[moves.row]
-    if not is_paid.any():
+    if records.dirty.any() or not is_paid.any():
         return None
     window = form.window(moves.row[is_paid], moves.paid[is_paid], options)
     events = _events(form, moves, window, options)
@@ -142,13 +144,14 @@ def _exposures_by_key(
     tables[records.key[rows], origin[rows], 0] = values[rows]
     differs = np.zeros(len(origin), bool)
     differs[rows] = tables[records.key[rows], origin[rows], 0] != values[rows]
-    records.reject(
-        differs,
-        "exposure",
-        "differs from another row of its origin; list each origin's exposure in a file of its "
-        "own, and add --with exposure=FILE",
-    )
     name = records.roles["exposure"].name
+    rows = np.flatnonzero(differs)
+    for at in rows[np.unique(records.key[rows], return_index=True)[1]]:
+        records.notes.reject(
+            records.keys[records.key[at]],
+            f"{records.table.locate(at)}: {quote(name)} differs from another row of its origin; "
+            "list each origin's exposure in a file of its own, and add --with exposure=FILE",
+        )
     return {
         key: {"exposure": MeasureTriangle(table, ~np.isnan(table), panel.timeline, name, True)}
         for key, table in zip(records.keys, tables, strict=True)
@@ -181,16 +184,11 @@ def _reconcile(
 ) -> None:
     """Account for all that the file has paid and the datasets have not."""
     left = ~np.isnan(moves.paid)
-    total = moves.paid[left].sum()
-    parts = []
     for reason, rows in (
         ("belongs to keys that could not be read", ~histories.records.sound[moves.row]),
         ("is outside --origins", ~chosen),
         ("was paid after the valuation", period > window.valued),
         ("was paid before the first whole period", period < window.first),
     ):
-        if (left & rows).any():
-            parts.append(f"{money(moves.paid[left & rows].sum())} {reason}")
+        histories.records.notes.leave_out(reason, moves.paid[left & rows])
         left &= ~rows
-    if parts:
-        histories.records.notes.add(f"of the {money(total)} paid in all, {', and '.join(parts)}")

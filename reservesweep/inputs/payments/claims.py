@@ -18,6 +18,7 @@ from reservesweep.reserving.data import OPEN, Claims
 from reservesweep.reserving.limits import MAX_PERIODS
 
 _STILL_DUE = 0.05
+_NO_ID = r"(?i)^(#?n/?a|null|none|nan|unknown|[-?.]+)$"
 
 
 @dataclass(frozen=True)
@@ -56,11 +57,12 @@ def identify_claims(records: Records, dating: Dating) -> tuple[Ints | None, Bool
         records.notes.add("there are no claim ids, so each row is taken as a claim of its own")
         return combine([starts, np.arange(len(starts))]), moved
     column = records.roles["claim"]
-    records.reject(~column.filled, "claim", "is not a claim id")
     # Shorter ids first puts 9 before 10, as for numbers.
     by_id = pa.table({"length": pc.binary_length(column.distinct), "id": column.distinct})
     order = pc.sort_indices(by_id, [("length", "ascending"), ("id", "ascending")]).to_numpy()
     rank = np.argsort(order)[column.codes]
+    alone = lack_ids(records, dating) | records.dirty
+    rank[alone] = len(order) + combine([records.table.source[alone]])
     owner = combine([records.key, rank]) if len(records.keys) > 1 else rank
     claim = combine([starts, owner])
 
@@ -68,26 +70,33 @@ def identify_claims(records: Records, dating: Dating) -> tuple[Ints | None, Bool
     owners[claim] = owner
     origins = np.bincount(owners)
     shared = origins > 1
+    if not shared.any():
+        return claim, moved
     if shared.sum() > 1 and origins[shared].sum() > origins.sum() / 2:
         records.notes.add("claim ids restart in each origin, so a claim is an origin and an id")
-    elif shared.any() and records.is_valued:
-        first = _earliest_rows(owner, dating.month)[owner]
-        stays = dating.origin == dating.origin[first]
-        claim = combine([np.where(stays, starts[first], starts), owner])
-        moved = np.isin(owner, owner[~stays])
-        if moved.any():
-            records.notes.add(
-                f"{counted(len(np.unique(owner[moved])), 'claim')} changed origin: each leaves "
-                "the old one, and is a new claim in the other"
-            )
-    elif shared.any():
-        first = _earliest_rows(owner, np.zeros(len(owner), np.int64))[owner]
-        records.reject(
-            starts != starts[first],
-            "claim",
-            lambda at: f"has another origin in row {records.table.label(first[at])}",
+        return claim, moved
+    first = _earliest_rows(owner, dating.month)[owner]
+    stays = dating.origin == dating.origin[first]
+    has_two_origins = np.isin(owner, owner[~stays])
+    if not records.is_valued:
+        records.reject(has_two_origins, "claim", "has another origin in another row")
+        problem = "has another date of loss in another row, but in the same period"
+        records.mend(shared[owner], "claim", problem, "kept as one claim")
+    elif (moved := has_two_origins).any():
+        records.notes.add(
+            f"{counted(len(np.unique(owner[moved])), 'claim')} changed origin: each leaves "
+            "the old one, and is a new claim in the other"
         )
-    return claim, moved
+    return combine([np.where(stays, starts[first], starts), owner]), moved
+
+
+def lack_ids(records: Records, dating: Dating) -> Bools:
+    """The rows with a blank id, or with a word that stands for one in several claims."""
+    if "claim" not in records.roles:
+        return np.zeros(len(records.key), bool)
+    column = records.roles["claim"]
+    unknown = column.matches(_NO_ID)
+    return ~column.filled | (unknown & (len(np.unique(dating.starts[unknown])) > 1))
 
 
 def _earliest_rows(owner: Ints, time: Ints) -> Ints:

@@ -56,6 +56,7 @@ def date_rows(records: Records, options: ReadOptions, end: int | None) -> Dating
     end = line.valuation(options) or end
     if end is not None and (end - line.start) % finest == 0:
         line = line.with_lags_ending(end)
+    records.notes.timeline = line
     index = np.where(sound, (starts - line.start) // line.origin_months, 0)
 
     lags: dict[str, Ints] = {}
@@ -67,16 +68,28 @@ def date_rows(records: Records, options: ReadOptions, end: int | None) -> Dating
             moment = 32 * age + when.day
             # Columns for calendar periods also cover the time before each claim.
             present &= (age >= 1) | ~records.filler
-        records.reject(present & (age < 1), role, "comes before the origin")
+        if (early := present & (age < 1)).any():
+            _check_early(records, role, early, line, starts, starts + age - 1)
         lag = (starts + age - 1 - line.calendar_start) // line.lag_months
         lag -= index * line.lags_per_origin
-        lags[role] = narrow(np.where(present, lag, NEVER))
+        lags[role] = narrow(np.where(present & records.times[role].present, lag, NEVER))
     times = narrow(starts), narrow(month), narrow(moment)
     return Dating(line, narrow(index), lags, *times, clock.origin_months)
 
 
 def narrow(values: Ints) -> Ints:
     return cast(Ints, values.astype(np.int32))
+
+
+def _check_early(
+    records: Records, role: str, early: Bools, line: Timeline, loss: Ints, month: Ints
+) -> None:
+    """An event before its loss can be placed if both fall in one cell."""
+    in_one_cell = early.copy()
+    for start, months in (line.start, line.origin_months), (line.calendar_start, line.lag_months):
+        in_one_cell &= (month - start) // months == (loss - start) // months
+    records.mend(in_one_cell, role, "comes before the loss, but in its period", "kept")
+    records.reject(early & ~in_one_cell, role, "comes before the origin")
 
 
 def _align_with_the_calendar(records: Records, sound: Bools, options: ReadOptions) -> None:
@@ -144,7 +157,7 @@ def _ages(records: Records, role: str, clock: FileClock) -> Ints:
         if clock.per_value is not None and calendar and in_periods:
             clock = replace(clock, per_value=None)
         elif clock.per_value is None and (is_lag or clock.dated):
-            records.reject(numbered, role, "is a lag, but development is not; give both alike")
+            records.reject(numbered, role, "is a lag, but development is not", "give both alike")
     return clock.ages(origin, when)
 
 

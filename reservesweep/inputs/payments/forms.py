@@ -52,6 +52,9 @@ class Form:
                 "give each transaction in one file only"
             )
 
+    def check_ids(self, lacking: Bools) -> None:
+        self.records.mend(lacking, "claim", "is not a claim id", "kept, each as a claim of its own")
+
     def coarser_grain(self, options: ReadOptions) -> str | None:
         """The grain to use, if the rows are further apart than the lags."""
         return None
@@ -136,6 +139,10 @@ class RunningTotals(Form):
     name = "transactions with running totals"
     reserves_are_balances = True
 
+    def check_ids(self, lacking: Bools) -> None:
+        """A total means nothing without the one before it."""
+        self.records.reject(lacking, "claim", "is not a claim id")
+
     def payments(self, totals: Totals, amounts: Floats) -> Floats:
         return totals.changes(amounts)
 
@@ -160,6 +167,7 @@ class WideByClaim(ByPeriod):
     """A row for each claim, and a column for what it was paid in each period."""
 
     name = "wide by claim"
+    check_ids = Form.check_ids  # A row holds its claim's whole history.
 
     def lacks_amount(self, blank: Bools) -> Bools:
         return np.zeros_like(blank)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, combinations
@@ -12,7 +13,7 @@ from reservesweep.errors import InputError
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.keys import combine
-from reservesweep.inputs.long.codes import open_states
+from reservesweep.inputs.long.codes import EntryType, entries, open_states
 from reservesweep.inputs.long.records import Records
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.payments.claims import identify_claims
@@ -22,6 +23,7 @@ from reservesweep.notes import first_few
 from reservesweep.reserving.arrays import Bools, Floats, Ints
 
 _MOST_COVERAGE_CANDIDATES = 6
+_COVERAGE_WORDS = "{type}|cover|peril|claimant|garantie|head"
 # Totals that were summed or printed twice differ in their last digits.
 _RELATIVE_NOISE = 1e-12
 _NOISE = 1e-9
@@ -156,26 +158,51 @@ class FileHistories:
 
     def by_coverage(self) -> FileHistories:
         """With the claims split by the columns, if any, under which each one's totals run on."""
-        if not self._disorder():
-            return self
         records = self.records
-        columns = records.without_role() + [
-            records.roles[x] for x in ("type",) if x in records.roles
-        ]
-        columns = [x for x in columns if self._may_name_coverages(x)]
-        columns = sorted(columns, key=lambda column: len(column.distinct))
-        pairs = combinations(columns[:_MOST_COVERAGE_CANDIDATES], 2)
-        for chosen in chain(([column] for column in columns), pairs):
-            split = replace(self, coverage=combine([self.coverage, *(x.codes for x in chosen)]))
-            if not split._disorder() and 2 * split.follows.sum() >= self._later_rows:
-                for column in chosen:
-                    is_sum = np.array(list(map(headers.is_total, column.levels)))[column.codes]
-                    problem = "sums the claim's other rows; choose the rows to read with --where"
-                    records.reject(is_sum, column, problem)
-                names = " and ".join(column.name for column in chosen)
-                records.notes.add(f"a claim has totals of its own for each {names}")
-                return split
+        columns = [*records.without_role(), records.roles.get("type")]
+        columns = [x for x in columns if x is not None and self._may_name_coverages(x)]
+        columns.sort(key=lambda column: len(column.distinct))
+        splits: Iterable[Sequence[SourceColumn]] = ()
+        if self._disorder():
+            pairs = combinations(columns[:_MOST_COVERAGE_CANDIDATES], 2)
+            splits = filter(self._orders, chain(([column] for column in columns), pairs))
+        else:
+            columns = [x for x in columns if headers.says(_COVERAGE_WORDS, x.name)]
+        for chosen in chain(splits, ([x] for x in columns if self._explains_falls(x))):
+            for column in chosen:
+                is_sum = np.array(list(map(headers.is_total, column.levels)))[column.codes]
+                advice = "choose the rows to read with --where"
+                records.reject(is_sum, column, "sums the claim's other rows", advice)
+            names = " and ".join(column.name for column in chosen)
+            records.notes.add(f"a claim has totals of its own for each {names}")
+            return self._split(chosen)
         return self
+
+    def _split(self, columns: Sequence[SourceColumn]) -> FileHistories:
+        return replace(self, coverage=combine([self.coverage, *(x.codes for x in columns)]))
+
+    def _orders(self, columns: Sequence[SourceColumn]) -> bool:
+        split = self._split(columns)
+        return not split._disorder() and 2 * split.follows.sum() >= self._later_rows
+
+    def _explains_falls(self, column: SourceColumn) -> bool:
+        """Any total may fall. But those that fall when a column changes are not one total."""
+        are_entries = np.isin(entries(column), (EntryType.RECOVERY, EntryType.DOUBTFUL)).any()
+        if self.records.is_valued or are_entries:
+            return False
+        falls = self._falls
+        switches = self.steps(np.where(np.isnan(self.records.amount), np.nan, column.codes))[0] != 0
+        if np.count_nonzero(falls[switches]) < max(2, switches.sum() / 4):
+            return False
+        split = self._split([column])
+        return 3 * split._falls.sum() <= falls.sum() and 2 * split.follows.sum() >= self._later_rows
+
+    @cached_property
+    def _falls(self) -> Floats:
+        """By how much the amount falls in each of the `steps`."""
+        amount = self.records.amount
+        falls = -self.steps(amount * np.sign(np.nansum(amount[self.past]) or 1))[0]
+        return np.where(falls > 1e-6, falls, 0)
 
     @property
     def _evidence(self) -> Bools:
@@ -195,9 +222,7 @@ class FileHistories:
         """Whether a coverage has two totals at one valuation, or its totals often fall."""
         if self.records.is_valued:
             return bool(self.at_once.any())
-        amount = self.records.amount
-        steps = self.steps(amount * np.sign(np.nansum(amount[self.past]) or 1))[0]
-        return bool((steps < -1e-6).sum() >= max(3, 0.1 * len(steps)))
+        return np.count_nonzero(self._falls) >= max(3, 0.1 * len(self._falls))
 
     def _tie_breaks(self, rows: Ints, order: Ints, keys: Ints) -> tuple[np.ndarray, np.ndarray]:
         """Rows of one day go by the clock, then as the file runs, or in a shuffled file by size."""
@@ -215,13 +240,14 @@ class Totals:
     """The table's rows, then a row of zeros wherever a coverage vanishes from the snapshots.
 
     `row` is the table's row that each stands for, and `order` sorts the timed ones by coverage and
-    time.
+    time. Where it `has_parts`, a coverage's rows of one month add up to its total.
     """
 
     histories: FileHistories
     row: Ints
     month: Ints
     order: Ints
+    has_parts: bool = False
 
     @classmethod
     def of(cls, histories: FileHistories, vanishes: Bools | None) -> Totals:
@@ -245,6 +271,10 @@ class Totals:
         balances = self.padded(balances)
         rows = self.order[~np.isnan(balances[self.order])]
         balance = balances[rows]
+        if self.has_parts:
+            times = combine([self.histories.coverage[self.row[rows]], self.month[rows]])
+            rows = rows[np.diff(times, prepend=-1) != 0]
+            balance = np.bincount(times, balance)
         follows = np.diff(self.histories.coverage[self.row[rows]], prepend=-1) == 0
         steps = np.where(follows, np.diff(balance, prepend=0.0), balance)
         steps[np.abs(steps) <= np.maximum(_RELATIVE_NOISE * np.abs(balance), _NOISE)] = 0

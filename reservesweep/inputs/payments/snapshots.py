@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,18 +36,7 @@ class Snapshots(ByPeriod, RunningTotals):
     def check(self) -> None:
         records = self.records
         order = self.histories.order
-        before = np.zeros(len(self.histories.timed), np.int64)
-        before[order[1:]] = order[:-1]
-        repeated = np.zeros(len(before), bool)
-        repeated[order[self.histories.at_once]] = True
-        records.reject(
-            repeated,
-            "claim",
-            lambda at: (
-                f"has the same valuation in row {records.table.label(before[at])}; remove one, or "
-                "add a column, such as the coverage, that tells them apart"
-            ),
-        )
+        self._check_repeats()
         if len(self.histories.months) == 1:
             date = quote(records.roles["development"][order[0]])
             raise InputError(
@@ -78,20 +68,23 @@ class Snapshots(ByPeriod, RunningTotals):
         judged &= following <= self.histories.months[-1]
         missed = is_missed & judged
         is_rare = missed.sum() <= max(_A_FEW, _RARE * judged.sum())
-        choice = options.vanished or ("drop" if is_rare and records.is_valued else "keep")
+        # The claim of a dirty row seems to vanish too.
+        is_cancelled = is_rare and records.is_valued and not records.follows_dropping
+        choice = options.vanished or ("drop" if is_cancelled else "keep")
         if missed.any():
             self._report_vanished(order[missed], choice, options)
-        return Totals.of(self.histories, moves | (is_missed & (choice == "drop")))
+        totals = Totals.of(self.histories, moves | (is_missed & (choice == "drop")))
+        return replace(totals, has_parts=bool(self.histories.at_once.any()))
 
     def lacks_amount(self, blank: Bools) -> Bools:
-        """Loss runs often leave a blank until something is paid."""
+        """Loss runs often leave a cell empty until something is paid. "n/a" says more."""
         order = self.histories.order
         was_paid = self.histories.follows & np.roll(
             np.nan_to_num(self.records.amount[order]) != 0, 1
         )
         missing = np.zeros(len(blank), bool)
         missing[order[was_paid]] = blank[order[was_paid]]
-        return missing
+        return missing | (blank & self.records.roles["amount"].filled)
 
     def case_reserves(self, written: Floats) -> Floats:
         """A blank is no reserve."""
@@ -178,6 +171,22 @@ class Snapshots(ByPeriod, RunningTotals):
     def _ends(self) -> Ints:
         """The times of the snapshots."""
         return self.histories.months + 1
+
+    def _check_repeats(self) -> None:
+        """A claim's rows of one date are its parts, unless they only ever copy each other."""
+        histories = self.histories
+        records = self.records
+        later = histories.order[histories.at_once]
+        earlier = histories.order[np.flatnonzero(histories.at_once) - 1]
+        amount = np.nan_to_num(records.amount)
+        has_parts = histories.coverage[later[amount[later] != amount[earlier]]]
+        repeated = np.zeros(len(amount), bool)
+        repeated[later] = True
+        is_copy = repeated & (amount != 0) & ~np.isin(histories.coverage, has_parts)
+        advice = "if it is no copy, add a column, such as the claimant, that tells them apart"
+        records.reject(is_copy, "claim", "has the same valuation and amount in another row", advice)
+        remedy = "added to the others, as parts of one claim"
+        records.mend(repeated, "claim", "has the same valuation in another row", remedy)
 
     def _report_vanished(self, rows: Ints, choice: str, options: ReadOptions) -> None:
         paid = np.nansum(self.records.amount[rows]) * options.scale

@@ -114,11 +114,13 @@ def tabulate(source: Triangles, notes: Notes) -> dict[Key, RunOff]:
             kind = int(entries.origin.span[0]), int(entries.when.span[0])
             if kind in largest and 2 * len(entries.row) < largest[kind][0]:
                 with suppress(InputError):
-                    tables[key] = RunOff.of(entries, largest[kind][1], source.place)
+                    trial = replace(entries, reject=None)
+                    tables[key] = RunOff.of(trial, largest[kind][1], source.place)
             if key not in tables:
                 clock = _clock(entries, skip_zeros, source)
                 tables[key] = RunOff.of(entries, clock, source.place)
                 largest.setdefault(kind, (len(entries.row), clock))
+                notes.timeline = notes.timeline or tables[key].timeline
     return {key: tables[key] for key in usable if key in tables}
 
 
@@ -126,11 +128,7 @@ def _check_entries(entries: Entries, place: str) -> None:
     if np.isnan(entries.amount).all():
         raise InputError(f"{place} has no amounts")
     for periods, role in ((entries.origin, "origin"), (entries.when, "development")):
-        if (odd := periods.odd).any():
-            raise InputError(
-                f"{place}, row {entries.row[odd.argmax()]}: this {role} is not the same kind of "
-                "period as the others; write them all alike"
-            )
+        entries.check(periods.odd, place, role, "is not the same kind of period as the others")
 
 
 def _clock(entries: Entries, skip_zeros: bool, source: Triangles) -> FileClock:

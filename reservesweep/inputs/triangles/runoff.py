@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import compress
 
@@ -22,7 +22,8 @@ class Entries:
     """The cells of a wide or long triangle in any order. Every array is `(entries,)`.
 
     `amount` is NaN for a blank or a `dash`, and `row` is the row of the file. `beside` holds
-    the other measures of each cell, by role.
+    the other measures of each cell, by role. In a table, `row` is the place among its records, and
+    `reject` marks some of those as dirty.
     """
 
     origin: Periods
@@ -32,11 +33,19 @@ class Entries:
     row: Ints
     origin_names: tuple[str, ...] = ()
     beside: Mapping[str, Floats] = field(default_factory=dict)
+    reject: Callable[[Ints, str, str, str], None] | None = None
 
     def __getitem__(self, which: Ints | Bools) -> Entries:
         parts = self.origin[which], self.when[which], self.amount[which], self.dash[which]
         beside = {role: values[which] for role, values in self.beside.items()}
-        return Entries(*parts, self.row[which], self.origin_names, beside)
+        return Entries(*parts, self.row[which], self.origin_names, beside, self.reject)
+
+    def check(self, wrong: Bools, place: str, role: str, problem: str, advice: str = "") -> None:
+        if wrong.any():
+            if self.reject:
+                self.reject(self.row[wrong], role, problem, advice)
+            cause = f"{place}, row {self.row[wrong.argmax()]}: this {role} {problem}"
+            raise InputError(f"{cause}; {advice}" if advice else cause)
 
     @property
     def ends_in_zero(self) -> bool:
@@ -61,24 +70,33 @@ class RunOff:
         starts = clock.starts(entries.origin)
         ages = clock.ages(entries.origin, entries.when)
         early = ages < 1
-        if (wrong := early & (np.nan_to_num(entries.amount) != 0)).any() or early.all():
-            row = entries.row[wrong.argmax()]
-            raise InputError(f"{place}, row {row}: an amount is dated before its origin")
+        wrong = early & ((np.nan_to_num(entries.amount) != 0) | early.all())
+        entries.check(wrong, place, "development", "is dated before its origin")
         entries = entries[~early]
         starts = starts[~early]
         ages = ages[~early]
         start = int(starts.min())
         first_age = int(ages.min())
         origin = (starts - start) // clock.origin_months
-        lag, uneven = np.divmod(ages - first_age, clock.lag_months)
-        if uneven.any():
-            raise InputError(
-                f"{place}, row {entries.row[uneven.argmax()]}: this development does not fall on "
-                "the same lags as the others; give development as a lag or an age"
-            )
+        lag = (ages - first_age) // clock.lag_months
+        phase = ages % clock.lag_months
+        entries.check(
+            phase != np.bincount(phase).argmax(),
+            place,
+            "development",
+            "does not fall on the same lags as the others",
+            "give development as a lag or an age",
+        )
         shape = int(origin.max()) + 1, int(lag.max()) + 1
         check_shape(*shape, place)
-        _check_unique(origin * shape[1] + lag, entries.row, place)
+        entries.check(
+            _repeats(origin * shape[1] + lag, entries.amount),
+            place,
+            "development",
+            "is given for the same origin in another row",
+            "separate several triangles with --by or --range, or add --incremental if each row is "
+            "a payment",
+        )
         values = np.full(shape, np.nan)
         dash = np.zeros(shape, bool)
         listed = np.zeros(shape, bool)
@@ -177,13 +195,9 @@ class MeasureTriangle:
     is_balance: bool | None
 
 
-def _check_unique(cells: Ints, rows: Ints, place: str) -> None:
-    order = np.argsort(cells, kind="stable")
-    repeats = np.flatnonzero(np.diff(cells[order]) == 0)
-    if len(repeats):
-        first, second = rows[order[repeats[0] : repeats[0] + 2]]
-        raise InputError(
-            f"{place}: rows {first} and {second} give the same origin and development; remove "
-            "one, separate several triangles with --by or --range, or add --incremental if each "
-            "row is a payment"
-        )
+def _repeats(cells: Ints, amounts: Floats) -> Bools:
+    """A cell's later entries, and its first too if they disagree."""
+    _, firsts, cell = np.unique(cells, return_index=True, return_inverse=True)
+    first = firsts[cell]
+    is_disputed = np.bincount(cell, np.nan_to_num(amounts) != np.nan_to_num(amounts[first])) > 0
+    return (first != np.arange(len(cells))) | is_disputed[cell]

@@ -44,7 +44,8 @@ def value_triangle(table: RunOff, cumulative: bool, options: ReadOptions, notes:
 
     ends = line.ends(values.shape)
     end = line.valuation(options)
-    known = ~np.isnan(values) & line.chosen(line.starts(len(values)), options)[:, None]
+    chosen = line.chosen(line.starts(len(values)), options)
+    known = ~np.isnan(values) & chosen[:, None]
     if end is not None:
         known &= ends <= end
     if not known.any():
@@ -61,8 +62,12 @@ def value_triangle(table: RunOff, cumulative: bool, options: ReadOptions, notes:
     data = replace(data, layout=replace(data.layout, periods_per_year=line.periods_per_year))
     _report_gaps(data.layout, np.isnan(past) & (ends[rows, :lags] <= latest), notes)
 
+    paid = build(values).latest
+    notes.leave_out("is outside --origins", paid[~chosen])
+
     future = None
     if end is not None:
+        notes.leave_out("was paid after the valuation", np.append(paid[chosen], -data.latest))
         later = (_increments(values) if cumulative else values)[rows]
         ahead = np.pad(data.layout.future, ((0, 0), (0, later.shape[1] - lags)), constant_values=1)
         covered = np.logical_and.accumulate(~ahead | ~np.isnan(later), axis=1) & ahead
@@ -169,6 +174,7 @@ def _regroup(
     np.add.at(sums, (origin, lag), increments)
     unfinished = coarse.ends(sums.shape) > latest
     if dropped := float(np.nansum(increments[unfinished[origin, lag]])):
+        notes.leave_out("was paid after the valuation", np.array([dropped]))
         notes.warn(
             f"the data ends within a {PERIOD_NAMES[grain]}, whose {money(dropped)} is left out",
             "unfinished",

@@ -20,9 +20,9 @@ from reservesweep.inputs.cells.numbers import (
     show,
 )
 from reservesweep.inputs.cells.periods import Periods, day_comes_first, parse_periods
-from reservesweep.inputs.keys import find_header, group_rows, rows_with
+from reservesweep.inputs.keys import find_header, group_rows
 from reservesweep.inputs.notes import Key, Notes
-from reservesweep.inputs.options import NO_COLUMN, ReadOptions
+from reservesweep.inputs.options import NO_COLUMN, Condition, ReadOptions
 from reservesweep.inputs.sources.sheet import CellRows, Sheet
 from reservesweep.inputs.timing.clock import Hints
 from reservesweep.inputs.timing.timeline import check_shape
@@ -31,7 +31,7 @@ from reservesweep.inputs.triangles.runoff import Entries
 from reservesweep.inputs.wide.blocks import SheetBlock
 from reservesweep.inputs.wide.labels import first_uneven, header_runs, is_period, is_prior
 from reservesweep.notes import counted, first_few
-from reservesweep.reserving.arrays import Floats, Ints
+from reservesweep.reserving.arrays import Bools, Floats, Ints
 
 _UNITS = re.compile(r"thousand|million|millier|(?<![\d,.])000s?\b|\bk€")
 _AFTER_THE_LAGS = re.compile("tot|sum|ult|tail|reserve|ibnr|latest")
@@ -180,19 +180,29 @@ class WideTriangle:
         return down, across, tuple(map(show, side)) if named and not options.by else ()
 
     def _groups(self, options: ReadOptions, notes: Notes) -> dict[Key, Ints]:
-        columns = [self._key_column(name, "--by") for name in options.by]
+        names = list(map(show, self.header))
+        columns = [
+            self._key_column(find_header(name, names, "--by", self.sheet.place))
+            for name in options.by
+        ]
         if columns and not is_period(self.cells[self.block.rows[0]][self.block.label or 0]):
             raise InputError(f"{self.sheet.place}: --by needs a column of origin periods")
         keys, codes = group_rows(columns, len(self.block.rows), notes)
         if options.where:
-            chosen = [self._key_column(name, "--where") for name in options.wanted]
-            kept = rows_with(chosen, options, self.sheet.place)
+            kept = self._wanted_rows(options, notes)
             notes.add(f"--where leaves out {counted(int((~kept).sum()), 'row')}")
             codes = np.where(kept, codes, -1)
         return {x: np.flatnonzero(codes == at) for at, x in enumerate(keys) if at in codes}
 
-    def _key_column(self, name: str, flag: str) -> tuple[list[str], Ints]:
-        at = find_header(name, list(map(show, self.header)), flag, self.sheet.place)
+    def _wanted_rows(self, options: ReadOptions, notes: Notes) -> Bools:
+        from reservesweep.inputs.sources.columns import columns_from_rows
+        from reservesweep.inputs.where import RowFilter
+
+        rows = zip(*(self._key_column(at)[0] for at in range(len(self.cells[0]))), strict=True)
+        columns = columns_from_rows(self.header, rows)
+        return RowFilter(columns, None, self.sheet.place, ".", options, notes).kept()
+
+    def _key_column(self, at: int) -> tuple[list[str], Ints]:
         texts = [""]
         for row in self.block.rows:
             # A key that is written once, or merged, holds for the rows below it.
@@ -265,7 +275,8 @@ class WideTriangle:
             notes.warn(f"the row {quote(prior[0])} is not one origin, so it is not in the reserve")
         if options.scale == 1 and any(_UNITS.search(headers.fold(x)) for x in self.titles):
             notes.add("a title speaks of thousands or millions; only --scale changes the amounts")
-        keys = {headers.squash(name) for name in (*options.by, *options.wanted)}
+        filters = (Condition.of(text).column for text in options.where)
+        keys = {headers.squash(name) for name in (*options.by, *filters)}
         ignored = [
             quote(self.header[at] or re.sub(r"\d", "", self.sheet.address(0, at)))
             for at in range(len(self.cells[0]))
