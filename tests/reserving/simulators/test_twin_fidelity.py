@@ -1,16 +1,19 @@
-"""The twin against the `lifecycle` world that its file came from."""
-
-import runpy
+"""The twin against the world that its file came from."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from tests.support import ROOT
+from scripts.verdicts import leaks
 
 
 @pytest.mark.slow
-def test_a_nearest_neighbour_gains_no_more_on_the_twin_though_it_would_without_lending():
-    leak = runpy.run_path(str(ROOT / "scripts" / "twin_leak.py"))
-    true, twin, leaking = leak["errors"](leak["WORLDS"]["cases"], 1, range(1, 21)).T
-    margin = 3 * np.std(twin - true, ddof=1) / np.sqrt(len(true))
-    assert leaking.mean() < true.mean() - margin < twin.mean()
+def test_a_nearest_neighbour_gains_no_more_on_the_twin_though_it_does_on_plain_copies(tmp_path):
+    parts = []
+    for seed in range(1, 5):
+        db = tmp_path / f"{seed}.duckdb"
+        leaks.sweep_leaks("rough-cases", seed, db, sizes=[1])
+        parts.append(leaks.read_leaks("rough-cases", db))
+    gains = pd.concat(parts).groupby("source").by_claim
+    margin = 3 * np.hypot(gains.sem()["true"], gains.sem()["twin"])
+    assert gains.mean()["twin"] < gains.mean()["true"] + margin < gains.mean()["copies"]
