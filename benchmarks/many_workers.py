@@ -22,18 +22,19 @@ import numpy as np
 from distributed import Client, Scheduler, SchedulerPlugin, SpecCluster, Worker
 
 import reservesweep
-import reservesweep.sweep.execution.worker
 from reservesweep.reserving import models
 from reservesweep.reserving.estimates import Estimates, Prediction
 from reservesweep.reserving.models.base import Model
 from reservesweep.stalls import watching
-from reservesweep.sweep.execution import batching
+from reservesweep.sweep.execution import batching, worker
 from reservesweep.sweep.execution.clusters.pool import LOOPBACK, dask_silenced
 from reservesweep.sweep.execution.processes.children import GC_THRESHOLD
 
+Row = tuple[str, str]
+
 REPLICATE_SECONDS = 5.0
 _PER_PROCESS = 100
-_CLOSING_EACH = 5
+_CLOSING = 9
 # A worker's own monitors would cost this one machine what each costs its node. The scheduler keeps
 # all of Dask's defaults.
 _WORKER_CONFIG = {
@@ -71,7 +72,7 @@ class _Host:
 
     def __init__(self, address: str, count: int, folder: str) -> None:
         context = multiprocessing.get_context("forkserver")
-        context.set_forkserver_preload([__spec__.name])
+        context.set_forkserver_preload(["distributed", worker.__name__])
         theirs, self._requests = context.Pipe(duplex=False)
         self.process = context.Process(target=_serve, args=(address, count, folder, theirs))
         self.process.start()
@@ -95,28 +96,6 @@ def _serve(address: str, count: int, folder: str, requests: Connection) -> None:
         asyncio.run(serve())
 
 
-def _start_workers(stack: ExitStack, client: Client, workers: int, folder: str) -> list[_Host]:
-    hosts = []
-    for first in range(0, workers, _PER_PROCESS):
-        hosts.append(_Host(client.scheduler.address, min(_PER_PROCESS, workers - first), folder))
-        stack.callback(hosts[-1].process.kill)
-    while len(client.nthreads()) < workers:
-        assert all(host.process.is_alive() for host in hosts), "a process of workers has ended"
-        time.sleep(1)
-    return hosts
-
-
-def _plan_departures(stack: ExitStack, hosts: list[_Host], seconds: float, seed: int) -> None:
-    """At random within that time, one process is killed, and a few workers of each other close."""
-    killed, *others = hosts
-    departures = [killed.process.kill] + _CLOSING_EACH * [x.close_a_worker for x in others]
-    delays = np.random.default_rng(seed).uniform(0, seconds, len(departures))
-    for delay, departure in zip(delays, departures, strict=True):
-        timer = threading.Timer(delay, departure)
-        timer.start()
-        stack.callback(timer.cancel)
-
-
 @contextmanager
 def _reporting_stalls(scheduler: Any) -> Iterator[None]:
     """Whenever the scheduler has long seen no worker come and no task move, print the evidence."""
@@ -124,7 +103,7 @@ def _reporting_stalls(scheduler: Any) -> Iterator[None]:
     def evidence() -> str:
         faulthandler.dump_traceback()
         states = Counter(task.state for task in list(scheduler.tasks.values()))
-        statuses = Counter(worker.status.name for worker in list(scheduler.workers.values()))
+        statuses = Counter(each.status.name for each in list(scheduler.workers.values()))
         waits = Counter(map(_awaited, asyncio.all_tasks(scheduler.loop.asyncio_loop)))
         return f"tasks {states}, workers {statuses}, coroutines {waits}"
 
@@ -148,60 +127,87 @@ def _awaited(task: asyncio.Task[Any]) -> str:
     return " > ".join(names)
 
 
-def shares(workers: int, rounds: int, leaving: int | None) -> tuple[float, float, float, float]:
-    """The share of the workers' time that the model took: over the whole call of `run`, and from
-    the first task's start to the last one's end. Then the cores that this process used, and the
-    longest time in which no replicate ended."""
-    options = {"host": LOOPBACK, "port": 0, "dashboard": False}
-    scheduler = {"cls": Scheduler, "options": options | {"dashboard_address": f"{LOOPBACK}:0"}}
-    busy = rounds * REPLICATE_SECONDS
-    with _with_sleeper() as stack:
-        folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-        db = Path(folder) / "results.duckdb"
+class Cluster:
+    """A scheduler in this process, and its workers in others."""
+
+    def __init__(self, stack: ExitStack) -> None:
+        self._stack = stack
+        self._folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+        stack.enter_context(dask_silenced())
+        stack.enter_context(_with_sleeper())
+        options = {"host": LOOPBACK, "port": 0, "dashboard": False}
+        scheduler = {"cls": Scheduler, "options": options | {"dashboard_address": f"{LOOPBACK}:0"}}
         cluster = stack.enter_context(SpecCluster(scheduler=scheduler))
-        client = stack.enter_context(Client(cluster, set_as_default=False))
+        self._client = stack.enter_context(Client(cluster, set_as_default=False))
         stack.enter_context(_reporting_stalls(cluster.scheduler))
-        hosts = _start_workers(stack, client, workers, folder)
-        if leaving is not None:
-            _plan_departures(stack, hosts, 2 * busy, leaving)
+        self._hosts: list[_Host] = []
+
+    def grow_to(self, workers: int) -> None:
+        missing = workers - len(self._client.nthreads())
+        for first in range(0, missing, _PER_PROCESS):
+            count = min(_PER_PROCESS, missing - first)
+            self._hosts.append(_Host(self._client.scheduler.address, count, self._folder))
+            self._stack.callback(self._hosts[-1].process.kill)
+        while len(self._client.nthreads()) < workers:
+            assert all(x.process.is_alive() for x in self._hosts), "a process of workers has ended"
+            time.sleep(1)
+
+    def plan_departures(self, seconds: float, seed: int) -> list[threading.Timer]:
+        """At random within that time, the oldest process is killed, and a few workers close."""
+        killed = self._hosts.pop(0)
+        closing = [host.close_a_worker for host in self._hosts[:_CLOSING]]
+        departures = [killed.process.kill, *closing]
+        delays = np.random.default_rng(seed).uniform(0, seconds, len(departures))
+        timers = list(map(threading.Timer, delays, departures))
+        for timer in timers:
+            timer.start()
+        return timers
+
+    def run(self, workers: int, rounds: int) -> str:
+        """The share of the workers' time that the model took, and what else the run shows."""
+        db = Path(tempfile.mkdtemp(dir=self._folder)) / "results.duckdb"
+        grid = {"theta": 1e-9, "models": "sleeper", "replicates": workers * rounds}
         start = time.time()
         cpu = time.process_time()
-        grid = {"theta": 1e-9, "models": "sleeper", "replicates": workers * rounds}
-        reservesweep.run(client=client, db=db, **grid)
+        reservesweep.run(client=self._client, db=db, **grid)
         seconds = time.time() - start
-        cpu = time.process_time() - cpu
+        cores = (time.process_time() - cpu) / seconds
         rows = reservesweep.query("SELECT reserve, msep FROM estimates WHERE msep > 0", db=db)
-    assert len(rows) == workers * rounds
-    ends = np.sort(rows.reserve + rows.msep)
-    pause = np.diff(ends, prepend=start, append=start + seconds).max()
-    return busy / seconds, busy / (ends[-1] - rows.reserve.min()), cpu / seconds, pause
+        assert len(rows) == workers * rounds
+        ends = np.sort(rows.reserve + rows.msep)
+        pause = np.diff(ends, prepend=start, append=start + seconds).max()
+        return (
+            f"**{rounds * REPLICATE_SECONDS / seconds:.1%}** of their time used; coordinator and "
+            f"scheduler take {cores:.2f} cores; at most {pause:.0f} s pass with no replicate ending"
+        )
 
 
-def row(
-    workers: int, rounds: int, longest: float | None, leaving: int | None = None
-) -> tuple[str, str]:
+def rows(workers: int, rounds: int, longest: float | None, leaving: int = 0) -> Iterator[Row]:
     """`longest` holds the tasks to that many seconds. Otherwise `run` may bundle replicates.
 
-    `leaving` seeds the times at which workers leave.
+    `leaving` asks for that many runs in which workers leave. They are replaced between the runs.
     """
-    longest_task = patch.object(batching, "_LONGEST_SECONDS", longest or batching._LONGEST_SECONDS)
-    with dask_silenced(), longest_task:
-        whole, working, cores, pause = shares(workers, rounds, leaving)
     tasks = "one to a task" if longest else "bundled as `run` sees fit"
-    tasks += "" if leaving is None else ", with workers leaving"
-    return (
-        f"{workers:,} workers, {rounds} replicates of {REPLICATE_SECONDS:g} s each, {tasks}",
-        f"**{whole:.1%}** of their time used ({working:.1%} between the first task and the "
-        f"last); coordinator and scheduler take {cores:.2f} cores; "
-        f"at most {pause:.0f} s pass with no replicate ending",
-    )
+    label = f"{workers:,} workers, {rounds} replicates of {REPLICATE_SECONDS:g} s each, {tasks}"
+    longest_task = patch.object(batching, "_LONGEST_SECONDS", longest or batching._LONGEST_SECONDS)
+    with longest_task, ExitStack() as stack:
+        cluster = Cluster(stack)
+        cluster.grow_to(workers)
+        if not leaving:
+            yield label, cluster.run(workers, rounds)
+        for seed in range(leaving):
+            cluster.grow_to(workers)
+            timers = cluster.plan_departures(2 * rounds * REPLICATE_SECONDS, seed)
+            yield f"{label}, with workers leaving", cluster.run(workers, rounds)
+            for timer in timers:
+                timer.join()
 
 
-def measure() -> Iterator[tuple[str, str]]:
-    yield row(200, 24, REPLICATE_SECONDS)
-    yield row(1000, 8, REPLICATE_SECONDS)
-    yield row(1000, 72, None)
-    yield row(1000, 3, None, leaving=1)
+def measure() -> Iterator[Row]:
+    yield from rows(200, 24, REPLICATE_SECONDS)
+    yield from rows(1000, 8, REPLICATE_SECONDS)
+    yield from rows(1000, 72, None)
+    yield from rows(1000, 2, REPLICATE_SECONDS, leaving=10)
 
 
 if __name__ == "__main__":
@@ -209,6 +215,6 @@ if __name__ == "__main__":
     parser.add_argument("workers", type=int)
     parser.add_argument("--rounds", type=int, default=60, help="replicates for each worker")
     parser.add_argument("--longest", type=float, help="seconds that a task may last")
-    parser.add_argument("--leaving", type=int, metavar="SEED", help="let workers leave at random")
-    arguments = parser.parse_args()
-    print(*row(arguments.workers, arguments.rounds, arguments.longest, arguments.leaving), sep=": ")
+    parser.add_argument("--leaving", type=int, default=0, help="runs in which workers leave")
+    for row in rows(**vars(parser.parse_args())):
+        print(*row, sep=": ", flush=True)

@@ -40,6 +40,7 @@ from reservesweep.sweep.tasks import Batch, BatchResult, Crashed, Done, Executor
 from reservesweep.version import __version__
 
 _RECORDED_PACKAGES = ("numpy", "scipy", "statsmodels", "duckdb", "distributed")
+_HAND_OUT_SECONDS = 0.5
 
 
 @dataclass
@@ -183,8 +184,7 @@ def _compute_pending(
         while left:
             # A signal waits for the end of the round, so that what came back in it is kept.
             with interrupts.deferred():
-                while executor.has_room() and (batch := batcher.next_batch(executor.slots)):
-                    executor.submit(batch, {key: datasets[key] for key in batch.dataset_ids})
+                _hand_out(batcher, executor, datasets)
                 stored = 0
                 for batch, result in executor.collect():
                     if (rows := _settle(batcher, batch, result)) is not None:
@@ -199,6 +199,15 @@ def _compute_pending(
             advance(stored)
             if stored:
                 progressed()
+
+
+def _hand_out(batcher: Batcher, executor: Executor, datasets: Mapping[str, bytes]) -> None:
+    """For a short while only: filling a large cluster would keep the first results waiting."""
+    deadline = time.monotonic() + _HAND_OUT_SECONDS
+    while executor.has_room() and (batch := batcher.next_batch(executor.slots)):
+        executor.submit(batch, {key: datasets[key] for key in batch.dataset_ids})
+        if time.monotonic() > deadline:
+            return
 
 
 def _settle(batcher: Batcher, batch: Batch, result: BatchResult) -> ResultRows | None:
