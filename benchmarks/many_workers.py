@@ -80,6 +80,9 @@ class _Host:
     def close_a_worker(self) -> None:
         self._requests.send(None)
 
+    def kill(self) -> None:
+        self.process.kill()
+
 
 def _serve(address: str, count: int, folder: str, requests: Connection) -> None:
     async def serve() -> None:
@@ -147,7 +150,7 @@ class Cluster:
         for first in range(0, missing, _PER_PROCESS):
             count = min(_PER_PROCESS, missing - first)
             self._hosts.append(_Host(self._client.scheduler.address, count, self._folder))
-            self._stack.callback(self._hosts[-1].process.kill)
+            self._stack.callback(self._hosts[-1].kill)
         while len(self._client.nthreads()) < workers:
             assert all(x.process.is_alive() for x in self._hosts), "a process of workers has ended"
             time.sleep(1)
@@ -156,7 +159,7 @@ class Cluster:
         """At random within that time, the oldest process is killed, and a few workers close."""
         killed = self._hosts.pop(0)
         closing = [host.close_a_worker for host in self._hosts[:_CLOSING]]
-        departures = [killed.process.kill, *closing]
+        departures = [killed.kill, *closing]
         delays = np.random.default_rng(seed).uniform(0, seconds, len(departures))
         timers = list(map(threading.Timer, delays, departures))
         for timer in timers:
