@@ -94,6 +94,8 @@ def test_every_command_and_flag_is_in_the_manual():
 def test_example_study_files_run(cli, tmp_path, path):
     if path.name == "contest.toml":
         pytest.skip("tests/test_contest.py runs this one")
+    if path.name == "layers.toml":
+        pytest.skip("tests/commands/test_layers.py runs this one")
     if "cluster" in merged(path, {}):
         pytest.skip("`make test-slurm` runs this one")
     rows = cli.json("run --workers 0 --replicates 3 --db results.duckdb", path)

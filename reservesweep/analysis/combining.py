@@ -5,6 +5,7 @@ wᵀMw, where the `moments` M, `(models, models)`, are the mean products of the 
 Weights are `(models,)`, are not negative, and sum to one.
 """
 
+import math
 from itertools import combinations
 
 import numpy as np
@@ -47,7 +48,7 @@ def round_weights(moments: Floats, most: int = 3) -> Floats:
 
 def error_of(weights: Floats, moments: Floats) -> float:
     """The combination's root mean squared error."""
-    return float(np.sqrt(max(weights @ moments @ weights, 0.0)))
+    return math.sqrt(max(float(weights @ moments @ weights), 0.0))
 
 
 def _best_in_tenths(moments: Floats, size: int) -> Floats:

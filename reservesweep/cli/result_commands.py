@@ -101,12 +101,14 @@ def leaderboard(settings: LeaderboardSettings, form: str) -> None:
 
     It takes a simulator with a true future. Models that paired tests cannot tell from the best are
     marked as tied. With --overall there is one row for each model, over all worlds, and the
-    claimed error can be ranked too.
+    claimed error can be ranked too. With --layers there is one for each layer of data, from the
+    paid triangle to individual claims, with its best combination of models and what that gains.
 
     \b
     Example:
       reservesweep leaderboard --by crps
       reservesweep leaderboard --overall
+      reservesweep leaderboard --layers --at theta=100
     """
     from reservesweep.cli import printing
     from reservesweep.commands import results

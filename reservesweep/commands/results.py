@@ -76,6 +76,8 @@ def _on_grids(reader: Reader, settings: CrossoverSettings) -> Answer:
 
 def leaderboard(settings: LeaderboardSettings, audience: Audience) -> Answer:
     """People get the overall ranking in place of more worlds than they would read."""
+    if settings.layers:
+        return worlds.layers(settings)
     if settings.overall:
         return worlds.overall(settings)
     if audience == "people" and _has_many_worlds(settings):

@@ -1,8 +1,10 @@
 """The answers from surfaces: `leaderboard --overall`, `sensitivity`, `surface` and boundaries."""
 
+import json
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import product
+from typing import TypeVar
 
 import pyarrow as pa
 
@@ -10,6 +12,7 @@ from reservesweep.analysis import caveats, results
 from reservesweep.analysis.along import sides
 from reservesweep.analysis.display.blocks import Block
 from reservesweep.analysis.surfaces import stored
+from reservesweep.analysis.surfaces.layers import Layers
 from reservesweep.analysis.surfaces.observations import Family, Loss, families
 from reservesweep.analysis.surfaces.overview import Overview, Rows
 from reservesweep.commands.output import worlds as output
@@ -27,6 +30,14 @@ from reservesweep.store.reader import Reader, reading
 from reservesweep.sweep.execution.session import Session
 
 Answered = list[tuple[Overview, Rows]]
+T = TypeVar("T")
+
+_LAYERS_SCHEMA = pa.schema(
+    dict.fromkeys(["study", "simulator", "params", "layer", "model"], pa.string())
+    | dict.fromkeys(["relative_error", "relative_error_low", "relative_error_high"], pa.float64())
+    | {"over": pa.string()}
+    | dict.fromkeys(["gain", "gain_low", "gain_high"], pa.float64())
+)
 
 
 def overall(settings: LeaderboardSettings) -> Answer:
@@ -35,6 +46,19 @@ def overall(settings: LeaderboardSettings) -> Answer:
         answered = ask(reader, families(reader), measure, lambda overview: overview.overall)
         table = _as_table(reader, "overall_by_measure", answered).drop_columns("is_leading")
         return _answer(reader, table, answered, output.overall)
+
+
+def layers(settings: LeaderboardSettings) -> Answer:
+    def rows_of(family: Family) -> tuple[Layers, Rows]:
+        found = Layers.of(reader, family)
+        return found, found.rows(settings.at)
+
+    with reading(settings.db, settings.study) as reader:
+        answered = _of_each(families(reader), rows_of)
+        told = caveats_of(reader, answered)
+    rows = [row | {"params": json.dumps(row["params"])} for _, own in answered for row in own]
+    blocks = list(output.one_by_one(answered, output.layers))
+    return Answer(pa.Table.from_pylist(rows, _LAYERS_SCHEMA), told, describe=lambda _: blocks)
 
 
 def sensitivity(settings: SensitivitySettings) -> Answer:
@@ -123,6 +147,14 @@ def ask(
     measure: Loss | None,
     question: Callable[[Overview], Rows],
 ) -> Answered:
+    def rows_of(family: Family) -> tuple[Overview, Rows]:
+        overview = Overview.of(reader, family, measure)
+        return overview, question(overview)
+
+    return _of_each(chosen, rows_of)
+
+
+def _of_each(chosen: Sequence[Family], answer: Callable[[Family], T]) -> list[T]:
     """Of every family that can answer. If none can, the first one's reason is the error."""
     if not chosen:
         raise InputError("no sweep has results here; backtests and assessments have no worlds")
@@ -130,8 +162,7 @@ def ask(
     refusals = []
     for family in chosen:
         try:
-            overview = Overview.of(reader, family, measure)
-            answered.append((overview, question(overview)))
+            answered.append(answer(family))
         except InputError as error:
             refusals.append(f"{output.title(family)}: {error}" if len(chosen) > 1 else str(error))
     if not answered:
@@ -141,7 +172,7 @@ def ask(
     return answered
 
 
-def caveats_of(reader: Reader, answered: Answered) -> list[str]:
+def caveats_of(reader: Reader, answered: Sequence[tuple[Overview | Layers, Rows]]) -> list[str]:
     told = []
     for overview, _ in answered:
         where = f"In {output.title(overview.family)}: " * (len(answered) > 1)

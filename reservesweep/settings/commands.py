@@ -260,8 +260,20 @@ class LeaderboardSettings(StoreSettings):
     by: Ranking = _choice("error", "What to rank by.", Ranking, "ranking")
     overall: bool = option(False, "One row for each model, over all worlds.")
     measure: Measure | None = _fitted_measure("With --overall: which errors to rank by.")
+    layers: bool = option(False, "One row for each layer of data, by its best combination.")
+    at: dict[str, Values] = option(
+        {},
+        "With --layers: a parameter's value. The others are averaged over.",
+        metavar="NAME=VALUE",
+        repeats=True,
+        example='{"shock": 0.05}',
+    )
 
     def __post_init__(self) -> None:
+        if self.layers and (self.overall or self.by != "error"):
+            raise InputError("--layers compares real errors; give it without --overall or --by")
+        if self.at and not self.layers:
+            raise InputError("--at goes with --layers; for the models in one world, see `surface`")
         if self.measure and not (self.overall and self.by == "error"):
             raise InputError("--measure goes with --overall, and not with --by crps")
 

@@ -1,5 +1,6 @@
 """A study over many parameters: which model is best, where it loses, and what decides that."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,6 +12,7 @@ from reservesweep.analysis.along import sentence
 from reservesweep.analysis.display.blocks import Column, Table, Text
 from reservesweep.analysis.figures.comparisons import ErrorRange, errors_by_model
 from reservesweep.analysis.figures.worlds import observed, summaries
+from reservesweep.analysis.figures.worlds.gains import gain_map
 from reservesweep.analysis.numbers import MISSING, amount, percent
 from reservesweep.analysis.report.appendix import describe_simulator
 from reservesweep.analysis.report.explorer import Explored, explorer
@@ -18,11 +20,13 @@ from reservesweep.analysis.report.page import Chart, Charts, PageBlock, Section,
 from reservesweep.analysis.report.source import AND, Source
 from reservesweep.analysis.surfaces import tables
 from reservesweep.analysis.surfaces.errors import UnsupportedError
+from reservesweep.analysis.surfaces.layers import Layers
 from reservesweep.analysis.surfaces.observations import Family, Observations, observe
 from reservesweep.analysis.surfaces.overview import MEASURES, Overview
 from reservesweep.analysis.surfaces.space import Axis, Space, in_words, written
 from reservesweep.notes import counted
 from reservesweep.reserving.arrays import Floats, Ints, ratio
+from reservesweep.reserving.catalogue import Catalogue
 from reservesweep.store.sql import literal
 
 _MOST_MODELS = 24
@@ -32,6 +36,12 @@ _MOST_WORLDS_MARKED = 200
 _MOST_WORLDS_LISTED = 40
 _MOST_TROUBLED_MODELS = 4
 _SAME_REGRET = 1 + 1e-6
+_LAYER_WORDS = {
+    "exposure": "exposures",
+    "counts": "claim counts",
+    "cases": "case reserves",
+    "claims": "individual claims",
+}
 _ONLY_CLAIMS = (
     "These are the errors that the models claim for themselves. The study has no true future to "
     "test the claims against."
@@ -103,6 +113,7 @@ def _parts(
     else:
         parts["World by world"] = list(_world_by_world(source, observations))
     return parts | {
+        "What each layer of data gains": list(_layers(source, overview.family)),
         "Over all worlds": [
             _overall(source, overview),
             Text(tables.overall_key(overview)),
@@ -211,6 +222,41 @@ def _boundary(source: Source, overview: Overview) -> Iterator[PageBlock]:
         sql = _sql(source, overview, "boundaries", f"along = {literal(along)}")
         yield replace(tables.boundary(rows), sql=sql)
         yield Text(tables.BOUNDARY_KEY + where)
+
+
+def _layers(source: Source, family: Family) -> Iterator[PageBlock]:
+    """For a sample of worlds whose models use different data."""
+    uses = {row["uses"] for row in source.models.rows if row["study"] == family.study}
+    if not (family.is_sampled and len(uses) > 1):
+        return
+    try:
+        layers = Layers.of(source.reader, family)
+    except UnsupportedError:
+        return
+    rows = layers.rows({})
+    yield tables.layers(f"Each layer of data, over {_everywhere(family)}", rows)
+    yield from map(Text, [tables.LAYERS_KEY, *layers.left_out])
+    if len(layers.deciding) > 1:
+        space = layers.overview.fitted.space
+        names = [row["parameter"] for row in layers.deciding[:2]]
+        over = sorted(map(space.axis, names), key=lambda axis: axis.name != "theta")
+        title = f"What {_LAYER_WORDS[layers.top.name]} gain over the best reserve without them"
+        labels = _meanings(family.simulator)
+        draw = partial(gain_map, layers.gain_along(names), over, title, labels)
+        caption = "Over the two parameters that decide it most, and averaged over any others."
+        yield Text(layers.overview.explanation(layers.deciding))
+        yield Charts([Chart("gain", caption, draw, _everywhere(family))])
+    yield replace(tables.best_combinations(rows), folded=True)
+
+
+def _meanings(simulator: str) -> dict[str, str]:
+    """Each parameter in words, for a built-in simulator."""
+    catalogue = Catalogue()
+    if simulator not in catalogue.simulator_names:
+        return {}
+    found = catalogue.simulator(simulator)
+    summaries = {each.name: each.summary for each in found.parameters} | {"theta": found.theta}
+    return {k: f"{written(k)}: {re.split(r' [(]|;', x)[0]}" for k, x in summaries.items()}
 
 
 def _honesty(source: Source, real: Overview, claims: _Claims) -> Iterator[PageBlock]:

@@ -56,6 +56,21 @@ class Surface:
             half_widths += self._doubt_at(cliff, points)
         return design @ self.coefficients, half_widths
 
+    def along(self, names: Sequence[str]) -> Surface:
+        """As a function of these parameters alone: its mean over the worlds' other values."""
+        is_named = np.isin(self.space.names, names)
+        terms = np.array(self.terms, dtype=int)
+        means = self.space.design(list(map(tuple, terms * ~is_named))).mean(axis=0)
+        return replace(
+            self,
+            terms=list(map(tuple, terms * is_named)),
+            coefficients=means * self.coefficients,
+            covariance=np.outer(means, means) * self.covariance,
+            # What the terms miss has a mean of zero over all worlds.
+            misfit=self.misfit if names else 0.0,
+            cliffs=[cliff for cliff in self.cliffs if cliff.parameter in names],
+        )
+
     def _doubt_at(self, cliff: Cliff, points: Points) -> Floats:
         """The jump, at the points that may lie on either side of it."""
         place = np.asarray(points.get(cliff.parameter, self.space.axis(cliff.parameter).middle))

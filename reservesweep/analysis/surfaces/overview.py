@@ -12,7 +12,7 @@ import numpy as np
 
 from reservesweep.analysis.surfaces.boundary import boundary
 from reservesweep.analysis.surfaces.errors import ErrorSurfaces, UnsupportedError
-from reservesweep.analysis.surfaces.observations import Family, Loss, observe
+from reservesweep.analysis.surfaces.observations import Family, Loss, Observations, observe
 from reservesweep.analysis.surfaces.overall import overall, wins
 from reservesweep.analysis.surfaces.regions import region_of
 from reservesweep.analysis.surfaces.sensitivity import sensitivity
@@ -47,7 +47,10 @@ class Overview:
                 f"the {family.simulator} simulator has no true future, so only the claimed errors "
                 "are known"
             )
-        observations = observe(reader, family, measure or family.leading_measure)
+        return cls.fit(observe(reader, family, measure or family.leading_measure))
+
+    @classmethod
+    def fit(cls, observations: Observations) -> Overview:
         try:
             return cls(ErrorSurfaces.fit(observations))
         except UnsupportedError as reason:

@@ -17,6 +17,12 @@ SENSITIVITY_KEY = (
     "Total adds its interactions, so totals can sum to more than 100%. 95% intervals stand in "
     "brackets."
 )
+LAYERS_KEY = (
+    "Each layer has the best combination of the stored models that use no more data, with one set "
+    "of weights for all worlds, measured on replicates that did not set them. Error is the real "
+    "√MSEP over the mean outcome, as a geometric mean over the worlds, and gain is the share by "
+    "which it falls. 95% intervals stand in brackets."
+)
 
 
 def overall_key(overview: Overview) -> str:
@@ -49,6 +55,29 @@ def overall(caption: str, rows: Sequence[Row], sql: str | None = None) -> Table:
     if any(row["failed"] for row in rows):
         columns.append(count("failed"))
     return Table(caption, columns, rows, sql=sql)
+
+
+def layers(caption: str, rows: Sequence[Row]) -> Table:
+    """Rows of `Layers`."""
+
+    def gain(row: Row) -> str:
+        if row["over"] is None:
+            return MISSING
+        ends = (round(100 * row[x], 1) + 0 for x in ("gain", "gain_low", "gain_high"))
+        return "{:.1f}% ({:.1f} to {:.1f})".format(*ends).replace("-", "−")
+
+    columns = [
+        words("layer"),
+        _with_interval("error", "relative_error", _in_percent(1), "%"),
+        Column("gain", gain),
+        words("over"),
+    ]
+    return Table(caption, columns, rows)
+
+
+def best_combinations(rows: Sequence[Row]) -> Table:
+    """Rows of `Layers`."""
+    return Table("Each layer's best combination", [words("layer"), words("model")], rows)
 
 
 def sensitivity(rows: Sequence[Row], sql: str | None = None) -> Table:

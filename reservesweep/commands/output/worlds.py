@@ -3,10 +3,12 @@
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
+from typing import TypeVar
 
-from reservesweep.analysis.display.blocks import Block, Gap, Heading, Hint, Text
+from reservesweep.analysis.display.blocks import Block, Gap, Heading, Hint, Text, Verbatim
 from reservesweep.analysis.surfaces import tables
 from reservesweep.analysis.surfaces.errors import UnsupportedError
+from reservesweep.analysis.surfaces.layers import Layers
 from reservesweep.analysis.surfaces.observations import Family
 from reservesweep.analysis.surfaces.overview import MEASURES, Overview, Rows
 from reservesweep.analysis.surfaces.space import in_words, written
@@ -16,13 +18,15 @@ from reservesweep.shell import command_line
 from reservesweep.store.reader import Reader
 from reservesweep.sweep.execution.hints import db_flag
 
+Found = TypeVar("Found", Overview, Layers)
+
 
 def title(family: Family) -> str:
     return f"study {family.study}, {family.simulator}"
 
 
 def one_by_one(
-    answered: Sequence[tuple[Overview, Rows]], describe: Callable[[Overview, Rows], Iterable[Block]]
+    answered: Sequence[tuple[Found, Rows]], describe: Callable[[Found, Rows], Iterable[Block]]
 ) -> Iterator[Block]:
     """Under headings, if there are several."""
     for place, (overview, rows) in enumerate(answered):
@@ -61,6 +65,20 @@ def overall(overview: Overview, rows: Rows) -> Iterator[Block]:
     yield Text(tables.overall_key(overview))
     yield Gap()
     yield from map(Text, overview.headline())
+
+
+def layers(found: Layers, rows: Rows) -> Iterator[Block]:
+    caption = f"Each layer of data, over {counted(found.family.worlds, 'world')}"
+    held = rows[0]["params"]
+    yield tables.layers(f"{caption} at {in_words(held)}" if held else caption, rows)
+    yield Text(tables.LAYERS_KEY)
+    if found.deciding:
+        yield Text(found.overview.explanation(found.deciding))
+    yield Gap()
+    # A table would wrap a name, which is there to be copied.
+    yield Text("The best combinations, for --models:")
+    width = max(len(row["layer"]) for row in rows)
+    yield Verbatim([f"  {row['layer']:{width}}  {row['model']}" for row in rows])
 
 
 def sensitivity(overview: Overview, rows: Rows) -> Iterator[Block]:

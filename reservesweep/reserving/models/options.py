@@ -74,6 +74,12 @@ def name_without_interval(model: Model) -> str:
     )
 
 
+def name_with_interval(model: Model) -> str:
+    """Of a plain model, without the options that only switch its interval off."""
+    kept = {k: x for k, x in model.chosen.items() if (k, x) not in model.reserve_only.items()}
+    return _name(model, kept).removesuffix(":")
+
+
 def name_with_tail(model: Model, method: str = "yes") -> str:
     """Of the same model with this tail. A plugin with an option `tail` of its own can take none."""
     if model.members:
