@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 import shlex
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any
 
 from reservesweep.errors import InputError
+from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.options import flag_of
 
@@ -27,7 +28,8 @@ class Basis(Enum):
 class Decision:
     """The `choice` made for a `subject`: a column's role, "form", "amounts" or "periods".
 
-    `pin` holds the reading options that make the same choice without evidence.
+    `pin` holds the reading options that make the same choice without evidence. A `doubt` is what
+    the content says against it.
     """
 
     subject: str
@@ -35,10 +37,20 @@ class Decision:
     basis: Basis
     reason: str
     pin: Choices = field(default_factory=dict)
+    doubt: str = ""
 
     @property
     def flags(self) -> list[str]:
         return flags_of(self.pin)
+
+    @property
+    def warning(self) -> str | None:
+        """A guess is never silent, and nor is a choice that the content puts in doubt."""
+        if self.basis is not Basis.GUESSED:
+            return f"the {self.subject} is as named, but {self.doubt}" if self.doubt else None
+        evidence = "; but ".join(filter(None, [self.reason, self.doubt]))
+        advice = f". If that is right, confirm it with {spelled(self.pin)}" * bool(self.pin)
+        return f"guessed the {self.subject} to be {quote(self.choice)}: {evidence}{advice}"
 
 
 class QuestionError(InputError):
@@ -59,6 +71,11 @@ class QuestionError(InputError):
         super().__init__(f"{cause}; {advice}" if advice else cause)
 
 
+def running_or_not(cause: str, if_so: str = "", if_not: str = "") -> QuestionError:
+    answers = [({"cumulative": True}, if_so), ({"cumulative": False}, if_not)]
+    return QuestionError(cause, answers, "neither --cumulative nor --incremental makes it readable")
+
+
 def merged(choices: Iterable[Choices]) -> dict[str, Any]:
     """Later choices replace earlier ones, but columns add up."""
     together: dict[str, Any] = {}
@@ -68,8 +85,13 @@ def merged(choices: Iterable[Choices]) -> dict[str, Any]:
     return together
 
 
-def flags_of(choices: Choices) -> list[str]:
-    """The words of a command line, unquoted."""
+def flags_of(choices: Choices, quoted: Callable[[str], str] = str) -> list[str]:
+    """The words of a command line. Headers go through `quoted`."""
+
+    def header(name: str) -> str:
+        # Commas separate the headers, which are matched without their punctuation.
+        return name.replace(",", "")
+
     words = []
     for name, value in choices.items():
         if isinstance(value, bool):
@@ -77,20 +99,17 @@ def flags_of(choices: Choices) -> list[str]:
             words.append(flag_of(opposite[0] if opposite and not value else name))
             continue
         if isinstance(value, Mapping):
-            value = tuple(f"{role}={header}" for role, header in value.items())
-        if isinstance(value, tuple):
-            # Commas separate the items, and headers are matched without their punctuation.
-            value = ",".join(item.replace(",", "") for item in value)
+            value = ",".join(f"{role}={quoted(header(x))}" for role, x in value.items())
+        elif isinstance(value, tuple):
+            value = quoted(",".join(map(header, value)))
         words += [flag_of(name), str(value)]
     return words
 
 
 def spelled(choices: Choices) -> str:
     """The flags as a message gives them, ready to paste."""
-    return " ".join(map(_quoted, flags_of(choices)))
+    return " ".join(flags_of(choices, _quoted))
 
 
-def _quoted(word: str) -> str:
-    if re.fullmatch(r"[\w.,:=+-]+", word):
-        return word
-    return shlex.quote(word) if re.search(r'["$`\\!]', word) else f'"{word}"'
+def _quoted(text: str) -> str:
+    return shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"'

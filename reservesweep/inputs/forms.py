@@ -6,13 +6,14 @@ from itertools import combinations
 
 import numpy as np
 
-from reservesweep.errors import InputError
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.cells.periods import Periods
+from reservesweep.inputs.decisions import Basis, Choices, Decision, QuestionError, running_or_not
 from reservesweep.inputs.keys import combine
 from reservesweep.inputs.long.codes import EntryType, entries
 from reservesweep.inputs.long.records import Records
+from reservesweep.inputs.long.times import check_year_end
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.payments.forms import (
     Form,
@@ -23,11 +24,13 @@ from reservesweep.inputs.payments.forms import (
 )
 from reservesweep.inputs.payments.histories import FileHistories
 from reservesweep.inputs.payments.snapshots import Snapshots, WideSnapshots
+from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.inputs.triangles.cumulative import looks_cumulative
-from reservesweep.reserving.arrays import Ints
+from reservesweep.reserving.arrays import Floats, Ints
 from reservesweep.reserving.limits import MAX_PERIODS
 
 _MOST_KEY_CANDIDATES = 8
+_GROUPS_SAMPLED = 2000
 # The shares of a claim's steps that fall: rarely for totals, and about half for single payments.
 _HARDLY_EVER = 0.03
 _SELDOM = 0.15
@@ -48,9 +51,10 @@ def holds_cells(records: Records, options: ReadOptions) -> bool:
         records, options
     )
     if not are_cells and records.is_valued and _said_cumulative(records, options) is None:
-        raise InputError(
-            f"{records.place}: the rows seem to value single claims, but no column has their ids; "
-            "name it with --columns claim=HEADER, or add --incremental if each row is a payment"
+        raise QuestionError(
+            f"{records.place}: the rows seem to value single claims, but no column has their ids",
+            otherwise="name it with --columns claim=HEADER, or add --incremental if each row is a "
+            "payment",
         )
     return are_cells
 
@@ -58,14 +62,20 @@ def holds_cells(records: Records, options: ReadOptions) -> bool:
 def form_of(histories: FileHistories, options: ReadOptions) -> Form:
     """In a form with totals, a claim's coverages are kept apart if each has its own."""
     records = histories.records
-    if records.headers.get("closed") == records.headers["development"]:
-        return SettledClaims(histories)
     payments, running, snapshots = _WIDE_FORMS if records.table.wide else _LONG_FORMS
-    if not _are_totals(histories, options):
-        return payments(histories)
-    records.notes.add("amounts are each claim's running total; their changes are the payments")
-    histories = histories.by_coverage()
-    return snapshots(histories) if _are_snapshots(histories) else running(histories)
+    check_year_end(records, options)
+    form: Form
+    if records.headers.get("closed") == records.headers["development"]:
+        form = SettledClaims(histories)
+    elif _are_totals(histories, options):
+        records.notes.add("amounts are each claim's running total; their changes are the payments")
+        histories = histories.by_coverage()
+        form = snapshots(histories) if _are_snapshots(histories) else running(histories)
+    else:
+        form = payments(histories)
+    reason = "that is how its claims and their times recur"
+    records.notes.decide(Decision("form", form.name, Basis.CONFIRMED, reason))
+    return form
 
 
 def _repeat_as_cells(records: Records, options: ReadOptions) -> bool:
@@ -80,18 +90,25 @@ def _repeat_as_cells(records: Records, options: ReadOptions) -> bool:
     repeated = np.bincount(cell) > 1
     if not repeated.any():
         if paying and said is None and not origin.scattered and _sums_rise(records, rows):
-            raise InputError(
+            raise running_or_not(
                 f"{records.place}: each cell has one row and the amounts rise, so they may be "
-                "running totals; add --cumulative if they are, or else --incremental"
+                "running totals",
+                "if they are,",
+                "if not",
             )
         by_month = records.in_two_columns and not _sums_rise(records, rows)
         return bool(said) or not (origin.scattered or paying or by_month)
 
     if names := _distinguishing(records, rows, cell):
-        raise InputError(
-            f"{records.place} has several rows to a cell, told apart by {' and '.join(names)}; "
-            f"add --by {quote(','.join([*options.by, *names]))} to read a triangle for each. If "
-            f"the rows are payments, use --columns claim={quote(names[0])} or remove the column"
+        answers: list[tuple[Choices, str]] = [
+            ({"by": (*options.by, *names)}, "to read a triangle for each")
+        ]
+        if not said and not _sums_rise(records, rows):
+            answers.append(({"columns": {"claim": names[0]}}, "if the rows are payments"))
+        raise QuestionError(
+            f"{records.place} has several rows to a cell, told apart by {' and '.join(names)}",
+            answers,
+            "choose among them with --where",
         )
     if said is not None:
         return said
@@ -107,36 +124,98 @@ def _said_cumulative(records: Records, options: ReadOptions) -> bool | None:
 def _are_totals(histories: FileHistories, options: ReadOptions) -> bool:
     """Whether each amount is what its claim has been paid so far."""
     records = histories.records
-    said = _said_cumulative(histories.records, options)
-    if said and "claim" not in records.roles:
-        raise InputError(f"{records.place}: running totals need claim ids; add --columns claim=ID")
-    if said is not None or "claim" not in records.roles:
-        return bool(said)
     amount = records.amount * np.sign(np.nansum(records.amount[histories.past]) or 1)
     if "type" in records.roles:
-        amount[~np.isin(entries(records.roles["type"]), (EntryType.PAYMENT, EntryType.UNKNOWN))] = (
-            np.nan
+        is_paid = np.isin(entries(records.roles["type"]), (EntryType.PAYMENT, EntryType.UNKNOWN))
+        amount[~is_paid] = np.nan
+    said = _said_cumulative(records, options)
+    if said and "claim" not in records.roles:
+        raise QuestionError(
+            f"{records.place}: running totals need claim ids",
+            [({"columns": {"claim": x.name}}, "") for x in _rising_within(histories, amount)],
+            "name them with --columns claim=HEADER",
         )
-    if records.is_valued or records.table.wide:
-        # These layouts hold totals as often as payments, so the numbers decide unless in doubt.
-        steps = histories.steps_of_sums(amount)
-        falls = _share(steps < 0)
-        is_enough = records.is_valued or len(steps) >= _ENOUGH_STEPS
-        # Totals also seem to fall after a valuation that was listed twice.
-        changes, at_once = histories.steps(amount)
-        is_doubled = _share(at_once & (changes == 0)) > _HARDLY_EVER
-        if (falls <= _SELDOM and is_enough) or (falls >= _OFTEN and not is_doubled):
-            return falls <= _SELDOM
+    if options.cumulative is not None:
+        verdict = options.cumulative, Basis.NAMED, "as told"
+    elif said is not None:
+        verdict = said, Basis.CONFIRMED, "as the header says"
+    elif "claim" in records.roles and (records.is_valued or records.table.wide):
+        verdict = _judge_by_period(histories, amount)
     else:
-        steps, at_once = histories.steps(amount)
-        rise = (steps > 0).sum() >= _ENOUGH_RISES and _share(steps < 0) < _HARDLY_EVER
-        # Equal instalments within one period are not totals, though they never fall.
-        if not rise or _share(steps[at_once] <= 0) > _SELDOM:
-            return False
-    raise InputError(
-        f"{records.place}: a claim's amounts may be running totals, to judge by how they move; "
-        "add --cumulative if they are, or --incremental if they are payments"
-    )
+        verdict = _judge_transactions(histories, amount)
+    are_totals, basis, reason = verdict
+    if are_totals and _run_down(histories, amount):
+        cause = f"{records.place}: most claims' totals run down to nothing, as reserves do"
+        if basis is not Basis.NAMED:
+            advice = "name what was paid with --columns amount=HEADER"
+            raise QuestionError(cause, otherwise=f"{advice}, or insist with --cumulative")
+        records.notes.warn(cause)
+    choice = "running totals" if are_totals else "single payments"
+    records.notes.decide(Decision("amounts", choice, basis, reason, {"cumulative": are_totals}))
+    return are_totals
+
+
+def _judge_by_period(histories: FileHistories, amount: Floats) -> tuple[bool, Basis, str]:
+    """These layouts hold totals as often as payments, so the numbers decide unless in doubt."""
+    records = histories.records
+    steps = histories.steps_of_sums(amount)
+    falls = _share(steps < 0)
+    if falls <= _SELDOM and (records.is_valued or len(steps) >= _ENOUGH_STEPS):
+        return True, Basis.CONFIRMED, "a claim's amounts seldom fall"
+    # Totals also seem to fall after a valuation that was listed twice.
+    changes, at_once = histories.steps(amount)
+    if falls < _OFTEN or _share(at_once & (changes == 0)) > _HARDLY_EVER:
+        raise _may_be_totals(records)
+    if records.is_valued and not headers.says("{paid}", records.roles["amount"].name):
+        return False, Basis.GUESSED, "a claim's amounts often fall; but so do reserves"
+    return False, Basis.CONFIRMED, "a claim's amounts often fall"
+
+
+def _judge_transactions(histories: FileHistories, amount: Floats) -> tuple[bool, Basis, str]:
+    """Transactions are payments, unless they rise as payments seldom do."""
+    steps, at_once = histories.steps(amount)
+    rises = (steps > 0).sum() >= _ENOUGH_RISES and _share(steps < 0) < _HARDLY_EVER
+    # Equal instalments within one period are not totals, though they never fall.
+    if rises and _share(steps[at_once] <= 0) <= _SELDOM:
+        raise _may_be_totals(histories.records)
+    groups = ["claim"] if _mostly_rise(steps, _ENOUGH_STEPS) else []
+    for name in groups or [quote(x.name) for x in _rising_within(histories, amount)]:
+        reason = f"the rows are transactions; but for each {name} they rise like running totals"
+        return False, Basis.GUESSED, reason
+    return False, Basis.CONFIRMED, "they do not rise like running totals"
+
+
+def _may_be_totals(records: Records) -> QuestionError:
+    cause = f"{records.place}: a claim's amounts may be running totals, to judge by how they move"
+    return running_or_not(cause, "if they are,", "if they are payments")
+
+
+def _rising_within(histories: FileHistories, amount: Floats) -> list[SourceColumn]:
+    """The columns that split claims, or else origins, into groups whose amounts mostly rise."""
+    owner = histories.dating.origin if histories.claim is None else histories.claim
+    usable = histories.past & ~np.isnan(amount)
+    found = []
+    for column in histories.records.without_role()[: 2 * _MOST_KEY_CANDIDATES]:
+        finer = column.codes if histories.claim is None else owner
+        rows = np.flatnonzero(usable & (finer < _GROUPS_SAMPLED))[: 10 * _GROUPS_SAMPLED]
+        group = combine([owner[rows], column.codes[rows]])
+        order = np.lexsort((histories.dating.moment[rows], group))
+        steps = np.diff(amount[rows[order]])[np.diff(group[order]) == 0]
+        if _mostly_rise(steps, max(_ENOUGH_RISES, len(rows) // 5)):
+            found.append(column)
+    return found
+
+
+def _mostly_rise(steps: Floats, fewest: int) -> bool:
+    rises = (steps > 0).sum()
+    return bool(rises >= fewest and (steps < 0).sum() <= rises / 4)
+
+
+def _run_down(histories: FileHistories, amount: Floats) -> bool:
+    """Whether the claims' totals mostly fall when they move, and often to zero."""
+    steps = histories.steps_of_sums(amount)
+    emptied = histories.steps(np.where(np.isnan(amount), np.nan, amount != 0))[0] < 0
+    return bool((steps < 0).sum() > (steps > 0).sum() and emptied.sum() > (steps < 0).sum() / 4)
 
 
 def _are_snapshots(histories: FileHistories) -> bool:

@@ -48,7 +48,7 @@ def from_rows(rows: Any, place: str, options: ReadOptions) -> Triangles | CellGr
 def from_triangle(triangle: Triangle, place: str, options: ReadOptions) -> Triangles:
     layout = triangle.layout
     cumulative = bool(np.nan_to_num(layout.carried).any())
-    if options.cumulative is not None:
+    if options.cumulative not in (None, cumulative):
         raise InputError(f"{place} is already read, so --cumulative and --incremental do not apply")
     values = triangle.cumulative if cumulative else triangle.increments
     entries = _entries(values, layout.origins, layout.lags, place)

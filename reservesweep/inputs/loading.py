@@ -17,7 +17,7 @@ from reservesweep.databases import urls
 from reservesweep.errors import InputError
 from reservesweep.inputs import in_memory
 from reservesweep.inputs.cells.numbers import quote, show
-from reservesweep.inputs.long.header_row import find_header_row, period_columns
+from reservesweep.inputs.long.header_row import find_header_row, first_names, period_columns
 from reservesweep.inputs.notes import Notes
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.sources.files import STDIN, files_in, open_sheets
@@ -150,16 +150,17 @@ def _has_table(sheet: Sheet, options: ReadOptions) -> bool:
 
 def _table(sheet: Sheet, options: ReadOptions) -> LongTable:
     """A table that lacks a role is still one: it may yet be joined, or else the role is named."""
-    from reservesweep.inputs.long.table import LongTable, unpivot
+    from reservesweep.inputs.long.table import LongTable, pivot, unpivot
 
     head = sheet.rows(HEAD_ROWS)
     header = find_header_row(head, options)
     header = find_header_row(head, options, fewest_roles=2) if header is None else header
+    header = first_names(head) if header is None and not options.columns else header
     if header is None:
         raise unrecognised(sheet, options)
     table = LongTable.of(sheet, header)
     measures = period_columns(head[header], options)
-    return unpivot(table, measures) if measures else table
+    return unpivot(table, measures) if measures else pivot(table, options)
 
 
 def _stack_files(place: str, paths: list[str], options: ReadOptions, notes: Notes) -> LongTable:

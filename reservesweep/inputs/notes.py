@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from reservesweep.errors import InputError
-from reservesweep.inputs.decisions import Basis, Decision, spelled
+from reservesweep.inputs.decisions import Decision
 from reservesweep.notes import counted
 
 if TYPE_CHECKING:
@@ -88,14 +88,8 @@ class Notes:
         return self._fold(self._notes)
 
     def warnings(self) -> list[str]:
-        """A guess is never silent."""
-        guesses = [
-            f"guessed the {x.subject}: {x.choice}, as {x.reason}"
-            + f"; if that is right, {spelled(x.pin)} says so" * bool(x.pin)
-            for x in self.decisions.values()
-            if x.basis is Basis.GUESSED
-        ]
-        return guesses + self._fold(self._warnings)
+        doubts = (decision.warning for decision in self.decisions.values())
+        return [*filter(None, doubts), *self._fold(self._warnings)]
 
     def _fold(self, topics: Topics) -> list[str]:
         lines = []

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sized
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING
 from reservesweep.errors import InputError
 from reservesweep.inputs import in_memory, replayed, summary
 from reservesweep.inputs.builtin import BUILT_IN, built_in
-from reservesweep.inputs.decisions import Decision, flags_of, merged
+from reservesweep.inputs.decisions import Basis, Choices, Decision, QuestionError, flags_of, merged
 from reservesweep.inputs.dirty import DirtyRows
 from reservesweep.inputs.loading import load, refuse
 from reservesweep.inputs.measures.arrays import with_arrays
 from reservesweep.inputs.measures.files import read_measure
 from reservesweep.inputs.notes import Key, NoDataYetError, Notes
-from reservesweep.inputs.options import ReadOptions
+from reservesweep.inputs.options import GRAIN_MONTHS, ReadOptions
 from reservesweep.inputs.triangles.build import Triangles, value_triangles
 from reservesweep.inputs.triangles.runoff import MeasureTriangle
 from reservesweep.inputs.triangles.valuation import Valued
@@ -32,6 +32,9 @@ if TYPE_CHECKING:
     from reservesweep.inputs.long.table import LongTable
 
 _NO_OPTIONS = ReadOptions()
+_MOST_QUESTIONS = 3
+_MOST_ANSWERS = 6
+_MOST_DIRTY = 0.1
 _FOR_FILES = ("sheet", "range", "encoding", "columns", "claims", "table", "sql")
 
 
@@ -93,6 +96,19 @@ def read_each(
             yield ReadResult([], {loaded.name: str(error)}, notes)
 
 
+def _periods(valued: Mapping[Key, Valued], options: ReadOptions) -> Decision:
+    lines = [dataset.timeline for dataset in valued.values()]
+    choice = lines[0].describe(next(iter(valued.values())).data.layout.shape)
+    if options.grain is not None:
+        return Decision(
+            "periods", choice, Basis.NAMED, "--grain names them", {"grain": options.grain}
+        )
+    lengths = {months for line in lines for months in (line.origin_months, line.lag_months)}
+    grains = [name for name, months in GRAIN_MONTHS.items() if lengths == {months}]
+    pin = {"grain": grains[0]} if grains and lines[0].unit is None else {}
+    return Decision("periods", choice, Basis.CONFIRMED, "every amount falls into one of them", pin)
+
+
 def _outline(data: Triangle | Payments) -> str:
     origins, lags = data.layout.shape
     return f"{counted(origins, 'origin')} by {counted(lags, 'lag')}; {summary.totals([data])}"
@@ -125,6 +141,31 @@ class _Loaded:
         return cls(name, content, measures, notes)
 
     def read(self, options: ReadOptions) -> ReadResult:
+        try:
+            return self._read(options)
+        except QuestionError as error:
+            # Without its traceback, which would keep the rows in memory during the trials.
+            question = error.with_traceback(None)
+        answers = [x for x in question.answers if self._works(options, x[0], _MOST_QUESTIONS)]
+        raise QuestionError(question.cause, answers[:_MOST_ANSWERS], question.otherwise)
+
+    def _works(self, options: ReadOptions, answer: Choices, questions: int) -> bool:
+        """Whether an answer leads to a reading, at once or after some further `questions`."""
+        options = replace(options, **merged([{"columns": options.columns}, answer]))
+        try:
+            reading = self._read(replace(options, bad_rows="drop"))
+        except QuestionError as error:
+            further = error.answers if questions else []
+        except InputError:
+            return False
+        else:
+            # A few dirty rows are another matter, but a wrong answer may make most of them dirty.
+            dropped = sum(len(rows.key) for rows in reading.dirty if not rows.remedy)
+            height = len(self.content) if isinstance(self.content, Sized) else 0
+            return dropped <= 1 + _MOST_DIRTY * height
+        return any(self._works(options, choices, questions - 1) for choices, _ in further)
+
+    def _read(self, options: ReadOptions) -> ReadResult:
         name = self.name
         content = self.content
         notes = deepcopy(self.notes)
@@ -145,6 +186,7 @@ class _Loaded:
             )
             for key, x in valued.items()
         ]
+        notes.decide(_periods(valued, options))
         lines = summary.summarise(place, form, valued, options, notes)
         others = [header for header in notes.headers if header not in notes.columns_with_roles]
         account = [*notes.decisions.values()], notes.dirty, notes.left_out, others

@@ -53,6 +53,12 @@ def means(words: str, text: str) -> bool:
     return bool(_pattern(words).fullmatch(squash(text)))
 
 
+def mentions(words: str, text: str) -> bool:
+    """As `says`, but by whole words: a corporation is no ratio."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[_\d]", " ", text.replace("%", " percent "))
+    return bool(_pattern(rf"\b({words})\b").search(fold(spaced)))
+
+
 def part_of(header: str) -> str:
     """The part of a claim's cost that a header names, such as `alae`, or nothing."""
     found = _pattern("{part}").search(squash(header))

@@ -12,15 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservesweep.errors import InputError
 from reservesweep.inputs.cells.headers import fold, month_numbers
 from reservesweep.inputs.cells.numbers import Cell, is_blank, parse_number, quote, show
+from reservesweep.inputs.decisions import QuestionError
 from reservesweep.reserving.arrays import Bools, Column, Ints
 
 MONTH_END = 31
 TIME_OF_DAY = r"[ T,:]+\d{1,2}:\d\d.*$"
 FIRST_YEAR = 1800
 LAST_YEAR = 2200
+FIRST_SERIAL = 25_000
+"""Spreadsheets number their days, and this one fell in 1968."""
 
 
 class Period(NamedTuple):
@@ -75,7 +77,9 @@ class Periods:
         part //= self.span.clip(1)
         parts = part[self.present]
         is_finer = ((self.span > 0) & (self.span < months) & (self.day == 0))[self.present]
-        if not is_finer.all() or 1 not in parts or parts.max() >= 12 // months:
+        # Periods that are named by their first month lie whole periods apart.
+        are_apart = not (np.diff(np.unique(self.value[self.present])) != months).any()
+        if not is_finer.all() or (are_apart and 1 not in parts) or parts.max() >= 12 // months:
             return self
         span = np.where(self.present, months, self.span).astype(np.int8)
         return Periods(12 * year + part * months, span, self.day)
@@ -105,7 +109,7 @@ _PART_MONTHS = {"q": 3, "t": 3, "qtr": 3, "quarter": 3, "h": 6, "s": 6, "hy": 6,
 _FILLER = re.compile(r"st|nd|rd|th|er|of|de|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?")
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([-/. ])(\d{1,2})\2(\d\d|\d{4})", re.ASCII)
 _WORDED_NUMBER = re.compile(
-    r"(?:(?:ay|uw?y|[pfcd]y|acc\w*|origine?|uw|dev\w*|lag|age|year|yr|annee|periode?|months?|mois"
+    r"(?:(?:ay|uw?y|[pfcd]y|acc[a-z_]*|origine?|uw|dev[a-z_]*|lag|age|year|yr|annee|periode?|months?|mois"
     r"|quarter|qtr|n ?\+|[dmqvxy])[ ._-]*?)*[ ._]*(\d{1,4})"
     r" ?(?:m|mos?|mths?|months?|mois|y|yrs?|years?|ans?|\*+)?",
     re.ASCII,
@@ -130,7 +134,9 @@ def parse_period(cell: Cell, mark: str = ".", dayfirst: bool = True) -> Period:
         return _from_number(int(match[1]))
     if period == UNREADABLE and (year := _straddled_year(text)):
         return _from_number(year)
-    return Period(0) if text == "n" else period  # French lags run N, N+1, N+2.
+    # Lags may run N, N+1, N+2, and the origins of a supervisor's template N-2, N-1, N.
+    match = re.fullmatch(r"n(?: ?[-–] ?(\d\d?))?", text)
+    return Period(-int(match[1] or 0)) if match else period
 
 
 def parse_periods(
@@ -138,6 +144,7 @@ def parse_periods(
 ) -> list[Period]:
     """As `parse_period`, but 2011/12 beside 2010/11 is a year, and so are 98, 99 and 00.
 
+    Months that go from 202004 to 202101, and never beyond 04, are quarters.
     Where years begin in the month `year_start`, 2020/21 and 2021 both name the one ending in 2021.
     """
     if straddled := straddle_years(cells):
@@ -146,6 +153,9 @@ def parse_periods(
     numbers = {period.value for period in periods if period.span == 0}
     if {98, 99, 0} <= numbers <= {*range(69, 100), *range(40)}:
         periods = [x if x.span else _from_number(_year(f"{x.value:02}")) for x in periods]
+    months = {x.value for x in periods if x.span == 1 and not x.day}
+    if {x % 12 for x in months} == {0, 1, 2, 3} and any(x - 9 in months for x in months):
+        periods = [_part(x.value // 12, x.value % 12 + 1, 3) if x.span == 1 else x for x in periods]
     shift = year_start if straddled else -(-year_start % 12)
     return (
         [Period(x.value + shift, 12) if x.span == 12 else x for x in periods] if shift else periods
@@ -172,10 +182,8 @@ def day_comes_first(cells: Iterable[Cell], place: str) -> bool:
     for days, months in ((firsts, seconds), (seconds, firsts)):
         if set(days) == {1} and len(set(months)) >= 3:
             return days is firsts
-    raise InputError(
-        f"{place}: the date {quote(dates[0][0])} can be read two ways; "
-        "add --dayfirst or --monthfirst"
-    )
+    cause = f"{place}: the date {quote(dates[0][0])} can be read two ways"
+    raise QuestionError(cause, [({"dayfirst": True}, ""), ({"dayfirst": False}, "")])
 
 
 def _straddled_year(cell: Cell) -> float:
@@ -192,7 +200,7 @@ def _from_number(number: float) -> Period:
         return Period(math.ceil(number))
     if FIRST_YEAR <= whole // 10 <= LAST_YEAR:
         return _part(whole // 10, whole % 10, 3)
-    if 25_000 <= whole <= 80_000:
+    if FIRST_SERIAL <= whole <= 80_000:
         day = date(1899, 12, 30) + timedelta(whole)  # a spreadsheet's serial date
         return _date(day.year, day.month, day.day)
     if FIRST_YEAR <= whole // 100 <= LAST_YEAR:

@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reservesweep.inputs.cells import headers
+from reservesweep.inputs.options import CELL_MEASURES
 from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.reserving.arrays import Floats
 
 MOST_CODES = 100
+_MOST_MEASURES = 20
 
 
 class EntryType(IntEnum):
@@ -68,6 +70,13 @@ def tells_entries_apart(column: SourceColumn) -> bool:
         headers.means("{incurred}", x) for x in column.levels
     )
     return has_reserves and names_payments(column)
+
+
+def names_measures(column: SourceColumn) -> bool:
+    """Whether a column's values would make the headers of the amount and of another measure."""
+    levels = column.levels if 1 < len(column.distinct) <= _MOST_MEASURES else []
+    others = [x for x in levels if any(headers.suits(role, x) for role in CELL_MEASURES)]
+    return bool(others) and any(headers.suits("amount", x) and [x] != others for x in levels)
 
 
 def names_payments(column: SourceColumn) -> bool:

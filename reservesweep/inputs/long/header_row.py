@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import Cell, is_number, show
@@ -44,6 +45,15 @@ def find_header_row(head: CellRows, options: ReadOptions, fewest_roles: int = 3)
     return None
 
 
+def first_names(head: CellRows) -> int | None:
+    """The header of a table whose names mean nothing to us: words, above dates and numbers."""
+    for at, (row, below) in enumerate(pairwise(head)):
+        names = [cell for cell in row if cell != "" and not is_number(cell) and not is_period(cell)]
+        if len(names) > 2 and sum(is_number(cell) or is_period(cell) for cell in below) > 2:
+            return at
+    return None
+
+
 def period_columns(row: Sequence[Cell], options: ReadOptions) -> PeriodColumns:
     """In a header that is wide by claim, such as `claim, AY, Pay00, Pay01`, the periods' columns.
 
@@ -59,10 +69,16 @@ def period_columns(row: Sequence[Cell], options: ReadOptions) -> PeriodColumns:
         if is_period(row[at]):
             found.setdefault("amount", {})[header] = at
         elif parts and is_period(parts["period"]):
-            name = parts["name"]
-            if headers.squash(name) in named or any(headers.suits(x, name) for x in _BY_PERIOD):
-                found.setdefault(name, {})[parts["period"]] = at
-    return {name: columns for name, columns in found.items() if len(columns) > 1}
+            found.setdefault(parts["name"], {})[parts["period"]] = at
+    found = {name: columns for name, columns in found.items() if len(columns) > 1}
+    known = {
+        name: columns
+        for name, columns in found.items()
+        if headers.squash(name) in named or any(headers.suits(x, name) for x in _BY_PERIOD)
+    }
+    # Unless some header names the amounts, they may be in any series.
+    has_amounts = any(headers.suits("amount", name) for name in [*known, *names])
+    return known if has_amounts or "amount" in options.columns else found
 
 
 def is_time(header: str) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +13,8 @@ from reservesweep.inputs.cells.numbers import decimal_mark, is_number, quote
 from reservesweep.inputs.cells.periods import BLANK, Periods
 from reservesweep.inputs.dirty import DirtyRows
 from reservesweep.inputs.keys import find_header, group_rows, split_rows
-from reservesweep.inputs.long.roles import MONEY, assign_roles
+from reservesweep.inputs.long.roles import assign_roles
+from reservesweep.inputs.long.search import MONEY
 from reservesweep.inputs.long.table import LongTable
 from reservesweep.inputs.notes import Key, Notes
 from reservesweep.inputs.options import CELL_MEASURES, ROLES, ReadOptions
@@ -100,6 +101,8 @@ class Records:
         self.notes.add_first(f"columns: {named}")
         taken = {name for names in roles.values() for name in names}
         self.notes.columns_with_roles = taken
+        for role in set(ROLES) - set(roles):
+            self.notes.decisions.pop(role, None)
         if headers.suits("reported", self.roles["origin"].name):
             self.notes.warn(
                 "the origins are periods of report, so the reserve is for reported claims only"
@@ -165,7 +168,8 @@ class Records:
 def read_records(
     table: LongTable, options: ReadOptions, notes: Notes, amount_is: str = "amount"
 ) -> Records:
-    roles = assign_roles(table, options, amount_is)
+    search = assign_roles(table, options, amount_is)
+    roles = search.roles
     columns = table.columns
     by = [find_header(name, table.names, "--by", table.place) for name in options.by]
     keys, key = group_rows([(columns[x].levels, columns[x].codes) for x in by], len(table), notes)
@@ -179,6 +183,11 @@ def read_records(
     records.mark = options.decimal or _decimal_mark(records)
     for role in (x for x in roles if x in (*MONEY, *CELL_MEASURES)):
         records.values[role] = _sum(records, [columns[at] for at in roles[role]])
+    notes.decisions |= search.decisions
+    if search.amount_is_incurred:
+        records.values["amount"] = records.amount - np.nan_to_num(records.values["case"])
+        first["amount"] = replace(first["amount"], name=f"paid ({first['amount'].name})")
+        notes.add(f"what was paid is {search.decisions['amount'].choice}")
     return records
 
 
@@ -241,5 +250,6 @@ def as_triangles(records: Records) -> Triangles:
     if undated := int((~when.present & records.sound).sum()):
         notes.add(f"skipped {counted(undated, 'row')} with no development and no amount")
     said = headers.names_cumulative(amount.name)
-    captions = {role: records.roles[role].name for role in ("amount", *beside)}
-    return Triangles(records.place, "long triangle", by_key, records.hints, said, True, captions)
+    names = {role: records.roles[role].name for role in ("amount", *beside)}
+    source = Triangles(records.place, "long triangle", by_key, records.hints, said, True, names)
+    return replace(source, captions=(*records.table.captions, amount.name))

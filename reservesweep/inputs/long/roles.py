@@ -2,112 +2,54 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 
-from reservesweep.errors import InputError
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote
-from reservesweep.inputs.keys import count_distinct, find_header
+from reservesweep.inputs.decisions import Basis, QuestionError
+from reservesweep.inputs.keys import count_distinct
 from reservesweep.inputs.long import codes
+from reservesweep.inputs.long.amount import check_for_more_money, find_amount, whole
+from reservesweep.inputs.long.search import MONEY, RoleSearch, date_share
 from reservesweep.inputs.long.table import LongTable
-from reservesweep.inputs.options import CELL_MEASURES, NO_COLUMN, ReadOptions
+from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.inputs.wide.labels import guess_period
-from reservesweep.notes import first_few
 
-Roles = dict[str, list[int]]
-"""The columns of each role. Only money has several, which are summed."""
-
-MONEY = ("amount", "incurred", "case", "bulk", "recovery")
-_OF_CLAIMS = ("origin", "claim", "reported", "closed", "status")
+_TIMES = ("origin", "development", "reported", "closed")
+_PERIODS = "dates or periods"
 _LONGEST_FIRST_LAG = 12
 _SAMPLE = 20
+_MOSTLY = 0.8
 
 
-class RoleSearch:
-    """Starts from the roles that --columns and the layout give."""
-
-    def __init__(self, table: LongTable, options: ReadOptions) -> None:
-        self.table = table
-        self.options = options
-        told = {**options.columns, **table.roles}
-        self.roles = {role: self._named(role, x) for role, x in told.items() if x != NO_COLUMN}
-        self.keys = [find_header(name, table.names, "--by", table.place) for name in options.by]
-
-    def __getitem__(self, role: str) -> SourceColumn:
-        return self.table.columns[self.roles[role][0]]
-
-    def is_open(self, role: str) -> bool:
-        """A role that --columns gives as `-` is not open, and stays unfilled."""
-        return role not in self.roles and role not in self.options.columns
-
-    def free(self, role: str) -> list[SourceColumn]:
-        """The columns that may still fill a role. What was given once a claim fills only some."""
-        used = {*self.keys, *(at for columns in self.roles.values() for at in columns)}
-        barred = {"", *(() if role in _OF_CLAIMS else self.table.claim_facts)}
-        columns = enumerate(self.table.columns)
-        return [column for at, column in columns if at not in used and column.name not in barred]
-
-    def best(
-        self,
-        role: str,
-        fits: Callable[[SourceColumn], object] | None = None,
-        named_as: str | None = None,
-    ) -> list[SourceColumn]:
-        """The free columns that fit, and whose headers suit the role best."""
-        ranks = {column: headers.rank(named_as or role, column.name) for column in self.free(role)}
-        suited = {x: y for x, y in ranks.items() if y is not None and (fits is None or fits(x))}
-        return [column for column, rank in suited.items() if rank == min(suited.values())]
-
-    def fill(self, role: str, columns: list[SourceColumn]) -> None:
-        if columns and self.is_open(role):
-            self.roles[role] = list(map(self.table.columns.index, columns))
-
-    def settle(self, role: str, columns: list[SourceColumn], advice: str | None = None) -> None:
-        """Fill a role that the reserve depends on, or ask if several columns could."""
-        if len(columns) > 1 and self.is_open(role):
-            names = [column.name for column in columns]
-            raise InputError(
-                f"{self.table.place}: the {role} could be {' or '.join(map(quote, names))}; "
-                f"choose with --columns {role}={quote(advice or names[-1])}"
-            )
-        self.fill(role, columns)
-
-    def _named(self, role: str, name: str) -> list[int]:
-        names = self.table.names
-        place = self.table.place
-        is_sum = role in MONEY and headers.squash(name) not in map(headers.squash, names)
-        parts = name.split("+") if is_sum else [name]
-        return [find_header(part.strip(), names, "--columns", place) for part in parts]
-
-
-def assign_roles(table: LongTable, options: ReadOptions, amount_is: str = "amount") -> Roles:
+def assign_roles(table: LongTable, options: ReadOptions, amount_is: str = "amount") -> RoleSearch:
     """`amount_is` names the measure that is wanted from a file of --with."""
     search = RoleSearch(table, options)
-    for role in ("origin", "claim"):
-        search.settle(role, search.best(role))
+    search.settle("origin", search.best("origin"), _PERIODS)
+    search.settle("claim", search.best("claim"), "ids")
     _find_development(search)
-    if {"origin", "development"} <= set(search.roles):
-        _find_ids(search)
-        _find_report_and_close(search)
-    _find_amount(search, amount_is)
-    for role in ("origin", "development", "amount"):
-        if role not in search.roles:
-            names = first_few([quote(name) for name in table.names if name], 20)
-            raise InputError(
-                f"{table.place}: cannot tell which column is the {role}; name it with --columns "
-                f"{role}=HEADER. The headers are {names}"
-            )
+    if missing := [role for role in ("origin", "development") if role not in search.roles]:
+        raise _ask_for_times(search, missing)
+    _find_ids(search)
+    _find_report_and_close(search)
+    _check_times(search)
+    if amount_is != "amount":
+        numeric = [column for column in search.free("amount") if column.has_numbers]
+        found = search.best("amount", numeric.__contains__, named_as=amount_is)
+        search.fill("amount", whole(found) or numeric * (len(numeric) == 1), "numbers")
+    find_amount(search)
     _find_measures(search)
-    return search.roles
+    check_for_more_money(search)
+    return search
 
 
 def _find_development(search: RoleSearch) -> None:
     """A list of settled claims has one payment for each, made when it closes."""
     closes = search.best("development", lambda x: not codes.is_flag(x), named_as="closed")
-    is_settled = any(map(_holds_dates, closes))
+    is_settled = any(map(date_share, closes))
 
     def tells_the_time(column: SourceColumn) -> bool:
         if headers.means("age", column.name):
@@ -115,7 +57,64 @@ def _find_development(search: RoleSearch) -> None:
         return not _is_date_of_the_file(column)
 
     found = search.best("development", tells_the_time) or closes
-    search.settle("development", found or search.best("development", _is_date_of_the_file))
+    found = found or search.best("development", _is_date_of_the_file)
+    search.settle("development", found, _PERIODS)
+
+
+def _ask_for_times(search: RoleSearch, missing: list[str]) -> QuestionError:
+    """An origin comes before the other dates, and development tells most rows apart."""
+    dates = _unexplained_dates(search)
+    lags = [x for x in search.free("development") if x not in dates and search.counts_up(x)]
+    lags = lags if len(dates) < len(missing) else []
+    likeliest = {
+        "origin": sorted(dates, key=lambda column: _mean_month(search.sample(column))) + lags,
+        "development": sorted(dates + lags, key=lambda x: -_cells(search, x)),
+    }
+    answers = [
+        ({"columns": {role: x.name for role, x in zip(missing, columns, strict=True)}}, "")
+        for columns in product(*(likeliest[role][: 1 + len(missing)] for role in missing))
+        if len(set(columns)) == len(missing)
+    ]
+    cause = f"{search.table.place}: cannot tell which column is the {' or the '.join(missing)}"
+    return QuestionError(cause, answers, search.how_to_name(*missing))
+
+
+def _check_times(search: RoleSearch) -> None:
+    """A header that could mean another time is a guess, if the table has other dates."""
+    when = search["development"]
+    origin = search["origin"].name
+    is_stand_in = headers.suits("closed", when.name) or search.follows(when, "claim")
+    for other in _unexplained_dates(search):
+        doubts = {
+            "origin": headers.means("{year}", origin) or headers.suits("reported", origin),
+            "development": headers.suits("vague_time", when.name)
+            or (is_stand_in and not search.follows(other, "claim")),
+        }
+        for role, is_doubtful in doubts.items():
+            if is_doubtful and role not in {*search.options.columns, *search.table.roles}:
+                search.doubt(role, f"{quote(other.name)} holds dates too")
+
+
+def _unexplained_dates(search: RoleSearch) -> list[SourceColumn]:
+    return [
+        column
+        for column in search.free("origin")
+        if date_share(column) > _MOSTLY
+        and column.filled.mean() > _MOSTLY
+        and len(column.distinct) > 1
+        and not any(headers.suits(role, column.name) for role in (*_TIMES, *MONEY, "identifier"))
+        and not headers.mentions("{other_event}", column.name)
+    ]
+
+
+def _mean_month(column: SourceColumn) -> float:
+    periods = column.without_times().periods(".", dayfirst=True)
+    return float(np.median(periods.value[periods.present])) if periods.present.any() else np.inf
+
+
+def _cells(search: RoleSearch, column: SourceColumn) -> int:
+    origins = [search["origin"].codes] if "origin" in search.roles else []
+    return count_distinct([*origins, column.codes])
 
 
 def _is_date_of_the_file(column: SourceColumn) -> bool:
@@ -131,10 +130,16 @@ def _holds_ages_of_people(column: SourceColumn, has_other_times: bool) -> bool:
 
 
 def _find_ids(search: RoleSearch) -> None:
-    """Among valuations, ids under any name are known by recurring, each with a single origin."""
+    """Ids under any name are known by recurring, each with a single origin.
+
+    They are sought where they are needed: among valuations, or beside report or close dates.
+    """
     origin = search["origin"]
     when = search["development"]
-    if not search.is_open("claim") or not headers.suits("valuation", when.name):
+    events = [*search.best("reported", date_share), *search.best("closed", date_share)]
+    is_valued = headers.suits("valuation", when.name)
+    is_settlement = headers.suits("closed", when.name)
+    if not search.is_open("claim") or not (is_valued or (events and not is_settlement)):
         return
     keys = [search.table.columns[at].codes for at in search.keys]
     days = {guess_period(text).day for text in origin.first_levels(_SAMPLE)}
@@ -146,56 +151,39 @@ def _find_ids(search: RoleSearch) -> None:
         is_named = headers.suits("identifier", column.name)
         if not len(origin.distinct) <= ids < len(column) or headers.is_money(column.name):
             return False
-        has_one_origin = count_distinct([column.codes, origin.codes]) <= 1.05 * ids
-        return has_one_origin and (
-            is_named or count_distinct([column.codes, when.codes]) == len(column)
-        )
+        facts = [origin] if is_valued else [origin, *events]
+        if count_distinct([column.codes, *(fact.codes for fact in facts)]) > 1.1 * ids:
+            return False
+        return is_named or count_distinct([column.codes, when.codes]) >= 0.97 * len(column)
 
     found = [x for x in search.free("claim") if not _is_dated(x) and holds_ids(x)]
     found.sort(key=lambda x: (headers.suits("identifier", x.name), len(x.distinct)))
-    search.fill("claim", found[-1:])
+    for column in found[-1:]:
+        basis = Basis.CONFIRMED if headers.suits("identifier", column.name) else Basis.GUESSED
+        search.assign("claim", [column], "its values recur, each with a single origin", basis)
 
 
 def _find_report_and_close(search: RoleSearch) -> None:
     when = search["development"]
     is_settlement = headers.suits("closed", when.name)
     if is_settlement and "claim" not in search.roles:
-        search.fill("closed", [when])
+        search.fill("closed", [when], _PERIODS)
 
     def is_comparable(column: SourceColumn) -> bool:
         # Beside dates, a report lag is usually in days, and may be in anything.
-        return not (headers.names_lag(column.name) and _holds_dates(when)) or _holds_dates(column)
+        return not (headers.names_lag(column.name) and date_share(when)) or date_share(column) > 0
 
     if {"claim", "closed"} & set(search.roles):
         # A report lag may well be just 0 or 1, where a close of 0 or 1 is an answer.
         reports = search.best(
             "reported", lambda x: is_comparable(x) and (x.has_numbers or not codes.is_flag(x))
         )
-        search.settle("reported", reports)
-        search.settle(
-            "closed", search.best("closed", lambda x: is_comparable(x) and not codes.is_flag(x))
-        )
+        search.settle("reported", reports, _PERIODS)
+        closes = search.best("closed", lambda x: is_comparable(x) and not codes.is_flag(x))
+        search.settle("closed", closes, _PERIODS)
     if is_settlement and "claim" in search.roles:
         ids = search["claim"].where(search["claim"].filled)
-        search.fill("closed", [when] * (len(ids.distinct) == len(ids)))
-
-
-def _find_amount(search: RoleSearch, amount_is: str) -> None:
-    numeric = [column for column in search.free("amount") if column.has_numbers]
-    sizes = [column for column in numeric if not set(column.first_levels(3)) <= {"0", "1"}]
-    unnamed = [x for x in sizes if not any(headers.suits(role, x.name) for role in CELL_MEASURES)]
-    found = (
-        search.best("amount", sizes.__contains__, named_as=amount_is)
-        or search.best("amount", sizes.__contains__)
-        or search.best("amount", numeric.__contains__ if numeric else None)
-        or next((columns for columns in (numeric, unnamed) if len(columns) == 1), [])
-    )
-    if any(headers.says("{paid}", column.name) for column in found):
-        # Beside what is paid, a "legal cost" may be an estimate.
-        found = [x for x in found if headers.says("{paid}", x.name) or not headers.part_of(x.name)]
-    search.fill("amount", _whole(found))
-    wholes = [column for column in found if not headers.part_of(column.name)]
-    search.settle("amount", found, "+".join(x.name for x in found) if len(wholes) < 2 else None)
+        search.fill("closed", [when] * (len(ids.distinct) == len(ids)), _PERIODS)
 
 
 def _find_measures(search: RoleSearch) -> None:
@@ -204,46 +192,21 @@ def _find_measures(search: RoleSearch) -> None:
     wanted = ["exposure", "reported_count", "closed_count"]
     if not headers.suits("incurred", amount):
         wanted += ["bulk", "case", "incurred"]
-        if "amount" not in search.options.columns and not headers.says("{net}", amount):
-            wanted.append("recovery")
+    search.fill("recovery", search.recoveries(search["amount"]), "numbers")
     for role in wanted:
         found = search.best(role, lambda column: column.has_numbers)
         totals = [column for column in found if headers.says("{total}", column.name)]
-        if role == "recovery":
-            search.fill(role, totals[:1] or found)  # Salvage and subrogation add up.
-        elif role in MONEY:
-            search.fill(role, _whole(found) or totals * (len(totals) == 1))
+        if role in MONEY:
+            search.fill(role, whole(found) or totals * (len(totals) == 1), "numbers")
         elif len(found) == 1:
-            search.fill(role, found)
-    search.fill("status", search.best("status", codes.tells_status)[:1])
-    search.fill("type", list(filter(codes.tells_entries_apart, search.free("type")))[:1])
-
-
-def _whole(columns: list[SourceColumn]) -> list[SourceColumn]:
-    """The columns that make the whole amount: a total, or all of them if each is another part."""
-    if len(columns) < 2:
-        return columns
-    # Beside expenses, "Paid Loss" is one more part, while "Paid" alone may be the total.
-    parts = [headers.part_of(column.name) for column in columns]
-    wholes = [
-        column
-        for column, part in zip(columns, parts, strict=True)
-        if not part
-        and (headers.says("{total}", column.name) or not headers.says("{main_part}", column.name))
-    ]
-    if not wholes:
-        return columns if len(set(parts)) == len(parts) else []
-    is_total = len(columns) > 2 or headers.says("{total}", wholes[0].name)
-    return wholes if len(wholes) == 1 and is_total and any(parts) else []
-
-
-def _holds_dates(column: SourceColumn) -> bool:
-    return any(guess_period(text).span > 0 for text in column.first_levels(_SAMPLE))
+            search.fill(role, found, "numbers")
+    search.fill("status", search.best("status", codes.tells_status)[:1], "open and closed")
+    if search.is_open("type"):
+        for column in list(filter(codes.tells_entries_apart, search.free("type")))[:1]:
+            search.assign("type", [column], "its words tell payments from other entries")
 
 
 def _is_dated(column: SourceColumn) -> bool:
     """Whether a column holds dates, or years. An id such as 2019 or 43921 may look like either."""
-    is_time = any(
-        headers.suits(x, column.name) for x in ("origin", "development", "reported", "closed")
-    )
-    return is_time or (_holds_dates(column) and not column.has_numbers)
+    is_time = any(headers.suits(role, column.name) for role in _TIMES)
+    return is_time or (date_share(column) > 0 and not column.has_numbers)

@@ -11,12 +11,18 @@ import numpy as np
 import pyarrow as pa
 
 from reservesweep.errors import InputError
+from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote
+from reservesweep.inputs.keys import combine, count_distinct
+from reservesweep.inputs.long.codes import names_measures, tells_entries_apart
 from reservesweep.inputs.long.header_row import PeriodColumns
+from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.inputs.sources.sheet import Sheet, check_height
 from reservesweep.inputs.wide.labels import guess_period
 from reservesweep.reserving.arrays import Bools, Ints
+
+_OF_LEDGERS = ("claim", "payment_date", "vague_time")
 
 
 @dataclass(frozen=True)
@@ -24,7 +30,7 @@ class LongTable:
     """Each row has its `row` number in a `file`, which indexes `files`.
 
     `spills` marks the rows with more cells than the header, and `titles` names the rows above
-    it. In a table of one sheet, `header` counts those rows, blank ones included.
+    it. In a table of one sheet, `header` counts those rows, and `captions` are their words.
     `roles` holds the headers whose role follows from the layout. `claim_facts` are the
     columns that were given once for each claim, and `wide` says that each period had a column.
     """
@@ -41,6 +47,7 @@ class LongTable:
     roles: Mapping[str, str] = field(default_factory=dict)
     claim_facts: frozenset[str] = frozenset()
     wide: bool = False
+    captions: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, sheet: Sheet, header: int) -> LongTable:
@@ -54,9 +61,9 @@ class LongTable:
         row = np.arange(height, dtype=np.int32) + sheet.top + header + 2
         titles = [str(sheet.top + at + 1) for at in range(header) if any(x != "" for x in head[at])]
         source = (sheet.place,), np.zeros(height, np.int32), row
-        return cls(
-            sheet.place, columns[:width], sheet.usual_mark, *source, spills, tuple(titles), header
-        )
+        table = cls(sheet.place, columns[:width], sheet.usual_mark, *source, spills, tuple(titles))
+        captions = [cell for row in head[:header] for cell in row if cell and isinstance(cell, str)]
+        return replace(table, header=header, captions=tuple(captions))
 
     def __len__(self) -> int:
         return len(self.row)
@@ -143,3 +150,29 @@ def unpivot(table: LongTable, measures: PeriodColumns) -> LongTable:
         claim_facts=frozenset(column.name for column in kept),
         wide=True,
     )
+
+
+def pivot(table: LongTable, options: ReadOptions) -> LongTable:
+    """From a row for each measure, such as paid and incurred, to a column for each.
+
+    Any other table stays as it is, and so does one whose measures the user chooses among.
+    """
+    told = headers.squash(" ".join([*options.by, *options.where, *options.columns.values()]))
+    amounts = [column for column in table.columns if headers.suits("amount", column.name)]
+    is_ledger = any(headers.suits(x, y) for x in _OF_LEDGERS for y in table.names)
+    found = [x for x in table.columns if names_measures(x) and headers.squash(x.name) not in told]
+    if len(found) != 1 or len(amounts) != 1 or (is_ledger and tells_entries_apart(found[0])):
+        return table
+    names = found[0]
+    values = amounts[0]
+    others = [column for column in table.columns if column not in (names, values)]
+    thing = combine([column.codes for column in others])
+    if count_distinct([thing, names.codes]) < len(table):
+        return table
+    rows = np.full((len(names.levels), thing.max() + 1), len(table))
+    rows[names.codes, thing] = np.arange(len(table))
+    rows = rows[:, np.argsort(rows.min(axis=0))]
+    cells = SourceColumn.stacked("", [values, SourceColumn.filled_with("", "", 1)])
+    turned = [replace(cells.take(x), name=y) for x, y in zip(rows, names.levels, strict=True)]
+    kept = replace(table, columns=others).take(rows.min(axis=0))
+    return replace(kept, columns=[*kept.columns, *turned])

@@ -30,7 +30,8 @@ def tidy(
     table: LongTable, options: ReadOptions, notes: Notes, amount_is: str
 ) -> tuple[LongTable, LongTable]:
     """The rows to read, and those that --where leaves out."""
-    first = {role: found[0] for role, found in assign_roles(table, options, amount_is).items()}
+    roles = assign_roles(table, options, amount_is).roles
+    first = {role: found[0] for role, found in roles.items()}
     table = _repeat_claim_details(table, first, notes)
     table = table.where(_rows_of_data(table, first, notes))
     if not len(table):

@@ -10,10 +10,18 @@ from reservesweep.errors import InputError
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.headers import squash
 from reservesweep.inputs.cells.numbers import quote
-from reservesweep.inputs.cells.periods import BLANK, FIRST_YEAR, Period, Periods, day_comes_first
+from reservesweep.inputs.cells.periods import (
+    BLANK,
+    FIRST_SERIAL,
+    FIRST_YEAR,
+    Period,
+    Periods,
+    day_comes_first,
+)
+from reservesweep.inputs.decisions import Basis, Decision, QuestionError
 from reservesweep.inputs.long.records import Records
 from reservesweep.inputs.notes import money
-from reservesweep.inputs.options import ReadOptions
+from reservesweep.inputs.options import ReadOptions, year_end_at
 from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.inputs.timing.clock import Hints
 from reservesweep.inputs.timing.timeline import parse_flag
@@ -37,8 +45,15 @@ def read_times(records: Records, options: ReadOptions) -> None:
     if dayfirst is None:
         dates = [x.where(x.matches(r"^\d\d?[-/. ]\d\d?[-/. ]\d")).levels for x in columns.values()]
         dayfirst = day_comes_first((text for texts in dates for text in texts), records.place)
+        if any(dates):
+            order = "day first" if dayfirst else "month first"
+            pin = {"dayfirst": dayfirst}
+            records.notes.decide(
+                Decision("dates", order, Basis.CONFIRMED, "their numbers show it", pin)
+            )
+    days = _counted_days(records, options)
     for role, column in columns.items():
-        periods = column.periods(records.mark, dayfirst, options.year_start)
+        periods = days.get(role) or column.periods(records.mark, dayfirst, options.year_start)
         periods = records.times[role] = periods.counted_in(headers.unit_months(column.name))
         if role != "origin":
             periods[column.matches(_NO_DATE)] = BLANK
@@ -54,15 +69,52 @@ def read_times(records: Records, options: ReadOptions) -> None:
     _date_the_undated(records, options)
 
     origin, development = (records.roles[role].name for role in ("origin", "development"))
-    if "day" in headers.squash(development) and (records.times["development"].span == 0).any():
-        raise InputError(
-            f"{records.place}: {quote(development)} counts days; give development as a date, or "
-            "in months, quarters or years"
-        )
     records.hints = Hints.of(origin, development, options)
+    if "origin" in days:
+        records.hints = replace(records.hints, origin_months=1, lag_months=1, is_lag=False)
     if "claim" not in records.roles or (options.grain_months or 12) < 12:
         _join_years_and_months(records, options)
     _adopt_delays(records)
+
+
+def _counted_days(records: Records, options: ReadOptions) -> dict[str, Periods]:
+    """Times that count days, as numbered months: twelfths of a year of 365 days."""
+    days = {}
+    for role in set(_TIMES) & set(records.roles):
+        column = records.roles[role]
+        if headers.mentions("{day}", column.name) and column.has_numbers:
+            values = column.numbers(records.mark)[0]
+            days |= {role: values} if np.nanmedian(values) < FIRST_SERIAL else {}
+    if "development" not in days:
+        return {}
+    cause = f"{records.place}: {quote(records.roles['development'].name)} counts days"
+    if "origin" not in days:
+        raise InputError(f"{cause}; give development as a date, or in months, quarters or years")
+    if options.grain is None:
+        raise QuestionError(cause, [({"grain": "year"}, "for years of 365 days, from day 1")])
+    records.notes.add("days are grouped in years of 365, and --valuation counts their twelfths")
+    months = {}
+    for role, values in days.items():
+        is_lag = (values < days["origin"]).mean() > 0.5
+        since_start = np.nan_to_num(values + days["origin"] if is_lag else values).clip(1, 1e6)
+        months[role] = Periods.numbered(np.ceil(since_start * 12 / 365).astype(np.int64))
+        months[role][np.isnan(values)] = BLANK
+    return months
+
+
+def check_year_end(records: Records, options: ReadOptions) -> None:
+    """Origins that all fall on the first of one month may be the starts of financial years."""
+    origin = records.times["origin"][records.times["origin"].present]
+    is_dated = (records.times["development"].day > 0).any()
+    is_settled = options.year_end is not None or records.hints.origin_months == 12
+    if is_settled or not is_dated or (origin.day != 1).any():
+        return
+    months = np.unique(origin.value)
+    if len(months) > 1 and months[0] % 12 and not (np.diff(months) % 12).any():
+        ending = year_end_at(int(months[0]) - 1)
+        reason = f"the origins are dates; but all follow {ending}, so try --year-end {ending}"
+        pin = {"year_end": year_end_at(11)}
+        records.notes.decide(Decision("year end", pin["year_end"], Basis.GUESSED, reason, pin))
 
 
 def _say_open(column: SourceColumn, periods: Periods) -> np.ndarray:

@@ -13,6 +13,7 @@ import numpy as np
 from reservesweep.errors import InputError
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote
+from reservesweep.inputs.decisions import running_or_not
 from reservesweep.inputs.keys import plain_spelling
 from reservesweep.inputs.notes import Key, Notes
 from reservesweep.inputs.options import ReadOptions
@@ -206,10 +207,9 @@ def _are_balances(
         and dataset.was_cumulative
         and 2 * halves.sum() >= len(halves) > 0
     ):
-        raise InputError(
+        raise running_or_not(
             f"the amounts rise but {quote(dataset.measures[role].name)} falls, so the rows do not "
-            "show whether the amounts are cumulative or incremental; add --cumulative or "
-            "--incremental"
+            "show whether the amounts are cumulative or incremental"
         )
     if role in COUNTS:
         return _are_running_counts(role, tables, dataset, options)

@@ -48,6 +48,7 @@ def read_measure(
         )
         for key, table in tables.items()
     }
+    aside.decisions.clear()  # The user has said what this file holds.
     for text in [*aside.warnings(), *aside.rejected.values()]:
         notes.warn(text)
     notes.dirty += aside.dirty

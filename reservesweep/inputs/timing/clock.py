@@ -126,9 +126,13 @@ def _origin_periods(origin: Periods, when: Periods, hints: Hints) -> tuple[int, 
     by_end = day == MONTH_END or (day == 0 and (first + 1) % length == 0)
     anchor = (first + by_end) % length
     # Beside payment dates, a date is that of the accident unless it plainly names a period.
-    if hints.payments and not by_lags and (anchor or len(months) < 3 or 1 < day < MONTH_END):
+    is_headed = anchor and hints.origin_months == length > 1
+    is_plain = not anchor and len(months) > 2 and not 1 < day < MONTH_END
+    if hints.payments and not (by_lags or is_headed or is_plain):
         return 1, 0
-    return length, int(anchor) if by_end or day <= 1 else hints.year_start
+    return length, int(anchor) if by_end or day <= 1 or (
+        is_headed and hints.payments
+    ) else hints.year_start
 
 
 def _counting_from_origin(

@@ -11,26 +11,35 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from reservesweep.errors import InputError
-from reservesweep.inputs.cells.headers import names_balance
+from reservesweep.inputs.cells import headers
+from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.cells.periods import MONTH_END, Period
+from reservesweep.inputs.decisions import Basis, Decision, QuestionError, merged, running_or_not
 from reservesweep.inputs.notes import Key, Notes
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.timing.clock import FileClock, Hints, on_origin_scale, read_clock
 from reservesweep.inputs.timing.timeline import parse_flag
-from reservesweep.inputs.triangles.cumulative import every_row_falls, looks_cumulative
+from reservesweep.inputs.triangles.cumulative import (
+    every_row_falls,
+    looks_cumulative,
+    runs_down,
+    still_climbs,
+)
 from reservesweep.inputs.triangles.runoff import Entries, MeasureTriangle, RunOff
 from reservesweep.inputs.triangles.valuation import Valued, value_triangle
 from reservesweep.reserving.arrays import Floats
 
 _WORDS = {True: "cumulative", False: "incremental"}
 _ODD_BY_CHANCE = 0.05
+_LARGEST_RATIO = 3
 
 
 @dataclass(frozen=True)
 class Triangles:
     """A source's triangles by key. `cumulative` is what its headers or titles say, if anything.
 
-    `headers` names the columns of the amount and of the measures beside it.
+    `headers` names the columns of the amount and of the measures beside it. `captions` are the
+    titles and headers that say what the amounts are.
     """
 
     place: str
@@ -40,12 +49,16 @@ class Triangles:
     cumulative: bool | None = None
     omits_zeros: bool = False
     headers: Mapping[str, str] = field(default_factory=dict)
+    captions: tuple[str, ...] = ()
 
 
 def value_triangles(source: Triangles, options: ReadOptions, notes: Notes) -> dict[Key, Valued]:
     tables = tabulate(_without_odd_diagonal(source, options, notes), notes)
     if not tables:
         return {}
+    reason = "each origin and lag has a single amount"
+    notes.decide(Decision("form", source.form, Basis.CONFIRMED, reason))
+    tables = _as_money(source, tables, options, notes)
     padded = all(table.latest_nonzero < table.latest for table in tables.values())
     amounts = {k: x.until(x.latest_nonzero) if padded else x.values for k, x in tables.items()}
     cumulative = _decide(source, tables, amounts, options, notes)
@@ -65,7 +78,7 @@ def value_triangles(source: Triangles, options: ReadOptions, notes: Notes) -> di
             table = table.filled(int(latest), omits_zeros, notes)
             measures = {
                 role: MeasureTriangle(
-                    values, table.listed, table.timeline, name, names_balance(name)
+                    values, table.listed, table.timeline, name, headers.names_balance(name)
                 )
                 for role, values in table.beside.items()
                 for name in [source.headers[role]]
@@ -155,11 +168,14 @@ def _decide(
     notes: Notes,
 ) -> bool:
     if options.cumulative is not None:
-        notes.add(f"amounts are {_WORDS[options.cumulative]}, as told")
-        return options.cumulative
+        return _decided(options.cumulative, Basis.NAMED, "as told", notes)
     if source.cumulative is not None:
-        notes.add(f"amounts are {_WORDS[source.cumulative]}, as the source says")
-        return source.cumulative
+        if source.cumulative and runs_down(list(amounts.values())):
+            raise QuestionError(
+                f"{source.place}: the amounts are said to be cumulative, but run down to nothing",
+                [({"cumulative": False}, "if they are payments, and not reserves")],
+            )
+        return _decided(source.cumulative, Basis.CONFIRMED, "as the source says", notes)
     verdicts = {looks_cumulative(list(amounts.values()))}
     if options.valuation is not None:
         # Odd amounts after the valuation must not change how the earlier ones are read.
@@ -171,16 +187,62 @@ def _decide(
             verdicts.add(looks_cumulative(known))
     clear = [verdict for verdict in verdicts if verdict is not None]
     if len(clear) != 1:
-        raise InputError(
+        raise running_or_not(
             f"{source.place}: the rows do not show whether the amounts are cumulative or "
-            "incremental; add --cumulative or --incremental"
+            "incremental"
         )
-    reason = "rise or level off" if clear[0] else "fall away"
-    notes.add(
-        f"amounts taken as {_WORDS[clear[0]]}, since the rows {reason}; "
-        f"if not, add --{_WORDS[not clear[0]]}"
-    )
-    return clear[0]
+    if clear[0] and still_climbs(list(amounts.values())):
+        reason = "since the rows rise; but they never level off, so they may be increments"
+        return _decided(True, Basis.GUESSED, reason, notes)
+    reason = f"since the rows {'rise or level off' if clear[0] else 'fall away'}"
+    return _decided(clear[0], Basis.CONFIRMED, reason, notes)
+
+
+def _decided(cumulative: bool, basis: Basis, reason: str, notes: Notes) -> bool:
+    word = _WORDS[cumulative]
+    notes.decide(Decision("amounts", word, basis, reason, {"cumulative": cumulative}))
+    advice = f"; if not, add --{_WORDS[not cumulative]}" * (basis is not Basis.NAMED)
+    notes.add(f"amounts taken as {word}, {reason}{advice}")
+    return cumulative
+
+
+def _as_money(
+    source: Triangles, tables: dict[Key, RunOff], options: ReadOptions, notes: Notes
+) -> dict[Key, RunOff]:
+    """Loss ratios times their premiums. Other captions that the amounts bear out are questions."""
+    values = [table.values for table in tables.values()]
+    sizes = np.abs(np.concatenate([table[np.nan_to_num(table) != 0] for table in values]))
+    caption = " ".join(source.captions)
+    is_factor = headers.mentions("{factor}", caption)
+    is_ratio = headers.mentions("{ratio}", caption) and not is_factor
+    largest = float(np.quantile(sizes, 0.9)) if len(sizes) else np.inf
+    if is_ratio and largest < 100 * _LARGEST_RATIO and "exposure" in source.headers:
+        unit = 100 if largest > _LARGEST_RATIO else 1
+        premium = source.headers["exposure"]
+        choice = f"{'percentages' if unit > 1 else 'ratios'} times {premium}"
+        basis = Basis.NAMED if "exposure" in options.columns else Basis.GUESSED
+        reason = "a caption speaks of ratios, and the numbers are small"
+        pins = [x.pin for x in notes.decisions.values() if x.subject == "amount"]
+        pin = merged([*pins, {"columns": {"exposure": premium}}])
+        notes.decide(Decision("amount", choice, basis, reason, pin))
+        return {
+            key: replace(table, values=table.values * table.beside["exposure"] / unit)
+            for key, table in tables.items()
+        }
+    is_paid = headers.mentions("{paid}|{incurred}", caption)
+    if (is_ratio or is_factor) and largest < _LARGEST_RATIO * (100 if is_ratio else 1):
+        problem = "ratios or factors"
+    elif headers.mentions("{reserves}", caption) and not is_paid and not looks_cumulative(values):
+        problem = "reserves"
+    else:
+        return tables
+    cause = f"{source.place} seems to hold {problem}, not payments, as {quote(caption)} says"
+    if options.cumulative is None:
+        premiums = ", or name the premiums with --columns exposure=HEADER" * is_ratio
+        advice = "To read it as it stands, add --cumulative or --incremental"
+        raise QuestionError(cause, otherwise=f"give the payments{premiums}. {advice}")
+    notes.warn(cause)
+    return tables
 
 
 def _check_against(cumulative: bool, amounts: Mapping[Key, Floats], notes: Notes) -> None:

@@ -13,6 +13,7 @@ from reservesweep.reserving.arrays import Floats
 
 _SHARP_FALL = -0.25
 _FADED = 0.2
+_CLIMBING = 0.4
 _MANY_LAGS = 12
 _MANY_STEPS = 15
 
@@ -52,6 +53,17 @@ def counts_look_cumulative(tables: Sequence[Floats]) -> bool | None:
     if falls >= max(3, 0.3 * len(changes)) and left < 0.5:
         return False
     return True if len(changes) >= _MANY_STEPS and falls <= 0.1 * len(changes) else None
+
+
+def runs_down(tables: Sequence[Floats]) -> bool:
+    """Whether the oldest origins end near nothing, as reserves and increments do."""
+    return bool(np.median([_share_of_peak(table) for table in tables]) <= _FADED / 2)
+
+
+def still_climbs(tables: Sequence[Floats]) -> bool:
+    """Whether rows that rise do so with hardly a sign of slowing, as early increments may."""
+    changes, progress = map(np.concatenate, zip(*map(_changes, tables), strict=True))
+    return len(changes) > 0 and bool(np.median(changes[progress == progress.max()]) > _CLIMBING)
 
 
 def every_row_falls(table: Floats) -> bool:

@@ -18,6 +18,7 @@ from reservesweep.inputs.wide.labels import (
 )
 
 _MISTYPED = re.compile(r"\d\S*")
+_TITLE_CELLS = 3
 
 
 @dataclass
@@ -127,6 +128,12 @@ def _follow_labels(cells: CellRows, block: SheetBlock, start: int) -> int | None
 
 
 def _is_another_header(cells: CellRows, block: SheetBlock, at: int) -> bool:
+    """A header of lags, or after some rows the title of factors or their header, such as 24/12."""
+    above_lags = cells[at][block.columns.start : block.columns.stop]
+    words = [cell for cell in above_lags if re.search(r"\d", show(cell))]
+    is_titled = any(headers.mentions("{factor}", show(cell)) for cell in cells[at][:_TITLE_CELLS])
+    if block.rows and (is_titled or len(words) > 1) and not any(map(is_number, words)):
+        return True
     runs = [run for run in header_runs(cells[at]) if run.start < block.columns.stop]
     return any(len(run) > 2 or len(run) == len(block.columns) for run in runs)
 

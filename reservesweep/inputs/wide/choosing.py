@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
+
 from reservesweep.errors import InputError
 from reservesweep.inputs.cells import headers
-from reservesweep.inputs.cells.numbers import is_number, quote
+from reservesweep.inputs.cells.numbers import Cell, is_number, quote, show
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.sources.sheet import HEAD_ROWS, CellRows, Sheet
 from reservesweep.inputs.wide.blocks import SheetBlock, find_blocks
@@ -28,11 +30,19 @@ def only_triangle(sheet: Sheet, options: ReadOptions) -> WideTriangle | None:
         return None
     cells = _rectangle(rows)
     blocks = find_blocks(cells)
+    is_percent = False
+    if all(block.header is None for block in blocks):
+        # Only in a sheet without a triangle of amounts may percentages be the triangle.
+        ratios = [list(map(_as_ratio, row)) for row in cells]
+        if is_percent := ratios != cells and any(x.header is not None for x in find_blocks(ratios)):
+            cells = ratios
+            blocks = find_blocks(ratios)
     # A lone row of numbers beside a real triangle is a note or a row of factors.
     blocks = [block for block in blocks if len(block.rows) > 1] or blocks
     if not blocks or _is_a_list(cells, blocks[0]) or set(options.columns) - {"origin", "exposure"}:
         return None
-    found = [WideTriangle(sheet, cells, block) for block in blocks]
+    found = [WideTriangle(sheet, cells, block, is_percent) for block in blocks]
+    found = [triangle for triangle in found if not triangle.is_of_ratios] or found
     if len(found) > 1:
         listed = [x.range + "".join(f" ({quote(t)})" for t in x.titles[:1]) for x in found]
         raise InputError(
@@ -40,6 +50,11 @@ def only_triangle(sheet: Sheet, options: ReadOptions) -> WideTriangle | None:
             f"{first_few(listed, 8)}"
         )
     return found[0]
+
+
+def _as_ratio(cell: Cell) -> Cell:
+    match = re.fullmatch(r"(-?\d+([.,]\d+)?) ?%", show(cell))
+    return float(match[1].replace(",", ".")) / 100 if match else cell
 
 
 def _is_a_list(cells: CellRows, block: SheetBlock) -> bool:

@@ -41,7 +41,8 @@ _TOO_MANY = "there are more amounts than lags in the header"
 class WideTriangle:
     """One block of a sheet. `cells` is the whole sheet, as a rectangle."""
 
-    def __init__(self, sheet: Sheet, cells: CellRows, block: SheetBlock) -> None:
+    def __init__(self, sheet: Sheet, cells: CellRows, block: SheetBlock, is_percent: bool) -> None:
+        self.unit = "%" if is_percent else ""
         self.sheet = sheet
         self.cells = cells
         self.block = block
@@ -64,6 +65,14 @@ class WideTriangle:
         near = [row for row in above if not any(map(is_number, row))]
         words = [x for row in near for x in row[: self.block.columns.stop] if not is_period(x)]
         return [word for word in words if isinstance(word, str) and word]
+
+    @property
+    def captions(self) -> tuple[str, ...]:
+        return tuple(filter(None, [*self.titles, self.corner, self.sheet.name, self.unit]))
+
+    @property
+    def is_of_ratios(self) -> bool:
+        return any(headers.mentions("{ratio}|{factor}", x) for x in self.captions)
 
     def triangles(self, options: ReadOptions, notes: Notes) -> Triangles:
         block = self.block
@@ -100,7 +109,7 @@ class WideTriangle:
         if exposure is not None:
             given = [parse_number(self.cells[at][exposure], mark) for at in block.rows]
             beside["exposure"] = np.array(given, float)[row]
-            named["exposure"] = show(self.header[exposure])
+            named["exposure"] = self._names()[exposure]
             notes.add(f"columns: exposure={named['exposure']}")
         entries = Entries(origin, when, values, dashes, file_row, names, beside)
         width = np.arange(len(block.columns))
@@ -110,11 +119,10 @@ class WideTriangle:
             if key not in notes.rejected
         }
         self._report(options, notes, exposure)
-        captions = [*self.titles, self.corner, self.sheet.name]
+        captions = self.captions
         said = {headers.names_cumulative(text) for text in captions} - {None}
-        return Triangles(
-            place, form, by_key, hints, said.pop() if len(said) == 1 else None, headers=named
-        )
+        cumulative = said.pop() if len(said) == 1 else None
+        return Triangles(place, form, by_key, hints, cumulative, False, named, captions)
 
     def _error(
         self, row: int, problem: str, column: int | None = None, fix: str = ""
@@ -209,8 +217,14 @@ class WideTriangle:
             texts.append(show(self.cells[row][at]) or texts[-1])
         return texts[1:], np.arange(len(texts) - 1)
 
+    def _names(self) -> list[str]:
+        """The headers. Ratios need their premiums, so there a header may also stand higher up."""
+        higher = 2 * self.is_of_ratios
+        rows = [self.header, *reversed(self.cells[max(self.top - higher, 0) : self.top])]
+        return [next(filter(None, map(show, cells)), "") for cells in zip(*rows, strict=False)]
+
     def _exposure_column(self, options: ReadOptions) -> int | None:
-        names = list(map(show, self.header))
+        names = self._names()
         told = options.columns.get("exposure")
         if told is not None:
             return (
