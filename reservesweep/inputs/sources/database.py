@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime
 from typing import Any
 
@@ -19,7 +20,9 @@ from reservesweep.notes import first_few
 
 # Each cell is a Python object of about 100 bytes until its batch is encoded.
 _CELLS_AT_ONCE = 500_000
-_MYSQL_FLOAT = 4  # the protocol's code for the type
+# The protocol's codes for the types.
+_MYSQL_FLOAT = 4
+_MYSQL_BIT = 16
 _PAST_SIX_DIGITS = 10**6
 
 
@@ -42,7 +45,8 @@ def database_sheet(source: object, options: ReadOptions) -> tuple[str, Frame]:
             place = f'table "{table.fullname}" of {database.place}'
             sheet.check_height(connection.execute(_counting(table)).scalar_one(), place)
             query = _all_of(table, _primary_key(connection, table))
-        with streamed(database, query, most=sheet.MAX_PAYMENTS + 1) as result:
+        most = sheet.MAX_PAYMENTS + 1
+        with _endless_dates_as_blanks(connection), streamed(database, query, most) as result:
             frame = arrow_sheet(place, list(result.keys()), _batches(result, options))
     if frame.height == 1:
         raise InputError(f"{place} has no rows")
@@ -112,6 +116,36 @@ def _all_of(table: sa.TableClause, key: Sequence[str] = ()) -> sa.Select[Any]:
     return sa.select(sa.text("*")).select_from(table).order_by(*map(sa.column, key))
 
 
+@contextmanager
+def _endless_dates_as_blanks(connection: sa.Connection) -> Iterator[None]:
+    """psycopg refuses PostgreSQL's infinity. Only our cursors change, not a caller's connection."""
+
+    def adapt(_: sa.Connection, cursor: Any, *__: Any) -> None:
+        if connection.dialect.driver == "psycopg":
+            for name in ("date", "timestamp", "timestamptz"):
+                usual = cursor.adapters.get_loader(cursor.adapters.types[name].oid, 0)
+                cursor.adapters.register_loader(name, _finite(usual))
+
+    sa.event.listen(connection, "before_cursor_execute", adapt)
+    try:
+        yield
+    finally:
+        sa.event.remove(connection, "before_cursor_execute", adapt)
+
+
+def _finite(usual: Any) -> type:
+    from psycopg.adapt import Loader
+
+    class FiniteLoader(Loader):
+        def __init__(self, oid: int, context: Any = None) -> None:
+            self._load = usual(oid, context).load
+
+        def load(self, data: Any) -> Any:
+            return None if bytes(data).endswith(b"infinity") else self._load(data)
+
+    return FiniteLoader
+
+
 def _batches(result: sa.CursorResult[Any], options: ReadOptions) -> Iterator[list[Sequence[Any]]]:
     names = list(result.keys())
     told = headers.squash(options.columns.get("claim", ""))
@@ -121,11 +155,16 @@ def _batches(result: sa.CursorResult[Any], options: ReadOptions) -> Iterator[lis
         if (headers.squash(name) == told if told else headers.suits("claim", name))
     ]
     is_mysql = result.dialect.name in MYSQL
-    rounded = [at for at in ids if is_mysql and result.cursor.description[at][1] == _MYSQL_FLOAT]
+    types = [column[1] for column in result.cursor.description] if is_mysql and names else []
     while names and (rows := result.fetchmany(max(1, _CELLS_AT_ONCE // len(names)))):
         columns = [_by_the_clock(values) for values in zip(*rows, strict=True)]
-        for at in rounded:
-            _refuse_rounded_ids(names[at], columns[at])
+        for at, code in enumerate(types):
+            if code == _MYSQL_FLOAT and at in ids:
+                _refuse_rounded_ids(names[at], columns[at])
+            if code == _MYSQL_BIT:
+                columns[at] = [
+                    int.from_bytes(x) if isinstance(x, bytes) else x for x in columns[at]
+                ]
         for at in ids:
             columns[at] = _flattened(columns[at])
         yield columns
