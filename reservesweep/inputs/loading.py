@@ -46,7 +46,7 @@ def load(
     table = load_alone(claims, own, notes, is_table=True)[1]
     if isinstance(content, WideTriangle | Triangles) or isinstance(table, WideTriangle | Triangles):
         raise InputError("--claims joins two tables, and does not apply to triangles")
-    return name, join(content, table, options)
+    return name, join(content, table, options, notes)
 
 
 def load_alone(
@@ -58,7 +58,9 @@ def load_alone(
     name, opened = open_source(source, options, notes)
     if isinstance(opened, Triangles):
         return name, opened
-    return name, _table(opened, options) if is_table else content_of(opened, options)
+    return name, _table(opened, options, fewest_roles=1) if is_table else content_of(
+        opened, options
+    )
 
 
 def content_of(sheet: Sheet, options: ReadOptions) -> LongTable | WideTriangle:
@@ -148,13 +150,13 @@ def _has_table(sheet: Sheet, options: ReadOptions) -> bool:
     return find_header_row(sheet.rows(HEAD_ROWS), options) is not None
 
 
-def _table(sheet: Sheet, options: ReadOptions) -> LongTable:
+def _table(sheet: Sheet, options: ReadOptions, fewest_roles: int = 2) -> LongTable:
     """A table that lacks a role is still one: it may yet be joined, or else the role is named."""
     from reservesweep.inputs.long.table import LongTable, pivot, unpivot
 
     head = sheet.rows(HEAD_ROWS)
-    header = find_header_row(head, options)
-    header = find_header_row(head, options, fewest_roles=2) if header is None else header
+    found = (find_header_row(head, options, roles) for roles in range(3, fewest_roles - 1, -1))
+    header = next((row for row in found if row is not None), None)
     header = first_names(head) if header is None and not options.columns else header
     if header is None:
         raise unrecognised(sheet, options)

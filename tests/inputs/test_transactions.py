@@ -161,9 +161,12 @@ def test_a_claims_table_may_be_a_frame_or_a_sheet(files, tmp_path):
     [
         (
             CLAIMS.replace("/b,", "/B7,"),
-            "(1 row with 200); its claim may be missing from the table of --claims",
+            "(1 row with 200); its claim may be missing from --claims",
         ),
-        (CLAIMS.replace("/c,", "/a,"), 'row 4: the claim "a" is also in row 2'),
+        (
+            CLAIMS.replace("/c,", "/a,"),
+            "(2 rows with 90: 2 of paid.csv, 3 of paid.csv); its claim may be missing",
+        ),
         (CLAIMS.replace("claim no", "key"), "which column holds the claim ids"),
     ],
 )

@@ -1,4 +1,4 @@
-"""Transactions or snapshots, joined by claim id to a table with a row for each claim."""
+"""Transactions or snapshots, joined by claim id to a table of all claims or of the open ones."""
 
 from __future__ import annotations
 
@@ -10,28 +10,47 @@ import pyarrow.compute as pc
 from reservesweep.errors import InputError
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote
+from reservesweep.inputs.keys import combine
+from reservesweep.inputs.long.codes import is_flag, open_states
+from reservesweep.inputs.long.roles import assign_roles
 from reservesweep.inputs.long.table import LongTable
+from reservesweep.inputs.notes import Notes
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.inputs.sources.sheet import check_height
+from reservesweep.notes import counted, first_few
+from reservesweep.reserving.arrays import Ints
+
+_MARK = "row of the list"
 
 
-def join(table: LongTable, claims: LongTable, options: ReadOptions) -> LongTable:
+def join(table: LongTable, claims: LongTable, options: ReadOptions, notes: Notes) -> LongTable:
     """Each row gains its claim's columns, and each claim without a row gains one.
 
     Where both have a header, the claims' column is used only if it dates the claim.
     """
     ours = _ids(table, options)
     theirs = _ids(claims, options)
-    _check_unique(theirs, claims)
-    position = np.zeros(len(theirs.distinct), np.int64)
-    position[theirs.codes] = np.arange(len(claims))
-    code = pc.index_in(ours.distinct, theirs.distinct).fill_null(-1).to_numpy()[ours.codes]
-    is_found = (code >= 0) & ours.filled
-    # A row that names no known claim gets a row of blanks. Unless it is a total, it is dirty.
-    claim = np.where(is_found, position[code] if len(claims) else 0, len(claims))
-    idle = np.flatnonzero(theirs.filled & (np.bincount(claim, minlength=len(claims) + 1)[:-1] == 0))
-    check_height(len(table) + len(idle), table.place)
+    claim = _rows_in(theirs, ours)
+    check_height(len(table) + len(np.setdiff1d(np.arange(len(claims)), claim)), table.place)
+    is_named = ours.filled & np.any([x.matches(r"\d") for x in table.columns if x is not ours], 0)
+    strangers = [x for x in ours.where(is_named & (claim < 0)).levels if not headers.is_total(x)]
+    if strangers and _lists_open_claims(
+        table, claims, len(strangers) / len(ours.distinct), options
+    ):
+        return _with_list(table, claims, options, notes)
+
+    # A row whose claim is unknown, or described in two ways, gets a row of blanks.
+    wording = combine([column.codes for column in claims.columns])
+    wordings = np.bincount(theirs.codes[np.unique(wording, return_index=True)[1]])
+    is_clear = theirs.filled & (wordings == 1)[theirs.codes]
+    claim[~np.append(is_clear, False)[claim]] = len(claims)
+    is_first = _rows_in(theirs, theirs) == np.arange(len(claims))
+    idle = np.setdiff1d(np.flatnonzero(is_clear & is_first), claim)
+    if unclear := strangers + theirs.where(theirs.filled & ~is_clear).first_levels(len(claims)):
+        notes.warn(
+            f"{claims.place} lacks or contradicts the claims {first_few(map(quote, unclear))}"
+        )
 
     dates = {headers.squash(x.name) for x in claims.columns if _dates_a_claim(x.name)}
     own = [x for x in table.columns if x is ours or headers.squash(x.name) not in dates]
@@ -47,26 +66,99 @@ def join(table: LongTable, claims: LongTable, options: ReadOptions) -> LongTable
         SourceColumn.stacked(x.name, [x, SourceColumn.filled_with("", "", 1)]).take(rows)
         for x in facts
     ]
+    spills = table.spills | np.append(claims.spills, False)[claim]
+    return replace(
+        _lengthened(replace(table, spills=spills), claims, idle, columns),
+        roles={**table.roles, "claim": ours.name},
+        claim_facts=table.claim_facts | {column.name for column in facts},
+    )
+
+
+def _lists_open_claims(
+    table: LongTable, claims: LongTable, lacking: float, options: ReadOptions
+) -> bool:
+    """Whether a ledger's claims are `lacking` from the other table because they have closed."""
+    if "origin" not in options.columns and not _suited(table, "origin"):
+        return False
+    states = [x for x in map(open_states, _suited(claims, "status")) if not np.isnan(x).all()]
+    closes = [column for column in _suited(claims, "closed") if not is_flag(column)]
+    if any((x == 0).any() for x in states) or any(x.matches(r"\d").any() for x in closes):
+        return False
+    return bool(states) or lacking >= (0.1 if _suited(claims, "case") else 0.5)
+
+
+def _with_list(
+    table: LongTable, claims: LongTable, options: ReadOptions, notes: Notes
+) -> LongTable:
+    """The list as further rows, marked "OS". The ledger dates and keys the claims that it knows."""
+    ours = _ids(table, options)
+    theirs = _ids(claims, options)
+    roles = {found[0]: role for role, found in assign_roles(table, options).items()}
+    first = _rows_in(ours, theirs)
+    source = np.where(first < 0, len(table) + np.arange(len(claims)), first)
+    is_claim = theirs.filled & ~np.array(list(map(headers.is_total, theirs.levels)))[theirs.codes]
+    rows = np.flatnonzero(is_claim)
+    blank = SourceColumn.filled_with("", "", len(claims))
+    columns = []
+    for at, column in enumerate(table.columns):
+        role = "claim" if column is ours else roles.get(at)
+        alike = [x for x in claims.columns if headers.squash(x.name) == headers.squash(column.name)]
+        if role in ("claim", "origin", "reported"):
+            alike = [theirs] if role == "claim" else alike + _suited(claims, role)
+        whole = SourceColumn.stacked(column.name, [column, [*alike, blank][0]])
+        is_fact = role in ("claim", "origin", "reported", None) and not headers.is_money(
+            column.name
+        )
+        added = whole.take(source[rows]) if is_fact else blank.take(rows)
+        if role == "origin" and (unplaced := int((~added.filled).sum())):
+            notes.warn(
+                f"{claims.place} lists {counted(unplaced, 'claim')} with no origin, left out"
+            )
+        columns.append(SourceColumn.stacked(column.name, [column, added]))
+
+    added_columns = {_MARK: SourceColumn.filled_with("", "OS", len(rows))}
+    named = {}
+    amounts = [x for x in _suited(claims, "amount") if not headers.says("{paid}", x.name)]
+    for reserves in [*_suited(claims, "case"), *amounts][: "case" not in roles.values()]:
+        role = "incurred" if headers.suits("incurred", reserves.name) else "case"
+        named[role] = f"{reserves.name} (of the list)"
+        added_columns[named[role]] = reserves.take(rows)
+    above = SourceColumn.filled_with("", "", len(table))
+    columns += [SourceColumn.stacked(name, [above, x]) for name, x in added_columns.items()]
+    return replace(_lengthened(table, claims, rows, columns), roles={**table.roles, **named})
+
+
+def _lengthened(
+    table: LongTable, claims: LongTable, rows: Ints, columns: list[SourceColumn]
+) -> LongTable:
+    """The table with these `columns`, which run on into some `rows` of the claims."""
     return replace(
         table,
         columns=columns,
         files=(*table.files, claims.place),
-        file=np.concatenate([table.file, np.full(len(idle), len(table.files), np.int32)]),
-        row=np.concatenate([table.row, claims.row[idle]]),
-        spills=np.concatenate(
-            [table.spills | np.append(claims.spills, False)[claim], claims.spills[idle]]
-        ),
-        roles={**table.roles, "claim": ours.name},
-        claim_facts=table.claim_facts | {column.name for column in facts},
+        file=np.concatenate([table.file, np.full(len(rows), len(table.files), np.int32)]),
+        row=np.concatenate([table.row, claims.row[rows]]),
+        spills=np.concatenate([table.spills, claims.spills[rows]]),
     )
+
+
+def _rows_in(known: SourceColumn, ids: SourceColumn) -> Ints:
+    """The first row of `known` that has each of the `ids`, or -1."""
+    first = np.append(np.unique(known.codes, return_index=True)[1], -1)
+    return first[pc.index_in(ids.distinct, known.distinct).fill_null(-1).to_numpy()][ids.codes]
+
+
+def _suited(table: LongTable, role: str) -> list[SourceColumn]:
+    """The columns whose headers suit a role, the best first."""
+    suited = [column for column in table.columns if headers.suits(role, column.name)]
+    return sorted(suited, key=lambda column: headers.rank(role, column.name) or 0)
 
 
 def _ids(table: LongTable, options: ReadOptions) -> SourceColumn:
     """The column that --columns names, where this table has it, or else the best by header."""
     told = headers.squash(options.columns.get("claim", ""))
     named = [x for x in table.columns if told and headers.squash(x.name) == told]
-    suited = [x for x in table.columns if headers.suits("claim", x.name)]
-    found = named or sorted(suited, key=lambda x: headers.rank("claim", x.name) or 0)
+    found = named or _suited(table, "claim")
     if not found:
         raise InputError(
             f"{table.place}: cannot tell which column holds the claim ids, which join it to the "
@@ -77,13 +169,3 @@ def _ids(table: LongTable, options: ReadOptions) -> SourceColumn:
 
 def _dates_a_claim(header: str) -> bool:
     return any(headers.suits(role, header) for role in ("origin", "reported", "closed"))
-
-
-def _check_unique(ids: SourceColumn, claims: LongTable) -> None:
-    repeated = (np.bincount(ids.codes)[ids.codes] > 1) & ids.filled
-    if repeated.any():
-        first, second = np.flatnonzero(ids.codes == ids.codes[repeated.argmax()])[:2]
-        raise InputError(
-            f"{claims.locate(second)}: the claim {quote(ids[second])} is also in row "
-            f"{claims.label(first)}; --claims takes a table with one row for each claim"
-        )

@@ -55,6 +55,8 @@ class Records:
     hints: Hints = field(default_factory=Hints)
     in_two_columns: bool = False
     follows_dropping: bool = False
+    outstanding: Floats | None = None
+    """The case reserve in each row of today's list of outstanding claims, and NaN in the others."""
 
     @property
     def place(self) -> str:

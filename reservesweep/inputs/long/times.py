@@ -22,6 +22,7 @@ from reservesweep.inputs.decisions import Basis, Decision, QuestionError
 from reservesweep.inputs.long.records import Records
 from reservesweep.inputs.notes import money
 from reservesweep.inputs.options import ReadOptions, year_end_at
+from reservesweep.inputs.payments.outstanding import set_list_apart
 from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.inputs.timing.clock import Hints
 from reservesweep.inputs.timing.timeline import parse_flag
@@ -64,8 +65,11 @@ def read_times(records: Records, options: ReadOptions) -> None:
     records.check_cells()
     for role in columns:
         records.reject(records.times[role].unreadable, role, "is not a date or a period")
-    advice = "its claim may be missing from the table of --claims" * (options.claims is not None)
+    advice = "its claim may be missing from --claims, or stand there twice" * (
+        "claims" in options.given
+    )
     records.reject(~records.times["origin"].present, "origin", "is not an origin period", advice)
+    set_list_apart(records)
     _date_the_undated(records, options)
 
     origin, development = (records.roles[role].name for role in ("origin", "development"))

@@ -27,6 +27,7 @@ from reservesweep.inputs.payments.movements import (
     closes_from_todays_status,
     find_movements,
 )
+from reservesweep.inputs.payments.outstanding import with_list
 from reservesweep.inputs.payments.panel import InputPanel
 from reservesweep.inputs.payments.window import Window
 from reservesweep.inputs.triangles.runoff import MeasureTriangle
@@ -43,6 +44,7 @@ def value_payments(records: Records, options: ReadOptions) -> tuple[str, dict[Ke
         return "", {}
     form, panel, chosen = found
     exposures = _exposures_by_key(records, panel, options)
+    has_list = records.outstanding is not None
     records.release_rows()
     valued = {}
     groups = split_rows(records.key[panel.moves.row], len(records.keys))
@@ -51,7 +53,7 @@ def value_payments(records: Records, options: ReadOptions) -> tuple[str, dict[Ke
             with notes.about(key):
                 dataset = panel.take(rows[chosen[rows]]).value(options, notes)
                 valued[key] = replace(dataset, measures=exposures.get(key, {}))
-    return form.name, valued
+    return form.name + " with a list of outstanding claims" * has_list, valued
 
 
 def _read_panel(
@@ -77,6 +79,8 @@ def _read_panel(
         return None
     window = form.window(moves.row[is_paid], moves.paid[is_paid], options)
     events = _events(form, moves, window, options)
+    if records.outstanding is not None:
+        moves = with_list(records, moves, events, line, window)
 
     chosen = line.chosen(line.start + moves.origin * line.origin_months, options)
     period = moves.origin * line.lags_per_origin + moves.lag
@@ -113,7 +117,7 @@ def _events(form: Form, moves: Movements, window: Window, options: ReadOptions) 
     if histories.claim is not None and "closed" in dating.lags:
         newest_age = window.covered - int(dating.origin.max()) * dating.timeline.lags_per_origin
         check_for_open_claims(histories.claim, dating.lags["closed"], newest_age, records.notes)
-    if moves.opened is None:
+    if moves.opened is None and records.outstanding is None:
         if (closes := closes_from_todays_status(histories, options)) is not None:
             events["closed"] = closes[moves.row]
     elif not {"reported", "closed"} & set(events):
@@ -163,7 +167,8 @@ def _report_columns(
 ) -> None:
     records = histories.records
     used = {"origin", "development", "amount", "claim", "reported", "closed", "type", "recovery"}
-    if moves.opened is not None or ("closed" in events and "closed" not in records.roles):
+    has_closes = "closed" in records.roles or records.outstanding is not None
+    if moves.opened is not None or ("closed" in events and not has_closes):
         used.add("status")
     if moves.case is not None:
         used |= {"case", "incurred"}

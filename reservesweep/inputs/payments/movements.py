@@ -33,9 +33,11 @@ class Movements:
     case: Floats | None
     opened: Floats | None
     shows: Bools
+    case_is_todays: bool = False
 
     def take(self, rows: Ints) -> Movements:
-        return replace(self, **{k: v[rows] for k, v in vars(self).items() if v is not None})
+        arrays = {name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)}
+        return replace(self, **{name: values[rows] for name, values in arrays.items()})
 
 
 def find_movements(form: Form, options: ReadOptions) -> Movements:

@@ -94,9 +94,8 @@ class InputPanel:
             if is_open is not None:
                 arrays[CLAIM_OPEN] = _open_array(is_open, claims, layout)
         if moves.case is not None:
-            arrays |= _case_arrays(
-                Changes(owner[shown], moves.lag[shown], moves.case[shown]), data, notes
-            )
+            case = Changes(owner[shown], moves.lag[shown], moves.case[shown])
+            arrays |= _case_arrays(case, data, moves.case_is_todays, notes)
 
         future = None
         if options.valuation is not None:
@@ -285,12 +284,14 @@ def _open_array(is_open: Bools, claims: Claims, layout: Layout) -> Bools:
     return is_open[:, lags] & ~layout.future[claims.origin]
 
 
-def _case_arrays(case: Changes, data: Payments, notes: Notes) -> dict[str, Column]:
+def _case_arrays(case: Changes, data: Payments, is_todays: bool, notes: Notes) -> dict[str, Column]:
     """The case reserves by claim, or by cell if there are no claims or too many."""
     layout = data.layout
     claims = data.claims
     lags = len(data.layout.lags)
     unknown = layout.future | (~layout.observed & np.isnan(layout.carried))
+    if is_todays:
+        unknown |= np.arange(1, lags + 1) < layout.ages[:, np.newaxis]
     payer, owners = (
         (data.origin, len(unknown)) if claims is None else (given(data.claim), len(claims))
     )
