@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from reservesweep.api import (
         assess,
         backtest,
+        check,
         crossover,
         delete_study,
         export,
@@ -43,6 +44,7 @@ __all__ = [
     "Triangle",
     "assess",
     "backtest",
+    "check",
     "crossover",
     "delete_study",
     "export",

@@ -10,6 +10,7 @@ import pyarrow as pa
 from reservesweep.analysis import plain
 from reservesweep.commands import assess as assess_command
 from reservesweep.commands import backtest as backtest_command
+from reservesweep.commands import check as check_command
 from reservesweep.commands import export as export_command
 from reservesweep.commands import find as find_command
 from reservesweep.commands import fit as fit_command
@@ -94,6 +95,21 @@ def find(study_file: File | None = None, **keywords: Any) -> DataFrame:
     return _answer(find_command.find(chosen))
 
 
+@showing(settings.CheckSettings)
+def check(data: Any, **keywords: Any) -> DataFrame:
+    """Say how the data is read, and fit nothing. With `output`, write the tidy data there.
+
+    Each row's `section` is decision, column, triangle, unread, money, dirty, note, model, command
+    or pin. The reader's warnings are the caveats.
+
+    >>> import reservesweep
+    >>> rows = reservesweep.check([[100, 150, 165], [200, 300], [300]], cumulative=True)
+    >>> rows[rows.section == "money"].amount.tolist()
+    [765.0]
+    """
+    return _answer(check_command.check(_parsed(settings.CheckSettings, keywords, data=data)))
+
+
 @showing(settings.FitSettings)
 def fit(data: Any, **keywords: Any) -> DataFrame:
     """Estimate the reserve, with a row for each dataset and model. Nothing is stored.
@@ -170,7 +186,8 @@ def leaderboard(**keywords: Any) -> DataFrame:
     """The stored models ranked in each scenario, `by` their real error or their CRPS.
 
     `tied_with_best` marks those that paired tests cannot tell from the best. With `overall`,
-    the rows are those of that view: one for each model, over all worlds.
+    the rows are those of that view: one for each model, over all worlds. With `layers`, there is
+    one for each layer of data, with its best combination of models, its error and its gain.
 
     >>> import reservesweep
     >>> _ = reservesweep.run(simulator="compound", theta=50, replicates=50, workers=0)

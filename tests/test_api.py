@@ -13,7 +13,7 @@ from reservesweep.cli import main
 def test_the_public_names_are_these():
     commands = "assess delete_study merge_studies rename_study "
     commands += "backtest crossover export find fit leaderboard query report resume run status"
-    commands += " sensitivity surface verify"
+    commands += " check sensitivity surface verify"
     others = "Draws Estimate InputError Payments ReserveSweepError Triangle model simulator"
     assert sorted(reservesweep.__all__) == sorted([*commands.split(), *others.split()])
     assert all(inspect.getdoc(getattr(reservesweep, name)) for name in reservesweep.__all__)

@@ -3,7 +3,30 @@
 import click
 
 from reservesweep.cli.options import command, output_format
-from reservesweep.settings.commands import BacktestSettings, FitSettings, PluginSettings
+from reservesweep.settings.commands import (
+    BacktestSettings,
+    CheckSettings,
+    FitSettings,
+    PluginSettings,
+)
+
+
+@command(CheckSettings)
+@output_format
+def check(settings: CheckSettings, form: str) -> None:
+    """Show how the data is read, and fit nothing.
+
+    It gives the form, each column's role, the triangle, the reconciliation, the dirty rows, the
+    models and commands that the data allows, and the flags that pin this reading.
+
+    \b
+    Example:
+      reservesweep check claims.csv -o tidy.parquet
+    """
+    from reservesweep.cli import printing
+    from reservesweep.commands.check import check
+
+    printing.present(check(settings), form)
 
 
 @command(FitSettings)
@@ -59,4 +82,4 @@ def list_(settings: PluginSettings, form: str) -> None:
     printing.present(listing(settings), form)
 
 
-COMMANDS = [fit, backtest, list_]
+COMMANDS = [check, fit, backtest, list_]

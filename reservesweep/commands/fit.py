@@ -11,6 +11,7 @@ from reservesweep.commands.output import cash_flows, reserves
 from reservesweep.commands.output.answer import Answer, Audience
 from reservesweep.commands.reserve_rows import TOTAL, ReserveRow
 from reservesweep.errors import InputError
+from reservesweep.inputs import ReadOptions
 from reservesweep.notes import note, warn
 from reservesweep.plugins.loading import PluginCatalogue, catalogue_for
 from reservesweep.reserving import features
@@ -30,10 +31,8 @@ _USUAL = ("mack", "A", "B", "C", "D", "E", "F", "G", "G-cond", "compound", "open
 def fit(settings: FitSettings, audience: Audience) -> Answer:
     """People see one dataset's first model by origin, even if they did not ask."""
     if settings.output:
-        _check_output(
-            settings.output,
-            [settings.data, settings.reading.claims, *settings.reading.with_.values()],
-        )
+        _check_output(settings.output)
+        refuse_to_replace_data(settings.output, settings.data, settings.reading)
     catalogue = catalogue_for(settings.plugin, settings.models or ())
     named = None if settings.models is None else catalogue.models(settings.models)
     portfolios = read_portfolios(settings.data, settings.reading)
@@ -112,7 +111,7 @@ def _advice(dataset: Dataset) -> str:
     return text
 
 
-def _check_output(path: Path, sources: Sequence[object]) -> None:
+def _check_output(path: Path) -> None:
     if path.suffix.lower() not in (".html", ".htm", ".xlsx"):
         raise InputError(
             f"fit writes a page or a workbook: end {path} in .html or .xlsx. For the rows alone, "
@@ -120,6 +119,10 @@ def _check_output(path: Path, sources: Sequence[object]) -> None:
         )
     if problem := why_no_file(path):
         raise InputError(f"cannot write {path}: it {problem}")
+
+
+def refuse_to_replace_data(path: Path, data: object, reading: ReadOptions) -> None:
+    sources = [data, reading.claims, *reading.with_.values()]
     files = (x for each in sources for x in (each if isinstance(each, list | tuple) else [each]))
     if any(isinstance(x, str | Path) and _is_same_file(x, path) for x in files):
         raise InputError(f"{path} is the data, and is left alone; choose a new name")

@@ -19,6 +19,8 @@ from reservesweep.commands.refitting import Refitter, relative_difference, scena
 from reservesweep.errors import InputError
 from reservesweep.inputs import replayed
 from reservesweep.notes import counted, note
+from reservesweep.reserving.data import Payments
+from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.fitting import Engine
 from reservesweep.reserving.simulators.base import Draw
 from reservesweep.settings.commands import ReplaySettings
@@ -128,7 +130,12 @@ class Replay:
 def _save(draw: Draw, path: str) -> None:
     if Path(path).suffix.lower() in (".json", ".parquet", ".xlsx"):
         raise InputError(f"{path} would hold CSV; give a name that ends in .csv")
-    table = replayed.as_described_table(draw.sample.replicate(0), allows_tail=draw.outcome is None)
+    data = draw.sample.replicate(0)
+    if isinstance(data, Payments):
+        # The models were given the claims' covariates that are here, and must find no others.
+        data = replace(data, hindsight=frozenset(data.covariates))
+    dataset = Dataset("", data, allows_tail=draw.outcome is None)
+    table = replayed.as_described_table([dataset])
     with (
         output_file(Path(path)) as scratch,
         scratch.open("w", encoding="utf-8", newline="") as file,

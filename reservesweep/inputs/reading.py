@@ -69,15 +69,17 @@ def read(source: object, options: ReadOptions = _NO_OPTIONS) -> ReadResult:
     """
     if options.given or not replayed.is_replayed(source):
         return _Loaded.of(source, options).read(options)
-    dataset = replayed.read(str(source))
-    notes = [f"{source}: a replayed replicate, {_outline(dataset.data)}"]
+    datasets, warnings = replayed.read(str(source))
+    dataset = datasets[0]
+    several = f"{len(datasets):,} datasets, the first with " * (len(datasets) > 1)
+    notes = [f"{source}: tidy data, {several}{_outline(dataset.data)}"]
     if dataset.data.layout.tail_lags is not None:
         notes.append("as in its study, a tail covers the lags that the outcome did")
     elif not dataset.allows_tail:
         notes.append("as in its study, the reserves leave out any tail")
     if dataset.data.layout.predicts_in_part:
         notes.append("as in its study, only the cells with a known outcome are predicted")
-    return ReadResult([dataset], {}, notes)
+    return ReadResult(datasets, {}, notes, warnings)
 
 
 def read_each(

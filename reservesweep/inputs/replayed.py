@@ -1,7 +1,7 @@
-"""The file that `replay` writes: a replicate as a table of transactions, which reads back exactly.
+"""The files that `replay` and `check` write: datasets as tables, which read back exactly.
 
 Lags count from 1. What rows cannot say, such as which cells are observed and which to predict,
-stands as JSON in the first cell of the last column. With that the reader has nothing to guess.
+stands as JSON in the last column of each dataset's first row. So the reader has nothing to guess.
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ from __future__ import annotations
 import json
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -23,7 +23,7 @@ from reservesweep.inputs.sources.sheet import check_height
 from reservesweep.reserving import features, named_arrays
 from reservesweep.reserving.arrays import Bools, Column, Floats, Ints, carried_forward, given
 from reservesweep.reserving.data import OPEN, Claims, Layout, Payments, Triangle
-from reservesweep.reserving.dataset import Dataset
+from reservesweep.reserving.dataset import Dataset, Future
 from reservesweep.reserving.features import CLOSED, REPORTED
 from reservesweep.reserving.limits import MAX_PERIODS
 from reservesweep.reserving.named_arrays import CLAIM_CASE, CLAIM_COVARIATE, CLAIM_OPEN, EXPOSURE
@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 _DESCRIPTION = "reservesweep layout"
+_KEY = "dataset key"
+_PARQUET = b"PAR1"
 _HEADERS = {CLAIM_CASE: "case reserve", CLAIM_OPEN: "status"}
 _LONGEST_HEADER = 2**16
 # The apostrophe that keeps a spreadsheet from running text as a formula.
@@ -44,18 +46,25 @@ def as_table(data: Triangle | Payments) -> pa.Table:
     return _with_headers(_rows(data))
 
 
-def as_described_table(data: Triangle | Payments, allows_tail: bool) -> pa.Table:
+def as_described_table(datasets: Sequence[Dataset], warnings: Sequence[str] = ()) -> pa.Table:
     import pyarrow as pa
 
-    rows = _rows(data)
-    if not rows.num_rows:
-        rows = pa.table({x.name: pa.nulls(1, x.type) for x in rows.schema})
-    description = _description(data) | {
-        "allows_tail": allows_tail,
-        "columns": {x.name: "text" if x.type == pa.string() else "number" for x in rows.schema},
-    }
-    column = [pa.array([json.dumps(description)]), pa.nulls(rows.num_rows - 1, pa.string())]
-    return _with_headers(rows).append_column(_DESCRIPTION, pa.chunked_array(column))
+    parts = [_rows(dataset.data) for dataset in datasets]
+    texts = {x.name for rows in parts for x in rows.schema if x.type == pa.string()}
+    order = list(dict.fromkeys(name for rows in parts for name in rows.column_names))
+    tables = []
+    for dataset, rows in zip(datasets, parts, strict=True):
+        kinds = {x.name: "text" if x.type == pa.string() else "number" for x in rows.schema}
+        description = _description(dataset) | {"columns": {x: kinds.get(x) for x in order}}
+        text = json.dumps(description | {"warnings": warnings})
+        height = max(rows.num_rows, 1)
+        columns = {x: rows[x] if x in kinds and len(rows) else pa.nulls(height) for x in order}
+        columns |= {name: columns[name].cast(pa.string()) for name in texts}
+        if dataset.key:
+            columns[_KEY] = pa.repeat(json.dumps(dataset.key, ensure_ascii=False), height)
+        columns[_DESCRIPTION] = pa.chunked_array([[text], pa.nulls(height - 1, pa.string())])
+        tables.append(pa.table(columns))
+    return _with_headers(_stacked(tables))
 
 
 def is_replayed(source: object) -> bool:
@@ -64,21 +73,40 @@ def is_replayed(source: object) -> bool:
             if (path := Path(source).expanduser()).is_file():
                 with path.open("rb") as file:
                     header = file.readline(_LONGEST_HEADER)
+                if header.startswith(_PARQUET):
+                    from pyarrow import parquet
+
+                    return bool(parquet.read_schema(path).names[-1:] == [_DESCRIPTION])
                 return header.rstrip().endswith(f",{_DESCRIPTION}".encode())
     return False
 
 
-def read(path: str) -> Dataset:
-    content = Path(path).expanduser().read_bytes()
-    check_height(content.count(b"\n") - 1, path)
+def read(path: str) -> tuple[list[Dataset], list[str]]:
+    """The datasets, and the warnings with which they were first read."""
+    import pyarrow.compute as pc
+
     try:
-        description, columns = _parsed(content)
-        data = _data(description, columns)
-        return Dataset(Path(path).stem, data, allows_tail=bool(description["allows_tail"]))
-    except (ValueError, LookupError, TypeError, AttributeError):
+        table = _table(Path(path).expanduser().read_bytes(), path)
+        datasets = []
+        for text in filter(None, table.columns[-1].unique().to_pylist()):
+            description = json.loads(text)
+            key = tuple(description.get("key", ()))
+            label = json.dumps(key, ensure_ascii=False)
+            rows = table.filter(pc.equal(table.columns[-2], label)) if key else table
+            data = _data(description, _parsed(description, rows))
+            parts = {x: np.array(y, float) for x, y in description.get("outcome", {}).items()}
+            future = Future(**parts) if parts else None
+            about = description.get("valuation"), bool(description["allows_tail"])
+            datasets.append(Dataset("/".join([Path(path).stem, *key]), data, future, key, *about))
+        if len({dataset.key for dataset in datasets}) < max(len(datasets), 1):
+            raise ValueError("a dataset must have one description")
+        return datasets, list(description.get("warnings", ()))
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, OSError):
         raise InputError(
-            f'{path} was written by `replay`, but no longer fits its column "{_DESCRIPTION}"; '
-            "delete that column to have it read as any other table"
+            f"{path} was written by `replay` or `check`, but no longer fits its column "
+            f'"{_DESCRIPTION}"; delete that column to have it read as any other table'
         ) from None
 
 
@@ -172,7 +200,9 @@ def _header(name: str) -> str:
     return _HEADERS.get(name) or name.partition(":")[2] or name
 
 
-def _description(data: Triangle | Payments) -> dict[str, Any]:
+def _description(dataset: Dataset) -> dict[str, Any]:
+    data = dataset.data
+    future = {} if dataset.future is None else vars(dataset.future)
     layout = data.layout
     by_cell = named_arrays.aggregate(data.arrays)
     by_cell.pop(EXPOSURE, None)
@@ -184,12 +214,18 @@ def _description(data: Triangle | Payments) -> dict[str, Any]:
         "future": _as_digits(layout.future),
         "by_cell": {name: _as_lists(values) for name, values in by_cell.items()},
         "is_triangle": isinstance(data, Triangle),
+        "earned": layout.earned,
+        "key": dataset.key,
+        "valuation": dataset.valuation,
+        "allows_tail": dataset.allows_tail,
+        "outcome": {name: _as_lists(part) for name, part in future.items() if part is not None},
     }
     if not np.array_equal(layout.carried, Layout.of(layout.observed).carried, equal_nan=True):
         description["carried"] = _as_lists(layout.carried)
     if layout.tail_lags is not None:
         description["tail_lags"] = list(map(str, layout.tail_lags))
     if isinstance(data, Payments):
+        description["look_ahead"] = sorted(data.hindsight)
         description["traits_too"] = _traits_too(data)
         if data.claims is not None:
             blank = _blank_claims(data)
@@ -209,34 +245,43 @@ def _from_digits(rows: list[str]) -> Bools:
     return np.array([[digit == "1" for digit in row] for row in rows])
 
 
-def _as_lists(table: Floats) -> list[list[float | None]]:
-    return [[None if np.isnan(x) else x for x in row] for row in table.tolist()]
+def _as_lists(table: Floats) -> Any:
+    return np.where(np.isnan(table), np.array(None), table).tolist()
 
 
-def _parsed(content: bytes) -> tuple[dict[str, Any], dict[str, Column]]:
-    """The description, and the columns: floats with NaN for a blank, or text."""
+def _table(content: bytes, place: str) -> pa.Table:
     import pyarrow as pa
-    from pyarrow import csv
+    from pyarrow import csv, parquet
 
+    if content.startswith(_PARQUET):
+        file = parquet.ParquetFile(pa.BufferReader(content))
+        check_height(file.metadata.num_rows, place)
+        return file.read()
+    check_height(content.count(b"\n") - 1, place)
     # By place, since a covariate may be called anything.
-    places = [f"f{place}" for place in range(content.count(b",", 0, content.index(b"\n")) + 1)]
+    places = [f"f{at}" for at in range(content.count(b",", 0, content.index(b"\n")) + 1)]
     table = csv.read_csv(
         pa.BufferReader(content),
         csv.ReadOptions(autogenerate_column_names=True, block_size=min(len(content), 2**30)),
         csv.ParseOptions(newlines_in_values=True),
         csv.ConvertOptions(column_types=dict.fromkeys(places, pa.string())),
     )
-    (text,) = filter(None, table.columns[-1][1:].unique().to_pylist())
-    description = json.loads(text)
+    return table[1:].rename_columns([_unescaped(cells[0].as_py()) for cells in table.columns])
+
+
+def _parsed(description: dict[str, Any], table: pa.Table) -> dict[str, Column]:
+    """The dataset's own columns: floats with NaN for a blank, or text."""
     columns = {}
-    for (name, kind), cells in zip(description["columns"].items(), table.columns[:-1], strict=True):
-        if _unescaped(cells[0].as_py()) != _header(name):
+    for at, (name, kind) in enumerate(description["columns"].items()):
+        # Parquet numbers a header that stands twice.
+        if not re.fullmatch(re.escape(_header(name)) + r"(_\d+)?", table.column_names[at]):
             raise ValueError(name)
         parse: Callable[[str], object] = _unescaped if kind == "text" else _number
-        encoded = cells[1:].combine_chunks().dictionary_encode()
-        distinct = np.array(list(map(parse, encoded.dictionary.to_pylist())))
-        columns[name] = distinct[encoded.indices.to_numpy()]
-    return description, columns
+        encoded = table.column(at).cast("string").fill_null("").combine_chunks().dictionary_encode()
+        if kind:
+            distinct = np.array(list(map(parse, encoded.dictionary.to_pylist())))
+            columns[name] = distinct[encoded.indices.to_numpy()]
+    return columns
 
 
 def _unescaped(text: str) -> str:
@@ -254,6 +299,7 @@ def _layout(description: dict[str, Any]) -> Layout:
         Layout.of(observed, description["origins"], description["lags"], carried),
         future=_from_digits(description["future"]),
         periods_per_year=int(description["periods_per_year"]),
+        earned=float(description.get("earned", 1)),
     )
     if "tail_lags" in description:
         tail_lags = np.array(description["tail_lags"], float).reshape(len(layout.origins))
@@ -291,8 +337,8 @@ def _data(description: dict[str, Any], columns: dict[str, Column]) -> Triangle |
         data = replace(data, claim=claim[paid], claims=claims)
         arrays |= by_claim
         covariates |= {x: columns[CLAIM_COVARIATE + x][paid] for x in description["traits_too"]}
-    # The models were given the claims' covariates that are here, and must find no others.
-    return replace(data, covariates=covariates, arrays=arrays, hindsight=frozenset(names))
+    look_ahead = frozenset(description.get("look_ahead", names))
+    return replace(data, covariates=covariates, arrays=arrays, hindsight=look_ahead)
 
 
 def _claims(

@@ -430,6 +430,16 @@ class FitSettings(PluginSettings):
     reading: ReadOptions = group(ReadOptions)
 
 
+class CheckSettings(PluginSettings):
+    """The data to look at."""
+
+    data: Any = _DATA
+    output: Path | None = _output(
+        None, "Write the tidy data (.parquet or .csv), and any rows left out beside it."
+    )
+    reading: ReadOptions = group(ReadOptions)
+
+
 class SessionSettings(PluginSettings, StoreSettings):
     """What every command that computes a study needs."""
 
