@@ -93,7 +93,7 @@ def _with_list(
     """The list as further rows, marked "OS". The ledger dates and keys the claims that it knows."""
     ours = _ids(table, options)
     theirs = _ids(claims, options)
-    roles = {found[0]: role for role, found in assign_roles(table, options).items()}
+    roles = {found[0]: role for role, found in assign_roles(table, options).roles.items()}
     first = _rows_in(ours, theirs)
     source = np.where(first < 0, len(table) + np.arange(len(claims)), first)
     is_claim = theirs.filled & ~np.array(list(map(headers.is_total, theirs.levels)))[theirs.codes]
