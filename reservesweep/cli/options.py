@@ -53,8 +53,10 @@ class _DeclaredCommand(click.Command):
         return [*first, *self._further, *made.values()]
 
     def invoke(self, ctx: click.Context) -> Any:
+        from reservesweep.commands.start_up import load_pandas_only_if_used
         from reservesweep.settings.parsing import parse
 
+        load_pandas_only_if_used()
         flags = {name: ctx.params.pop(name) for name in self._options}
         ctx.params["settings"] = parse(self.kind, _keywords(flags, self._options))
         return super().invoke(ctx)

@@ -41,11 +41,8 @@ def run(settings: GridSettings, form: str) -> None:
       reservesweep run --theta 10..1000:log --set alpha=0.5..8:log --sample 128
     """
     from reservesweep.cli import printing
-    from reservesweep.commands import start_up
     from reservesweep.commands.run import run
 
-    if settings.data is None and not settings.plugin:
-        start_up.leave_pandas_unloaded()
     printing.present(run(settings, printing.audience(form)), form)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from reservesweep.analysis.surfaces.observations import Family
 from reservesweep.analysis.surfaces.overview import Overview
 from reservesweep.commands import worlds
 from reservesweep.commands.output import precision as precision_output
@@ -15,7 +16,7 @@ from reservesweep.settings.commands import GridSettings
 from reservesweep.store.additions import Additions
 from reservesweep.store.reader import reading
 from reservesweep.sweep.execution.clusters import check_cluster
-from reservesweep.sweep.execution.session import Session, coordinating, now
+from reservesweep.sweep.execution.session import Session, coordinating, launching, now
 from reservesweep.sweep.planning import precision
 from reservesweep.sweep.planning.grid import grid_from
 from reservesweep.sweep.planning.pending import count_pending
@@ -32,15 +33,16 @@ def run(settings: GridSettings, audience: Audience) -> Answer:
     return precision_output.added_to(answer, settings.db, settings.study_name)
 
 
-def compute(settings: GridSettings) -> list[Overview]:
-    """Returns the surfaces of a study of many parameters."""
-    plan, requests = _first_plan(settings)
-    with coordinating(settings, plan.grid.study) as session:
-        session.extend(plan, **requests)
-        del plan  # A large one would crowd the fit.
-        if requests:
-            continue_to_precision(session)
-        return worlds.fit_and_store(session)
+def compute(settings: GridSettings) -> dict[Family, Overview | None]:
+    """Returns the study's families, with their surfaces if it has many parameters."""
+    with launching(settings) as launcher:
+        plan, requests = _first_plan(settings)
+        with coordinating(settings, plan.grid.study, launcher) as session:
+            session.extend(plan, **requests)
+            del plan  # A large one would crowd the fit.
+            if requests:
+                continue_to_precision(session)
+            return worlds.fit_and_store(session)
 
 
 def continue_to_precision(session: Session) -> None:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import product
 from typing import TypeVar
@@ -12,6 +13,7 @@ from reservesweep.analysis import caveats, results
 from reservesweep.analysis.along import sides
 from reservesweep.analysis.display.blocks import Block
 from reservesweep.analysis.surfaces import stored
+from reservesweep.analysis.surfaces.errors import UnsupportedError
 from reservesweep.analysis.surfaces.layers import Layers
 from reservesweep.analysis.surfaces.observations import Family, Loss, families
 from reservesweep.analysis.surfaces.overview import Overview, Rows
@@ -119,26 +121,32 @@ def _pairs(overview: Overview, micro: Sequence[str], macro: Sequence[str]) -> li
     return [pair for members, pair in pairs.items() if len(members) == 2]
 
 
-def fit_and_store(session: Session) -> list[Overview]:
+def fit_and_store(session: Session) -> dict[Family, Overview | None]:
     """Fill the views of a study of many parameters, so that any SQL client finds their rows.
 
-    Returns the overviews by each family's leading measure.
+    Returns every family, with its overview by the leading measure if one was fitted.
     """
     with session.writer.reading(session.study) as reader:
-        every = families(reader)
-        if all(family.is_over_size_alone for family in every):
-            return []
-        leading = []
+        leading: dict[Family, Overview | None] = dict.fromkeys(families(reader))
+        if all(family.is_over_size_alone for family in leading):
+            return leading
+        if session.study in stored.fresh_studies(reader):
+            return {family: _leading_overview(reader, family) for family in leading}
         rows = []
-        for overview in stored.overviews(reader, every):
+        for overview in stored.overviews(reader, list(leading)):
             rows.append(stored.standard_rows(overview))
             if overview.measure == overview.family.leading_measure:
-                leading.append(overview)
+                leading[overview.family] = overview
             del overview  # That of a large study would double the memory of the next fit.
-        is_fresh = session.study in stored.fresh_studies(reader)
-        answers = None if is_fresh else stored.to_store(reader, rows)
+        answers = stored.to_store(reader, rows)
     session.writer.add_plan(Additions(answers=answers))
     return leading
+
+
+def _leading_overview(reader: Reader, family: Family) -> Overview | None:
+    with suppress(UnsupportedError):
+        return Overview.of(reader, family)
+    return None
 
 
 def ask(

@@ -1,7 +1,7 @@
 """What `run`, `resume`, `find`, `crossover` and `leaderboard` show."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
@@ -23,7 +23,7 @@ from reservesweep.analysis.display.blocks import (
     Text,
     words,
 )
-from reservesweep.analysis.surfaces.observations import Family, families
+from reservesweep.analysis.surfaces.observations import Family
 from reservesweep.analysis.surfaces.overview import Overview
 from reservesweep.commands.output import along, assessments, worlds
 from reservesweep.commands.output.answer import Answer, Audience, Rows
@@ -41,16 +41,19 @@ _MOST_SENTENCES = 8
 _MOST_FAILURES = 5
 
 
-def of_study(db: Path, study: str, audience: Audience, fitted: Sequence[Overview]) -> Answer:
+def of_study(
+    db: Path, study: str, audience: Audience, overviews: Mapping[Family, Overview | None]
+) -> Answer:
     """What `run` and `resume` close with: the study's rows of `summary`.
 
-    `fitted` are the surfaces of a study of many parameters.
+    `overviews` has each family, with its surfaces if the study has many parameters.
     """
+    fitted = [overview for overview in overviews.values() if overview]
     with reading(db, study) as reader:
         if audience == "people" and (assessed := results.assessments(reader)):
             page = Note(f"For the page: {command_line('report', *db_flag(db), '--study', study)}")
             return replace(assessments.of_findings(pa.table({}), assessed[study]), after=[page])
-        swept = [family for family in families(reader) if not family.is_over_size_alone]
+        swept = [family for family in overviews if not family.is_over_size_alone]
         is_wide = any(x.is_sampled or x.curves > _MOST_CURVES_IN_FULL for x in swept)
         # People do not see the summary of many worlds, and it is dear.
         summary = pa.table({}) if is_wide and audience == "people" else results.summary(reader)

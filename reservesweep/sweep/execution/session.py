@@ -121,7 +121,18 @@ class Session:
 
 
 @contextmanager
-def coordinating(settings: SessionSettings, study: str) -> Iterator[Session]:
+def launching(settings: SessionSettings) -> Iterator[Launcher]:
+    """A new store means work for certain, so its workers load while the block plans that work."""
+    with closing(Launcher(settings.compute)) as launcher:
+        if not settings.db.exists():
+            launcher.give_head_start()
+        yield launcher
+
+
+@contextmanager
+def coordinating(
+    settings: SessionSettings, study: str, launcher: Launcher | None = None
+) -> Iterator[Session]:
     """However the block ends, what was computed is stored and the workers are gone."""
     check_cluster(settings.compute)
     start = time.monotonic()
@@ -130,9 +141,7 @@ def coordinating(settings: SessionSettings, study: str) -> Iterator[Session]:
     try:
         with interrupts.interruptible(), ExitStack() as stack:
             try:
-                launcher = stack.enter_context(closing(Launcher(settings.compute)))
-                if not settings.db.exists():  # Then there is work for certain.
-                    launcher.give_head_start()
+                launcher = launcher or stack.enter_context(launching(settings))
                 with watching(f"still opening {settings.db}"), interrupts.deferred():
                     writer = stack.enter_context(writing(settings.db))
                 stack.callback(launcher.close)  # Before the last fold, which may take a while.
