@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from reservesweep.errors import InputError
 from reservesweep.reserving import named_arrays
-from reservesweep.reserving.arrays import Bools, Column, Floats, Ints
+from reservesweep.reserving.arrays import Bools, Column, Floats, Ints, given
 from reservesweep.reserving.named_arrays import Arrays
 
 OPEN = -1
@@ -244,9 +244,13 @@ class Payments:
         """One of the named `arrays`, or one that follows from the claims, such as their counts."""
         if name in self.arrays:
             return self.arrays[name]
-        if not (self.has(name) and (derive := named_arrays.declared(name).derive)):
+        if not self.has(name):
             raise _lacking(name)
-        return derive(self)
+        claims = given(self.claims)
+        parts = claims, np.array([len(claims)]), self.claim, self.lag, self.arrays
+        declared = named_arrays.declared(name)
+        derived = given(declared.derive)(named_arrays.Portfolios(self.layout, *parts))
+        return derived if declared.is_by_claim else derived[0]
 
     @cached_property
     def cell(self) -> Ints:

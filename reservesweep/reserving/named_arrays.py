@@ -10,9 +10,10 @@ The axis is all that other code needs to store, stack, slice or resample one:
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
@@ -38,6 +39,20 @@ CLAIM_COVARIATE = "claim:"
 """Followed by the covariate's name. Alone, among a model's `wants`, it stands for all of them."""
 
 
+class Portfolios(NamedTuple):
+    """One or more portfolios' claims, from which arrays are worked out for all of them at once.
+
+    `claim` and `lag` are `(payments,)`. Arrays by cell have the portfolios on a first axis.
+    """
+
+    layout: Layout
+    claims: Claims
+    claim_counts: Ints
+    claim: Ints | None
+    lag: Ints
+    arrays: Arrays
+
+
 @dataclass(frozen=True)
 class NamedArray:
     """Where the data lacks it but has all the features in `sources`, `derive` works it out."""
@@ -46,40 +61,51 @@ class NamedArray:
     words: str
     rung: Rung
     sources: tuple[str, ...] = ()
-    derive: Callable[[Payments], Column] | None = None
+    derive: Callable[[Portfolios], Column] | None = None
 
     @property
     def is_by_claim(self) -> bool:
         return self.axis in ("claim", "claim_period")
 
 
-def report_lags(data: Payments) -> Ints:
+def report_lags(data: Payments | Portfolios) -> Ints:
     """`(claims,)`. A claim that has been paid has been reported, whatever its date says."""
     reported = given(given(data.claims).reported).astype(np.int64)
     np.minimum.at(reported, given(data.claim), data.lag)
     return reported
 
 
-def _reported_count(data: Payments) -> Floats:
-    return _running_counts(data.layout, given(data.claims).origin, report_lags(data))
+def _reported_count(data: Portfolios) -> Floats:
+    return _running_counts(data, report_lags(data))
 
 
-def _closed_count(data: Payments) -> Floats:
-    if CLAIM_OPEN in data.arrays:
-        return data.array(REPORTED_COUNT) - _sums_by_origin(data, data.array(CLAIM_OPEN))
-    claims = given(data.claims)
-    closed = given(claims.closed)
+def _closed_count(data: Portfolios) -> Floats:
+    if CLAIM_OPEN in data.arrays or REPORTED_COUNT in data.arrays:
+        reported = _given_or_derived(data, REPORTED_COUNT)
+        return reported - _sums_by_origin(data, _given_or_derived(data, CLAIM_OPEN))
+    closed = given(data.claims.closed)
     lag = np.where(closed < 0, len(data.layout.lags), np.maximum(closed, report_lags(data)))
-    return _running_counts(data.layout, claims.origin, lag)
+    return _running_counts(data, lag)
 
 
-def _running_counts(layout: Layout, origin: Ints, lag: Ints) -> Floats:
-    """`(origins, lags)`: how many events have come by each cell's end."""
-    origins, lags = layout.shape
-    cell = origin * (lags + 1) + np.minimum(lag, lags)
-    events = np.bincount(cell, minlength=origins * (lags + 1)).reshape(origins, -1)
+def _given_or_derived(data: Portfolios, name: str) -> Column:
+    return data.arrays[name] if name in data.arrays else given(DECLARED[name].derive)(data)
+
+
+def _running_counts(data: Portfolios, lag: Ints) -> Floats:
+    """How many claims have reached their `lag` by each cell's end."""
+    origins, lags = data.layout.shape
+    shape = len(data.claim_counts), origins, lags + 1
+    cell = _origin_rows(data) * (lags + 1) + np.minimum(lag, lags)
+    events = np.bincount(cell, minlength=math.prod(shape)).reshape(shape)
     # Where earlier payments are unknown, so are the claims that came and went with them.
-    return np.where(np.isnan(layout.carried), np.nan, events[:, :-1].cumsum(axis=1))
+    return np.where(np.isnan(data.layout.carried), np.nan, events[..., :-1].cumsum(axis=-1))
+
+
+def _origin_rows(data: Portfolios) -> Ints:
+    """`(claims,)`: each one's origin, counted through all the portfolios."""
+    firsts = len(data.layout.origins) * np.arange(len(data.claim_counts))
+    return firsts.repeat(data.claim_counts) + data.claims.origin
 
 
 def open_by_lag(layout: Layout, claims: Claims, reported: Ints) -> Bools:
@@ -89,20 +115,22 @@ def open_by_lag(layout: Layout, claims: Claims, reported: Ints) -> Bools:
     return (reported[:, np.newaxis] <= lag) & (lag < end[:, np.newaxis])
 
 
-def _claim_open(data: Payments) -> Bools:
-    return open_by_lag(data.layout, given(data.claims), report_lags(data))
+def _claim_open(data: Portfolios) -> Bools:
+    return open_by_lag(data.layout, data.claims, report_lags(data))
 
 
-def _case(data: Payments) -> Floats:
+def _case(data: Portfolios) -> Floats:
     layout = data.layout
     elapsed = np.arange(len(layout.lags)) < layout.ages[:, np.newaxis]
     known = elapsed & (layout.observed | ~np.isnan(layout.carried))
-    return np.where(known, _sums_by_origin(data, data.array(CLAIM_CASE)), np.nan)
+    return np.where(known, _sums_by_origin(data, data.arrays[CLAIM_CASE]), np.nan)
 
 
-def _sums_by_origin(data: Payments, values: Column) -> Floats:
-    origin, origins = given(data.claims).origin, len(data.layout.origins)
-    return np.column_stack([np.bincount(origin, each, origins) for each in values.T]).astype(float)
+def _sums_by_origin(data: Portfolios, values: Column) -> Floats:
+    rows = _origin_rows(data)
+    n_rows = len(data.claim_counts) * len(data.layout.origins)
+    sums = np.column_stack([np.bincount(rows, each, n_rows) for each in values.T])
+    return sums.astype(float).reshape(-1, *data.layout.shape)
 
 
 DECLARED = {

@@ -162,10 +162,16 @@ class Sample:
         if name in self.arrays:
             return self.arrays[name]
         if name not in self._shared:
-            parts = [self.replicate(index).array(name) for index in range(len(self))]
-            self._shared[name] = _joined(name, parts)
+            if not self.has(name):
+                return self.replicate(0).array(name)  # It says what is lacking.
+            self._shared[name] = given(named_arrays.declared(name).derive)(self._portfolios())
         result: Column = self._shared[name]
         return result
+
+    def _portfolios(self) -> named_arrays.Portfolios:
+        lag = np.tile(self.layout.cell_lag, len(self)).repeat(given(self.counts).ravel())
+        claims = given(self.claims), given(self.claim_counts)
+        return named_arrays.Portfolios(self.layout, *claims, self.claim, lag, self.arrays)
 
     def supply(self, name: str, values: Column) -> None:
         """Spare `array` the work of deriving this one, which the caller has found on its way."""

@@ -103,7 +103,12 @@ class Forecasts:
     @cached_property
     def _sorted_draws(self) -> dict[int, Floats]:
         present = ((index, x) for index, x in enumerate(self.draws) if x is not None)
-        return {index: np.sort(draws) for index, draws in present if np.isfinite(draws).all()}
+        return {index: _sorted(draws) for index, draws in present if np.isfinite(draws).all()}
+
+
+def _sorted(draws: Floats) -> Floats:
+    """Some models give quantiles, and checking their order is much quicker than sorting them."""
+    return draws if (draws[:-1] <= draws[1:]).all() else np.sort(draws)
 
 
 @lru_cache(maxsize=4)

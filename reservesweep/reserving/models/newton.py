@@ -31,17 +31,24 @@ def maximise(
     at_start: Evaluation,
     rounding: Floats,
     last_step: Floats | float = LAST_STEP,
+    *,
+    sees_maximum: bool = True,
 ) -> tuple[Floats, Bools]:
     """Maximise for the replicates `rows`; returns the points reached and which are maxima.
 
-    `evaluate` is given some of `rows` and their points, and last sees a replicate that converges
-    at its maximum. A fall in the objective smaller than `rounding` is not held against a step.
+    `evaluate` is given some of `rows` and their points. If it `sees_maximum`, it last sees a
+    replicate that converges there; otherwise the last step is taken on trust. A fall in the
+    objective smaller than `rounding` is not held against a step.
     """
     point = start.copy()
     value = at_start.value.copy()
     step, length = _within_reach(at_start.step, point - start)
     converged = length < _NO_STEP
     for _ in range(_MAX_EVALUATIONS):
+        if not sees_maximum:
+            arriving = ~converged & (length < last_step)
+            point[arriving] += step[arriving]
+            converged |= arriving
         active = np.flatnonzero(~converged & np.isfinite(length))
         if not active.size:
             break

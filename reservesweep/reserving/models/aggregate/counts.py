@@ -81,7 +81,9 @@ class Reports:
     def reported(self) -> Floats:
         """The running total."""
         ahead = tables.ahead(self.layout)
-        growth = np.cumprod(1 + ahead * self.rate[:, np.newaxis], axis=-1)
+        growth = 1 + ahead * self.rate[:, np.newaxis]
+        for lag in range(1, growth.shape[-1]):  # `cumprod` is slow along so short an axis.
+            growth[..., lag] *= growth[..., lag - 1]
         return np.where(
             ahead, tables.latest(self.layout, self.seen)[..., np.newaxis] * growth, self.seen
         )

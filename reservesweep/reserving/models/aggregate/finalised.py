@@ -241,7 +241,8 @@ def _quasi_poisson(
 
     rows = np.arange(len(terms))
     start = _least_squares(terms, paid, volume) if start is None else start
-    return maximise(evaluate, rows, start, evaluate(rows, start), np.full(len(rows), _ROUNDING))
+    rounding = np.full(len(rows), _ROUNDING)
+    return maximise(evaluate, rows, start, evaluate(rows, start), rounding, sees_maximum=False)
 
 
 def _least_squares(terms: Floats, paid: Floats, volume: Floats) -> Floats:

@@ -91,7 +91,8 @@ def claim_features(panel: ClaimsPanel, prices: Floats2, uses_cases: bool) -> Cla
     return ClaimFeatures(paid_before, paid, case)
 
 
-def fit_chain(panel: ClaimsPanel, experience: Experience, paid: Floats, terms: Terms) -> Chain:
+@kernel
+def fit_chain(panel: ClaimsPanel, experience: Experience, paid: Floats1, terms: Terms) -> Chain:
     """`paid` is each row's, deflated."""
     assert terms.values.shape[1] <= WIDEST
     own_products, own_outcomes, entrants, today = _sum_rows(panel, experience, paid, terms)
@@ -100,7 +101,7 @@ def fit_chain(panel: ClaimsPanel, experience: Experience, paid: Floats, terms: T
     return Chain(products, coefficients, *expected)
 
 
-@kernel
+@subroutine
 def _sum_rows(
     panel: ClaimsPanel, experience: Experience, paid: Floats1, terms: Terms
 ) -> tuple[Floats, Floats, Floats, Floats]:
@@ -138,7 +139,7 @@ def _sum_rows(
     return products, outcomes, entrants, today
 
 
-@kernel
+@subroutine
 def _regress(
     experience: Experience, own_products: Floats3, own_outcomes: Floats3, penalty: Floats2
 ) -> tuple[Floats, Floats]:
@@ -193,7 +194,7 @@ def solve(matrix: Floats2, sides: Floats2) -> None:
             sides[i, j] /= upper[i, i]
 
 
-@kernel
+@subroutine
 def _roll_forward(
     ages: Ints1, experience: Experience, coefficients: Floats3, entrants: Floats2, today: Floats2
 ) -> tuple[Floats, Floats, Floats]:

@@ -50,14 +50,14 @@ class ChainErrors(NamedTuple):
     """`(claims, origins)`: and each origin's. It has no columns unless it was asked for."""
 
 
+@kernel
 def chain_errors(
     panel: ClaimsPanel,
     experience: Experience,
-    paid: Floats,
+    paid: Floats1,
     terms: Terms,
     chain: Chain,
-    prices: Floats,
-    *,
+    prices: Floats2,
     by_origin: bool,
 ) -> ChainErrors:
     """`prices` is `(origins, lags)`, and zero outside the cells asked for."""
@@ -65,7 +65,7 @@ def chain_errors(
     return _sum_residuals(panel, experience, paid, terms, sensitivities, prices, by_origin)
 
 
-@kernel
+@subroutine
 def _sensitivities(panel: ClaimsPanel, chain: Chain, prices: Floats2) -> _Sensitivities:
     origins, lags, n_terms = chain.open_terms.shape
     inverses = np.zeros((lags, n_terms, n_terms))
@@ -93,7 +93,7 @@ def _sensitivities(panel: ClaimsPanel, chain: Chain, prices: Floats2) -> _Sensit
     return _Sensitivities(inverses, costs, reliance, per_report)
 
 
-@kernel
+@subroutine
 def _sum_residuals(
     panel: ClaimsPanel,
     experience: Experience,

@@ -176,7 +176,7 @@ class ChainFit:
         """
         prices = np.ascontiguousarray(np.where(future, self.prices, 0.0))
         fitted = self.features.paid, self.terms, self.chain
-        errors = chain_errors(self.panel, self.experience, *fitted, prices, by_origin=by_origin)
+        errors = chain_errors(self.panel, self.experience, *fitted, prices, by_origin)
         shift = np.zeros(len(prices))
         if move is not None:
             moved_prices = self.prices * move
