@@ -5,6 +5,8 @@ import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 
+import numpy as np
+
 from benchmarks.releases import no_history, release
 from benchmarks.timing import Work, duration, seconds_each, times_faster
 from reservesweep.reserving.data import Payments
@@ -15,7 +17,8 @@ from reservesweep.reserving.parameters import Params
 from reservesweep.reserving.simulators.base import Draw, Simulator
 from reservesweep.reserving.simulators.lifecycle import LIFECYCLE
 from reservesweep.reserving.simulators.twin import TWIN
-from reservesweep.reserving.simulators.twin.fitting import Original
+from reservesweep.reserving.simulators.twin.original import Original
+from reservesweep.reserving.simulators.twin.paths import Twin
 from reservesweep.reserving.streams import Streams
 from reservesweep.sweep.planning.identity import with_defaults
 
@@ -38,7 +41,8 @@ def counted(draw: Callable[[], Draw]) -> Work:
 
 def fitting(data: Payments) -> Work:
     def work() -> int:
-        Original(data).fit_twin(1)
+        original = Original(data)
+        Twin.of(original, np.ones(len(original.last_row), np.int64), np.random.default_rng(1))
         return 1
 
     return work

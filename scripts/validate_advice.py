@@ -50,7 +50,7 @@ def scores(dataset: Dataset, models: Sequence[Model]) -> Iterator[dict[str, obje
     known = replace(dataset, future=None)
     backtests = [
         {"crps": None, "reserve": None} | row
-        for earlier in earlier_states(known)
+        for earlier in earlier_states(known).values()
         for row in fitted_rows(earlier, models, "fast", SEED)
     ]
     backtests = [row for row in backtests if row["reserve"] is not None]
@@ -63,8 +63,8 @@ def scores(dataset: Dataset, models: Sequence[Model]) -> Iterator[dict[str, obje
     rules = {
         "The advice": given(judging.advice_without_twins(fits, backtests)),
         BASELINE: Advice("blend", blend["reserve"], blend["lower95"], blend["upper95"], None, None),
-        "Blend, widened by the backtests": judging.advice_for("blend", blend, None, backtests),
-        "The backtests' best, widened": judging.advice_for(best, fits[best], None, backtests),
+        "Blend, widened by the backtests": judging.advice_on_backtests("blend", blend, backtests),
+        "The backtests' best, widened": judging.advice_on_backtests(best, fits[best], backtests),
     }
     outcome = np.nansum(given(dataset.future).increments)
     for rule, advice in rules.items():

@@ -211,7 +211,7 @@ def _register_subroutines(function: Callable[..., Any]) -> None:
     from numba.extending import register_jitable
 
     if function in _SUBROUTINES:
-        register_jitable(**_OPTIONS)(function)
+        register_jitable(**_OPTIONS, forceinline=True)(function)
     for value in _globals_of(function):
         if callable(value) and value in _SUBROUTINES:
             _register_subroutines(value)

@@ -7,6 +7,7 @@ from pytest import approx
 from reservesweep.analysis.assessment import judging, words
 from reservesweep.analysis.assessment.findings import AS_IT_IS, Advice, Findings, Gain
 from reservesweep.analysis.assessment.trials import Trial
+from reservesweep.reserving.models.combination import weights_of
 
 USES = {
     "ladder": "paid",
@@ -19,79 +20,83 @@ TWIN = np.repeat(np.arange(10), 60)
 
 
 def trial(errors, standardised_errors=None):
-    return Trial(
-        errors, standardised_errors or {}, np.full(600, 100.0), TWIN, np.arange(600) % 2 == 1
-    )
+    return Trial(errors, standardised_errors or {}, np.full(600, 100.0), TWIN)
 
 
 def gain(value, reach=0.05):
     return Gain("count", "claim", value, value - reach, value + reach)
 
 
-@pytest.mark.parametrize("between", [0.0, 0.05, 0.2])
-def test_the_gains_interval_holds_a_world_that_is_like_one_more_twin(between):
+def sides(rng, fishers_z):
+    """Claims explain a part of the aggregate model's error, whose correlation with it is tanh z."""
+    unexplained, explained = rng.normal(0, 1, (2, 600))
+    return trial({"count": unexplained + np.sinh(fishers_z) * explained, "claim": unexplained})
+
+
+@pytest.mark.parametrize("between", [0.0, 0.1, 0.25])
+def test_the_gains_interval_holds_a_truth_that_is_as_far_from_the_file_as_its_resamples(between):
     rng, held = np.random.default_rng(1), []
-    for _ in range(400):
-        *twins, truth = 0.8 * np.exp(rng.normal(0, between, 11))
-        shared, first, second = rng.normal(0, [[0.8], [0.6], [0.6]], (3, 600))
-        errors = {"count": shared + first, "claim": np.array(twins)[TWIN] * (shared + second)}
-        found = trial(errors).gain(["count"], ["claim"])
-        held.append(found.low <= 1 - truth <= found.high)
-    assert np.mean(held) >= 0.9 - 3 * np.sqrt(0.9 * 0.1 / 400)
-    assert between < 0.2 or np.mean(held) < 0.96
+    for _ in range(200):
+        file = rng.normal(0.8, between)
+        resampled = sides(rng, rng.normal(file, between, 10)[TWIN])
+        found = sides(rng, file).gain(USES, resampled)
+        held.append(found.low <= 1 - 1 / np.cosh(0.8) <= found.high)
+    margin = 3 * np.sqrt(0.9 * 0.1 / 200)
+    assert np.mean(held) >= 0.9 - margin
+    assert between < 0.25 or np.mean(held) <= 0.9 + margin
 
 
-def test_however_well_the_twins_agree_the_interval_allows_for_their_understating():
-    errors = np.random.default_rng(1).normal(0, 1, 600)
-    found = trial({"count": errors, "claim": 0.9 * errors}).gain(["count"], ["claim"])
-    assert (found.low, found.value, found.high) == approx((0.1, 0.1, 1 - 0.9 * np.exp(-0.15)))
-
-
-def test_having_more_models_to_pick_from_is_no_gain():
+def test_models_that_only_add_noise_gain_nothing_however_many_they_are():
     rng, gains = np.random.default_rng(2), []
-    for _ in range(100):
-        errors = dict(enumerate(rng.normal(0, 1, (9, 600))))
-        gains.append(trial(errors).gain([0], range(1, 9)).value)
-    assert np.mean(gains) == approx(0, abs=3 * np.std(gains) / 10)
+    uses = {"count": "counts"} | {f"claim{x}": "claims" for x in range(8)}
+    for _ in range(30):
+        shared = rng.normal(0, 1, 600)
+        tried = trial({x: shared + rng.normal(0, 0.3 * (x != "count"), 600) for x in uses})
+        gains.append(tried.gain(uses, tried))
+    assert min(x.value for x in gains) == 0 and np.mean([x.value for x in gains]) < 0.002
+    assert {judging.verdict_of(x) for x in gains} == {"not_worth_it"}
 
 
-def test_the_ladders_last_step_is_the_gain():
-    sizes = dict(zip(USES, (9, 5, 5.1, 4, 4.1), strict=True))
-    tried = trial(
-        {x: np.random.default_rng(i).normal(0, s, 600) for i, (x, s) in enumerate(sizes.items())}
-    )
-    steps, found = judging.ladder(tried, USES), tried.gain(*judging.sides(list(USES), USES))
+def test_the_ladder_never_rises_and_its_last_step_is_the_gain():
+    rng = np.random.default_rng(1)
+    errors = dict(zip(USES, rng.normal(0, [[2], [2], [200], [2], [2]], (5, 600)), strict=True))
+    tried = trial(errors)
+    steps, found = tried.ladder(USES), tried.gain(USES, tried)
     assert list(steps) == ["paid", "counts", "claims"]
+    # The mean of n independent errors is √n times as small.
+    assert [x for _, x in steps.values()] == approx(0.02 / np.sqrt([1, 2, 4]), rel=0.1)
+    assert weights_of(found.best_aggregate) == {"count": 0.5, "ladder": 0.5}
     assert 1 - steps["claims"][1] / steps["counts"][1] == approx(found.value)
+    worse = trial({"ladder": errors["ladder"], "claim": 2 * errors["ladder"]})
+    assert worse.ladder(USES)["claims"] == worse.ladder(USES)["paid"]
 
 
 @pytest.mark.parametrize(
     ("value", "reach", "verdict"),
     [
         (0.3, 0.29, "worth_it"),
-        (0.3, 0.31, "cannot_tell"),
-        (0.09, 0.01, "not_worth_it"),
-        (0.09, 0.12, "cannot_tell"),
-        (-0.2, 0.3, "not_worth_it"),
+        (0.3, 0.3, "cannot_tell"),
+        (0.08, 0.01, "not_worth_it"),
+        (0.08, 0.03, "cannot_tell"),
     ],
 )
 def test_the_verdict_follows_its_stated_rule(value, reach, verdict):
     assert judging.verdict_of(gain(value, reach)) == verdict
 
 
-def test_the_first_round_keeps_each_layers_best_close_rivals_and_the_robust():
-    base = dict(zip(USES, (0.3, 0.1, 0.105, 0.08, 0.1), strict=True))
-    assert judging.finalists({AS_IT_IS: base}, USES) == ["ladder", "count", "count2", "claim"]
-    stressed = dict.fromkeys(USES, 0.4) | {"claim2": 0.1}
-    assert "claim2" in judging.finalists({AS_IT_IS: base, "shock": stressed}, USES)
+def test_the_advice_does_not_rest_on_biases_that_cancel_only_without_stress():
+    noise = np.random.default_rng(1).normal(0, 1, 600)
+    base = trial({"count": noise + 1, "count2": noise - 1, "claim": 1.1 * noise})
+    drift = trial({"count": noise + 5, "count2": noise + 1, "claim": 1.1 * noise})
+    models = list(base.errors)
+    assert weights_of(judging.most_robust({AS_IT_IS: base}, models)).keys() == {"count", "count2"}
+    assert "count" not in weights_of(judging.most_robust({AS_IT_IS: base, "x": drift}, models))
 
 
-def test_a_claim_level_model_is_advised_only_if_it_is_worth_it_or_clearly_more_robust():
-    close = {AS_IT_IS: {"count": 0.1, "claim": 0.095}}
-    assert judging.preferences(close, USES, "not_worth_it")[0] == "count"
-    assert judging.preferences(close, USES, "worth_it")[0] == "claim"
-    stressed = close | {"shock": {"count": 0.2, "claim": 0.1}}
-    assert judging.preferences(stressed, USES, "not_worth_it")[0] == "claim"
+def test_a_model_that_fails_under_a_stress_is_not_advised():
+    noise = np.random.default_rng(1).normal(0, 1, 600)
+    trials = {AS_IT_IS: trial({"claim": noise, "count": 2 * noise}), "x": trial({"count": noise})}
+    assert judging.most_robust(trials, ["claim", "count"]) == "count"
 
 
 def backtests(**errors):
@@ -111,8 +116,14 @@ def test_only_backtests_that_all_point_the_other_way_overturn_a_verdict():
         assert not judging.contradicts("worth_it", gain(0.3), backtests(claim=[5, 5, 5], **weaker))
 
 
-@pytest.mark.parametrize(("value", "says"), [(0.3, "30% lower"), (-0.2, "20% higher")])
-def test_the_verdicts_sentence_says_which_side_has_the_lower_error(value, says):
+@pytest.mark.parametrize(
+    ("value", "says"),
+    [
+        (0.3, "is worth it for this portfolio: it cuts the error by 30% (90% interval 25% to 35%)"),
+        (-0.2, "is not worth it for this portfolio: it raises the error by 20%"),
+    ],
+)
+def test_the_verdict_is_one_sentence_with_its_gain(value, says):
     findings = Findings(
         **dict.fromkeys(["dataset", "valuation", "n_claims", "reason", "advice"]),
         **dict.fromkeys(["reading", "warnings", "layers", "lacks", "backtests"], ()),
@@ -120,28 +131,35 @@ def test_the_verdicts_sentence_says_which_side_has_the_lower_error(value, says):
         gain=gain(value),
         contenders={"count": {"title": "counts"}, "claim": {"title": "claims"}},
     )
-    sentence = f"model (claims) has a real error {says} than the best aggregate one (counts)"
-    assert sentence in words.grounds(findings)
+    assert says in words.headline(findings)
+    assert findings.title("0.7xclaim+0.3xcount") == "70% of claims and 30% of counts"
 
 
-def test_the_range_is_widened_to_hold_on_the_twins_and_in_the_backtests_and_never_narrowed():
+def test_the_range_is_widened_to_hold_on_the_twins_and_further_if_the_file_is_harder():
     fit = {"reserve": 100.0, "lower95": 90.0, "upper95": 120.0}
 
     def advised(width, past):
         tried = trial({}, {"claim": np.linspace(0, width / 0.95, 600)})
-        advice = judging.advice_for("claim", fit, tried, backtests(claim=past))
-        return advice.lower95, advice.upper95
+        advice = judging.advice_on_twins("claim", fit, tried, backtests(claim=past), {0: 2, 1: 4})
+        return advice.lower95, advice.upper95, advice.backtest_ratio
 
-    assert advised(0.5, [1, -1]) == (90, 120)
-    assert advised(1.5, [1, -1]) == approx((85, 130))
+    assert advised(0.5, [1, -2]) == (90, 120, 0.5)
+    assert advised(1.5, [2, -4]) == approx((85, 130, 1))
+    factor = 1.5 * np.sqrt((2 * 3**2 + 2) / 4)
+    assert advised(1.5, [6, -12]) == approx((100 - 10 * factor, 100 + 20 * factor, 3))
+
+
+def test_without_twins_the_range_is_widened_by_its_own_misses():
+    fit = {"reserve": 100.0, "lower95": 90.0, "upper95": 120.0}
+    advice = judging.advice_on_backtests("claim", fit, backtests(claim=[60, -30]))
     factor = np.sqrt((2 * (1.96 * 3) ** 2 + 2) / 4)
-    assert advised(1, [60, -30]) == approx((100 - 10 * factor, 100 + 20 * factor))
+    assert (advice.lower95, advice.upper95) == approx((100 - 10 * factor, 100 + 20 * factor))
 
 
 def test_the_range_of_a_positive_reserve_does_not_go_below_zero():
     fit = {"reserve": 100.0, "lower95": -40.0, "upper95": 240.0}
-    assert judging.advice_for("claim", fit, None, []).lower95 == 0
-    assert judging.advice_for("claim", fit | {"reserve": -5.0}, None, []).lower95 == -40
+    assert judging.advice_on_backtests("claim", fit, []).lower95 == 0
+    assert judging.advice_on_backtests("claim", fit | {"reserve": -5.0}, []).lower95 == -40
 
 
 def test_without_twins_the_backtests_choose_only_if_blend_cannot_be_fitted():
@@ -161,14 +179,9 @@ def test_a_longer_reserve_keeps_the_widening_of_its_advice():
 
 def test_a_model_without_an_interval_gets_that_of_its_errors_on_the_twins():
     fit = {"reserve": 200.0, "lower95": None, "upper95": None}
-    advice = judging.advice_for("claim", fit, trial({"claim": np.linspace(0, -20, 600)}), [])
+    tried = trial({"claim": np.linspace(0, -20, 600)})
+    advice = judging.advice_on_twins("claim", fit, tried, [], {})
     assert (advice.lower95, advice.upper95) == approx((162, 238))
-
-
-def test_the_answer_changes_only_at_a_size_whose_verdict_is_clear():
-    assert judging.turning_size([(1, gain(0.0)), (4, gain(0.2))]) == approx(2)
-    assert judging.turning_size([(1, gain(0.0)), (4, gain(0.2, reach=0.3))]) is None
-    assert judging.turning_size([(0.25, gain(0.3)), (1, gain(0.2))]) is None
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,17 @@
 import re
 import shutil
+from itertools import product
 from pathlib import Path
 
 import duckdb
+import numpy as np
 import pandas as pd
 import pytest
 
 import reservesweep
 from reservesweep.analysis.assessment import judging
+from reservesweep.reserving.catalogue import Catalogue
+from reservesweep.reserving.models.combination import weights_of
 from reservesweep.sweep.execution.session import Session
 from tests.analysis.pages import Page
 from tests.support import EXAMPLES, ROOT, estimates
@@ -16,6 +20,7 @@ pytestmark = pytest.mark.thorough
 
 PAYMENTS = EXAMPLES / "payments.csv"
 MODELS = "mack,ppci,claim-regression:trend=0"
+STAND_INS = ["mack", "ppci:interval=no", "claim-regression:interval=no+trend=0"]
 QUICK = f"assess --workers 0 --replicates 8 --models {MODELS}"
 
 
@@ -43,7 +48,8 @@ def stored(cli, assessed):
 
 def test_the_row_the_terminal_and_the_page_give_one_answer(cli, assessed, stored):
     row = assessed[1].squeeze()
-    assert row.best_claims == "claim-regression:trend=0" and row.best_aggregate in ("mack", "ppci")
+    assert "claim-regression:trend=0" in weights_of(row.best_claims)
+    assert weights_of(row.best_aggregate).keys() <= {"mack", "ppci"}
     assert row.gain_low < row.gain < row.gain_high
     fitted = reservesweep.fit(PAYMENTS, models=row.recommended).squeeze()
     assert (
@@ -59,40 +65,59 @@ def test_the_row_the_terminal_and_the_page_give_one_answer(cli, assessed, stored
     assert "Nothing to compute" in result.stderr
     assert ("is worth it for" in page.answers[0]) == (row.verdict == "worth_it")
     for text in words(result.stdout), words(page.text):
-        assert page.answers[0] in text and f"a real error {abs(row.gain):.0%}" in text
-        assert f"Its reserve is {row.reserve / 1e6:.1f}M" in text
+        assert page.answers[0] in text and f"cuts the error by {row.gain:.0%}" in text
+        assert f"{row.reserve / 1e6:.1f}M, with a 95% range" in text
         assert all(x in text for x in ("What to use", "What more data buys", "overturn", "10%"))
         assert "no case reserves and no exposure" in text
-    assert page.figures == 8 and "b" not in page.tags and "<b>o'brien" in page.text
-    assert len(page.table("Reserve over outcome").rows) == 3
+    first_screen = words(page.text).partition("The reserve by origin")[0]
+    assert "95% range" in first_screen and "interval lies" not in first_screen
+    assert page.figures == 7 and "b" not in page.tags and "<b>o'brien" in page.text
+    tested = {*MODELS.split(","), row.best_aggregate, row.best_claims, row.recommended}
+    assert len(page.table("Reserve over outcome").rows) == len(tested)
 
 
-def test_the_gain_is_that_of_the_stored_estimates(assessed):
-    row, db = assessed[1].squeeze(), assessed[0] / "results.duckdb"
-    calm = " + ".join(
-        f"abs((params->>'{x}')::DOUBLE)" for x in ("inflation", "shock", "speed", "tail")
+def twins_estimates(assessed, **params):
+    rows = reservesweep.query(
+        "FROM estimates WHERE simulator = 'twin'", db=assessed[0] / "results.duckdb"
     )
-    query = f"FROM summary WHERE simulator = 'twin' AND theta = 1 AND {calm} = 0"
-    errors = reservesweep.query(query, db=db).set_index("model").realised_rmsep
-    assert row.gain == pytest.approx(1 - errors[row.best_claims] / errors[row.best_aggregate])
+    wanted = Catalogue().defaults("twin") | params
+    return rows[[wanted.items() <= x.items() for x in rows.params]]
 
 
-def test_intervals_are_worked_out_only_on_twins_like_the_file(assessed):
-    query = """
-        SELECT theta, model
-        FROM summary WHERE simulator = 'twin' AND model LIKE 'claim%' AND intervals > 0
-    """
-    found = reservesweep.query(query, db=assessed[0] / "results.duckdb")
-    assert found.values.tolist() == [[1, "claim-regression:trend=0"]]
+def test_the_gain_is_that_of_the_best_weights_on_the_stored_estimates(assessed):
+    rows = twins_estimates(assessed).query("model in @STAND_INS")
+    rows = rows.assign(error=(rows.reserve - rows.outcome) / rows.outcome.mean())
+    errors = rows.pivot_table("error", ["seed", "replicate"], "model")[STAND_INS].to_numpy()
+    fold = np.arange(len(errors)) % 5
+
+    def lowest(models):
+        grid = [x for x in product(range(101), repeat=models - 1) if sum(x) <= 100]
+        combined = errors[:, :models] @ np.array([(*x, 100 - sum(x)) for x in grid]).T / 100
+        best = [np.square(combined[fold != x]).sum(axis=0).argmin() for x in fold]
+        return np.sqrt(np.square(combined[np.arange(len(fold)), best]).mean())
+
+    gain = 1 - lowest(3) / min(lowest(2), lowest(1))
+    assert assessed[1].gain.item() == pytest.approx(gain, abs=0.005)
 
 
-@pytest.mark.slow
-def test_leaving_out_those_intervals_changes_no_finding(cli, assessed, monkeypatch):
-    monkeypatch.setattr("reservesweep.commands.assess.name_without_interval", lambda x: x.name)
-    cli(QUICK, assessed[0] / "<b>o'brien.csv")
-    assert not cli.sql("FROM summary WHERE model LIKE '%interval=no%'")
-    query = "SELECT findings FROM study_assessments WHERE findings IS NOT NULL"
-    assert cli.sql(query) == cli.sql(query, "--db", assessed[0] / "results.duckdb")
+def test_only_the_advice_is_tried_with_its_interval_and_the_twins_are_backtested(assessed):
+    with_interval = twins_estimates(assessed).query("model not in @STAND_INS")
+    assert set(with_interval.model) <= {assessed[1].recommended.item()}
+    assert all(len(twins_estimates(assessed, back=back)) == 20 for back in range(1, 5))
+    assert "The twins were backtested as the file was" in Page(assessed[0] / "page.html").text
+
+
+def test_a_file_that_is_harder_than_its_twins_gets_a_wider_range_and_is_told_so(cli):
+    claims = pd.read_csv(PAYMENTS)
+    is_old_and_late = (claims.payment_date > "2025") & (claims.accident_date < "2022")
+    claims.assign(amount=claims.amount.mask(is_old_and_late, 0.02 * claims.amount)).to_csv(
+        "c.csv", index=False
+    )
+    text = words(cli(QUICK, "c.csv").stdout)
+    (row,) = cli.sql("FROM assessments")
+    (fitted,) = cli.json("fit c.csv --models", row["recommended"])
+    assert "times its twins', so the range has been widened" in text
+    assert row["upper95"] > fitted["upper95"]
 
 
 def test_report_writes_the_same_page_and_a_snapshot_keeps_the_verdict(cli, assessed, stored):
@@ -162,16 +187,24 @@ def test_incurred_takes_part_without_its_tail(cli):
     assert cli.sql("SELECT DISTINCT model FROM backtest_scores") == [{"model": "incurred:tail=no"}]
 
 
-def test_the_advice_includes_a_tail_that_fit_gives_again(assessed):
-    row = assessed[1].squeeze()
-    assert assessed[1].columns[-1] == "tail"
-    without = reservesweep.fit(
-        PAYMENTS, models=re.sub(r"tail=\w+\+|[:+]tail=\w+$", "", row.recommended)
-    )
-    assert 0 < row["tail"] == pytest.approx(row.reserve - without.reserve[0])
-    page = Page(assessed[0] / "page.html")
-    assert re.search(r"includes a tail of \S+, with a standard error of", words(page.text))
-    assert page.table(row.recommended).rows[-1]["Reserve"] == f"{row.reserve:,.0f}"
+def test_the_advice_includes_a_tail_that_fit_gives_again_and_the_twins_test(cli):
+    cli(QUICK, PAYMENTS, "--valuation", "2021")
+    (row,) = cli.sql("FROM assessments")
+    assert list(row)[-1] == "tail"
+    plain = re.sub(r"tail=\w+\+(?=[a-z])|[:+]tail=\w+", "", row["recommended"])
+    (without,) = cli.json("fit --valuation 2021 --models", plain, PAYMENTS)
+    assert 0 < row["tail"] == pytest.approx(row["reserve"] - without["reserve"])
+    page = Page(Path("assessment.html"))
+    assert re.search(r"includes a tail of \S+ \(standard error", words(page.text))
+    assert page.table(row["recommended"]).rows[-1]["Reserve"] == f"{row['reserve']:,.0f}"
+    tested = cli.sql("SELECT DISTINCT model FROM estimates WHERE params ->> 'late' = 'tail'")
+    assert tested == [{"model": row["recommended"]}]
+
+
+def test_where_no_claim_outlasts_the_last_lag_the_advice_has_no_tail_and_says_why(assessed):
+    text = words(Page(assessed[0] / "page.html").text)
+    assert assessed[1]["tail"].item() == 0
+    assert "No claim is open at the last lag" in text and "leaves out a tail" not in text
 
 
 def test_on_triangles_backtests_do_not_overrule_blend_and_its_caveats_stand_beside_it(cli):
@@ -225,7 +258,8 @@ def test_a_plugin_takes_part(cli):
         return 0.4 * data.amount.sum()
 
     row = reservesweep.assess(PAYMENTS, models=["mack", guess], replicates=8, workers=0).squeeze()
-    assert row.best_claims == "guess" and row.lower95 < row.reserve < row.upper95
+    assert row.gain >= 0 and row.lower95 < row.reserve < row.upper95
+    assert cli.sql("FROM estimates WHERE model = 'guess' AND simulator = 'twin'")
 
 
 @pytest.mark.parametrize(
@@ -260,5 +294,5 @@ def test_it_runs_with_its_defaults(cli, arguments):
     if not words[0].exists():
         pytest.skip("this public file is not in the project")
     (row,) = cli.json("assess", *words)
-    assert row["gain_low"] < row["gain"] < row["gain_high"]
+    assert row["gain_low"] <= row["gain"] < row["gain_high"]
     assert row["lower95"] < row["reserve"] < row["upper95"]

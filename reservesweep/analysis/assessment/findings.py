@@ -6,6 +6,8 @@ import json
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
+from reservesweep.reserving.models.combination import weights_of
+
 Verdict = Literal["worth_it", "not_worth_it", "cannot_tell"]
 BacktestScore = dict[str, Any]
 """A row of the view `backtest_scores`."""
@@ -14,11 +16,13 @@ Contender = dict[str, Any]
 
 AS_IT_IS = "as it is"
 """The base scenario: the twin under no stress."""
+METHOD = 2
+"""Method 1 compared one model a side, on a twin that understated the gain."""
 
 
 @dataclass(frozen=True)
 class Gain:
-    """The share of the best aggregate model's real error that the best claim-level model cuts."""
+    """The share of the real error that claims cut, from the best combination without them."""
 
     best_aggregate: str
     best_claims: str
@@ -31,8 +35,9 @@ class Gain:
 class Advice:
     """The model to use. Its own interval is widened by the larger factor, if that is above 1.
 
+    `backtest_ratio` is the size of its backtests' errors on the file, over that on the twins.
     It is `by_record` if its results on public triangles chose it, and no test on this file.
-    The reserve is that of `name`: the contender `model`, with its tail. `by_origin` ends with the
+    The reserve is that of `name`, which is `model` with its tail. `by_origin` ends with the
     total, and the `caveats` are those that concern this figure. Release 2 stored none of these.
     """
 
@@ -48,6 +53,7 @@ class Advice:
     tail_se: float | None = None
     by_origin: list[dict[str, Any]] = field(default_factory=list)
     caveats: list[str] | None = None
+    backtest_ratio: float | None = None
 
     @property
     def factor(self) -> float:
@@ -58,23 +64,24 @@ class Advice:
 class OnTwins:
     """`errors` are real √MSEPs over the mean outcome, by world and then by model.
 
-    `ladder` gives each layer of data's best model, with its error. `dropped` gives the errors
-    of the models that were clearly beaten in the first round.
+    `ladder` gives each layer of data's best combination, with its error.
     `likeness` is the predictive check, under the name that stores hold: for each part of the file's
     profile, its `file` values, and the twins' `low` and `high` ones.
+    Only method 1 has the last four: each model's coverage, the errors of those that it dropped
+    after a first round, and gains under stress and at other sizes.
     """
 
     n_twins: int
     replicates: int
     errors: dict[str, dict[str, float]]
     ladder: dict[str, tuple[str, float]]
-    coverage: dict[str, float]
     unstable: dict[str, list[str]]
-    dropped: dict[str, float]
-    by_stress: dict[str, Gain]
-    by_size: list[tuple[float, Gain]]
     likeness: dict[str, dict[str, list[float | None]]]
     misfits: list[str]
+    coverage: dict[str, float] = field(default_factory=dict)
+    dropped: dict[str, float] = field(default_factory=dict)
+    by_stress: dict[str, Gain] = field(default_factory=dict)
+    by_size: list[tuple[float, Gain]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -101,9 +108,21 @@ class Findings:
     twins: OnTwins | None = None
     crossover: dict[str, Any] | None = None
     caveats: list[str] = field(default_factory=list)
+    method: int = 1
+
+    @property
+    def is_outdated(self) -> bool:
+        return self.method < METHOD and self.twins is not None
 
     def title(self, model: str) -> str:
-        return str(self.contenders[model]["title"])
+        """In plain words, of a contender or a combination of them."""
+        if model in self.contenders:
+            return str(self.contenders[model]["title"])
+        *others, last = (
+            f"{weight:.0%} of {self.contenders.get(member, {}).get('title', member)}"
+            for member, weight in weights_of(model).items()
+        )
+        return " and ".join(filter(None, [", ".join(others), last]))
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), allow_nan=False)

@@ -1,10 +1,9 @@
-"""The rules of an assessment: who stays in, the verdict, the model to use, and its range."""
+"""The rules of an assessment: the verdict, the model to use, and its range."""
 
 import math
 import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -16,80 +15,45 @@ from reservesweep.analysis.assessment.findings import (
     Gain,
     Verdict,
 )
-from reservesweep.analysis.assessment.trials import Trial, standardised_error
-from reservesweep.reserving.named_arrays import LADDER
-
-ErrorsByWorld = Mapping[str, Mapping[str, float]]
-"""By world, and then by model."""
+from reservesweep.analysis.assessment.trials import Trial, rounded_combination, standardised_error
+from reservesweep.analysis.combining import best_weights, error_of
+from reservesweep.reserving.arrays import Floats
 
 LEAST_GAIN = 0.10
 """A smaller cut in the real error does not repay the work of reserving claim by claim."""
-LARGE_GAIN = 2 * LEAST_GAIN
 
 BY_RECORD = "blend"
 """The best on hundreds of real triangles, with a range that held there: see docs/evidence.md."""
 
-_CLOSE_TO_THE_BEST = 1.1
-_MOST_ON_A_SIDE = 2
 _FEWEST_DATES_TO_CONTRADICT = 3
-# The twins count as this many backtests in the backtests' factor, which rests on so few.
-_WEIGHT_OF_THE_TWINS = 2
-
-
-def finalists(errors: ErrorsByWorld, uses: Mapping[str, str]) -> list[str]:
-    """Those not clearly beaten in the first round, in the order of `uses`.
-
-    They are the best on each layer of data, each side's runner-up if it is within 10%, and the
-    two that hold up best across the stresses.
-    """
-    base = errors[AS_IT_IS]
-    ranked = sorted(base, key=base.__getitem__)
-    kept = set({uses[model]: model for model in reversed(ranked)}.values())
-    for side in sides(ranked, uses):
-        close = [model for model in side if base[model] <= _CLOSE_TO_THE_BEST * base[side[0]]]
-        kept.update(close[:_MOST_ON_A_SIDE])
-    kept.update(list(robustness(errors))[:2])
-    return [model for model in uses if model in kept]
-
-
-def sides(models: Sequence[str], uses: Mapping[str, str]) -> tuple[list[str], list[str]]:
-    """The aggregate models, and the claim-level ones."""
-    return [x for x in models if uses[x] != "claims"], [x for x in models if uses[x] == "claims"]
-
-
-def robustness(errors: ErrorsByWorld) -> dict[str, float]:
-    """Best first: each model's geometric mean error. The base scenario has half of the weight."""
-
-    def score(model: str) -> float:
-        logs = {name: math.log(x.get(model, math.inf) + 1e-12) for name, x in errors.items() if x}
-        base = logs.pop(AS_IT_IS)
-        return math.exp((base + statistics.fmean(logs.values() or [base])) / 2)
-
-    return {model: score(model) for model in sorted(errors[AS_IT_IS], key=score)}
-
-
-def preferences(errors: ErrorsByWorld, uses: Mapping[str, str], verdict: Verdict) -> list[str]:
-    """By robustness. Unless it is worth it, a claim-level model must lead by the least gain."""
-    scores = robustness(errors)
-    handicap = 1.0 if verdict == "worth_it" else 1 / (1 - LEAST_GAIN)
-    return sorted(scores, key=lambda x: scores[x] * (handicap if uses[x] == "claims" else 1))
-
-
-def ladder(trial: Trial, uses: Mapping[str, str]) -> dict[str, tuple[str, float]]:
-    """Each layer's best model and its error. An aggregate layer includes those below it."""
-    steps: dict[str, tuple[str, float]] = {}
-    below: list[str] = []
-    for rung in LADDER:
-        if own := [model for model in trial.real_errors() if uses[model] == rung]:
-            below += own
-            steps[rung] = trial.error_of_the_best(own if rung == "claims" else below)
-    return steps
+# A range's own claim counts as this many dates beside the backtests, which are so few.
+_WEIGHT_OF_THE_RANGE = 2
 
 
 def verdict_of(gain: Gain) -> Verdict:
-    if gain.value >= LEAST_GAIN:
-        return "worth_it" if gain.low > 0 else "cannot_tell"
-    return "not_worth_it" if gain.high < LARGE_GAIN else "cannot_tell"
+    if gain.value >= LEAST_GAIN and gain.low > 0:
+        return "worth_it"
+    return "not_worth_it" if gain.high < LEAST_GAIN else "cannot_tell"
+
+
+def most_robust(trials: Mapping[str, Trial], models: Sequence[str]) -> str | None:
+    """The combination of these models with the least regret over the trials.
+
+    Weights learned in one world can rest on biases that cancel only there. So each trial's squared
+    errors are taken over the lowest there. The twins as they are have half of the weight.
+    """
+    if not trials or not (usable := [x for x in models if x in trials[AS_IT_IS].errors]):
+        return None
+    # A model that fails under a stress is passed over, unless all do.
+    usable = [x for x in usable if all(x in each.errors for each in trials.values())] or usable[:1]
+    if len(usable) == 1:
+        return usable[0]
+    regrets = {}
+    for name, trial in trials.items():
+        moments = trial.moments(usable)
+        regrets[name] = moments / (error_of(best_weights(moments), moments) or 1) ** 2
+    base = regrets.pop(AS_IT_IS)
+    return rounded_combination(usable, base + np.mean([*regrets.values()] or [base], axis=0))
 
 
 def backtest_winner(gain: Gain, backtests: Sequence[BacktestScore]) -> str | None:
@@ -144,39 +108,63 @@ def advice_without_twins(
     """A few short backtests choose the model and its range only if the record cannot."""
     fitted = [model for model, fit in fits.items() if fit["reserve"] is not None]
     if BY_RECORD in fitted:
-        return replace(advice_for(BY_RECORD, fits[BY_RECORD], None, []), by_record=True)
-    ranked = [x for x in (*by_backtests(backtests), "mack", *fitted) if x in fitted]
-    return advice_for(ranked[0], fits[ranked[0]], None, backtests) if ranked else None
+        return replace(_widened(BY_RECORD, fits[BY_RECORD], None, None), by_record=True)
+    if not fitted:
+        return None
+    model = next(x for x in (*by_backtests(backtests), "mack", *fitted) if x in fitted)
+    return advice_on_backtests(model, fits[model], backtests)
 
 
-def advice_for(
-    model: str, fit: Contender, trial: Trial | None, backtests: Sequence[BacktestScore]
-) -> Advice:
-    """The model's reserve, with its interval widened to hold on the twins and in the past."""
-    reserve = fit["reserve"]
-    lower = fit["lower95"]
-    upper = fit["upper95"]
-    if lower is None:
-        if trial is None:
-            return Advice(model, reserve, None, None, None, None)
-        reach = float(np.quantile(np.abs(trial.errors[model]), 0.95) / abs(trial.outcome.mean()))
-        margin = reach * abs(reserve)
-        return Advice(
-            model, reserve, _floored(reserve - margin, reserve), reserve + margin, None, None
-        )
-
-    on_twins = np.zeros(0) if trial is None else _known(trial.standardised_errors[model])
-    twin_factor = float(np.quantile(on_twins, 0.95)) if len(on_twins) else None
-    columns = ("reserve", "lower95", "upper95", "outcome")
+def advice_on_backtests(model: str, fit: Contender, backtests: Sequence[BacktestScore]) -> Advice:
+    """The fit's range, widened as its misses in the past suggest."""
     rows = [row for row in backtests if row["model"] == model]
-    scores = [np.array([row[x] for row in rows], dtype=float) for x in columns]
-    past = _known(standardised_error(*scores))
-    backtest_factor = None
-    if len(past):
-        # Under a normal forecast that is just wide enough, 1.96 times each has a variance of 1.
-        squares = np.square(1.96 * past).sum() + _WEIGHT_OF_THE_TWINS * (twin_factor or 1) ** 2
-        backtest_factor = math.sqrt(squares / (len(past) + _WEIGHT_OF_THE_TWINS))
-    return around(Advice(model, reserve, lower, upper, twin_factor, backtest_factor), fit)
+    columns = ("reserve", "lower95", "upper95", "outcome")
+    misses = standardised_error(*(np.array([row[x] for row in rows], float) for x in columns))
+    # Under a normal forecast that is just wide enough, 1.96 times each has a variance of 1.
+    return _widened(model, fit, None, _widening(1.96 * _known(misses)))
+
+
+def advice_on_twins(
+    model: str,
+    fit: Contender,
+    trial: Trial,
+    backtests: Sequence[BacktestScore],
+    typical_errors: Mapping[str, float],
+) -> Advice:
+    """The fit's range, widened to hold in its `trial`, and further if the file is the harder.
+
+    `typical_errors` are the model's real errors in the twins' backtests, by date.
+    """
+    misses = np.array(
+        [
+            (own[model]["reserve"] - own[model]["outcome"]) / typical
+            for own in _by_date(backtests)
+            if model in own and (typical := typical_errors.get(own[model]["valuation"]))
+        ]
+    )
+    further = max(_widening(misses) or 1.0, 1.0)
+    if fit["lower95"] is None and trial.errors:
+        (errors,) = trial.errors.values()
+        reserve = fit["reserve"]
+        margin = float(np.quantile(np.abs(errors), 0.95) * abs(reserve / trial.outcome.mean()))
+        fit = fit | {"lower95": reserve - margin, "upper95": reserve + margin}
+    on_twins = _known(np.ravel([*trial.standardised_errors.values()]))
+    twin_factor = float(np.quantile(on_twins, 0.95)) if len(on_twins) else None
+    backtest_factor = max(twin_factor or 1.0, 1.0) * further if len(misses) else None
+    size = math.sqrt(np.square(misses).mean()) if len(misses) else None
+    return replace(_widened(model, fit, twin_factor, backtest_factor), backtest_ratio=size)
+
+
+def _widening(misses: Floats) -> float | None:
+    """What the backtests' misses suggest, which have a variance of 1 if the range is right."""
+    if not len(misses):
+        return None
+    squares = np.square(misses).sum() + _WEIGHT_OF_THE_RANGE
+    return math.sqrt(squares / (len(misses) + _WEIGHT_OF_THE_RANGE))
+
+
+def _widened(model: str, fit: Contender, twins: float | None, backtests: float | None) -> Advice:
+    return around(Advice(model, fit["reserve"], None, None, twins, backtests), fit)
 
 
 def around(advice: Advice, fit: Contender) -> Advice:
@@ -192,21 +180,6 @@ def around(advice: Advice, fit: Contender) -> Advice:
     else:
         return replace(advice, reserve=reserve)
     return replace(advice, reserve=reserve, lower95=_floored(lower, reserve), upper95=upper)
-
-
-def turning_size(by_size: Sequence[tuple[float, Gain]]) -> float | None:
-    """The size nearest to the file's at which the gain passes the least that counts.
-
-    Noise alone may do that, so the size beyond it must have the opposite verdict outright.
-    """
-    turns = []
-    for (small, before), (large, after) in pairwise(by_size):
-        further = before if large <= 1 else after
-        is_crossed = (before.value >= LEAST_GAIN) != (after.value >= LEAST_GAIN)
-        if is_crossed and verdict_of(further) != "cannot_tell":
-            share = (LEAST_GAIN - before.value) / (after.value - before.value)
-            turns.append(small * (large / small) ** share)
-    return min(turns, key=lambda theta: abs(math.log(theta)), default=None)
 
 
 def _floored(low: float, reserve: float) -> float:

@@ -1,24 +1,28 @@
-"""The models' errors on the twins of one world and size, and the gain of claim-level models."""
+"""The models' errors on the twins of one scenario, and what each layer of data gains there."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from reservesweep.analysis.assessment.findings import Gain
+from reservesweep.analysis.combining import best_weights, round_weights
 from reservesweep.analysis.queries import query_named
-from reservesweep.reserving.arrays import Bools, Floats, Ints
+from reservesweep.reserving.arrays import Floats, Ints, ratio
+from reservesweep.reserving.models.combination import combination_name, weights_of
+from reservesweep.reserving.named_arrays import LADDER
 from reservesweep.store.reader import Reader
 
 CONFIDENCE = 0.9
 # A model that fails more often than this is left out, rather than the replicates that it fails on.
 _MOST_FAILURES = 0.1
-# Twins understate the gain, by about this much in logs on simulated files of seeds 1 to 3.
-# Its size in another portfolio is unknown, so it counts as a further error, on one side.
-_UNDERSTATEMENT = 0.15
+_FOLDS = 5
+# The S.D.s between twins that are weighed, on Fisher's scale. Beyond 1 a gain could be anything.
+_SPREADS = np.linspace(0, 1, 201)
+_NEARLY_ONE = 1 - 1e-9
 
 
 @dataclass(frozen=True)
@@ -33,16 +37,10 @@ class Trial:
     standardised_errors: Mapping[str, Floats]
     outcome: Floats
     twin: Ints
-    is_odd: Bools
 
     @classmethod
-    def read(
-        cls, reader: Reader, scenario: str, models: Mapping[str, str], most: int | None = None
-    ) -> Trial:
-        """Of the first `most` replicates of each twin, or of all that every model has.
-
-        `models` gives the name under which each one's estimates are stored.
-        """
+    def read(cls, reader: Reader, scenario: str, models: Mapping[str, str], most: int) -> Trial:
+        """Of each twin's first `most` replicates. `models` gives their stored names."""
         query = query_named("twin_estimates")
         rows = reader.table(query, scenario=scenario, models=sorted({*models.values()}), most=most)
         names = np.array(rows["model"].to_pylist())
@@ -53,7 +51,7 @@ class Trial:
         for model, stored in models.items():
             own = {name: values[names == stored] for name, values in columns.items()}
             error = own["reserve"] - own["outcome"]
-            if len(error) and np.isnan(error).mean() <= _MOST_FAILURES:
+            if np.nansum(own["outcome"]) and np.isnan(error).mean() <= _MOST_FAILURES:
                 errors[model] = error
                 standardised_errors[model] = standardised_error(
                     *(own[x] for x in ("reserve", "lower95", "upper95", "outcome"))
@@ -64,58 +62,84 @@ class Trial:
             {model: values[shared] for model, values in standardised_errors.items()},
             own["outcome"][shared],
             own["seed"][shared].astype(np.int64),
-            own["replicate"][shared] % 2 == 1,
         )
 
-    def real_errors(self) -> dict[str, float]:
-        """Each model's real √MSEP over the mean outcome."""
-        return self._relative({x: np.sqrt(np.square(y).mean()) for x, y in self._usable().items()})
+    def without(self, models: Sequence[str]) -> Trial:
+        return replace(self, errors={x: y for x, y in self.errors.items() if x not in models})
 
-    def typical_errors(self) -> dict[str, float]:
-        """Mean absolute errors over the mean outcome, which a few replicates measure better."""
-        return self._relative({x: np.abs(y).mean() for x, y in self._usable().items()})
+    def has(self, model: str) -> bool:
+        """Here and below, a model may be a combination of those that were tried."""
+        return model in self.errors or weights_of(model).keys() <= self.errors.keys()
 
-    def coverage(self) -> dict[str, float]:
-        """The share of the outcomes that each model's 95% interval held, if it has one."""
-        known = {model: x[np.isfinite(x)] for model, x in self.standardised_errors.items()}
-        return {model: float((x <= 1).mean()) for model, x in known.items() if len(x)}
+    def errors_of(self, model: str) -> Floats:
+        weights = {model: 1.0} if model in self.errors else weights_of(model)
+        return self._matrix(list(weights)) @ np.array(list(weights.values()))
 
-    def error_of_the_best(self, models: Sequence[str]) -> tuple[str, float]:
-        """Its name, and its real error as `gain` measures it."""
-        name = min(models, key=self.real_errors().__getitem__)
-        return name, math.sqrt(self._squares_of_the_best(models).mean()) / abs(self.outcome.mean())
+    def real_error(self, model: str) -> float:
+        """Its real √MSEP over the mean outcome."""
+        return self._relative(self.errors_of(model))
 
-    def gain(self, aggregate: Sequence[str], claim_level: Sequence[str]) -> Gain | None:
-        """1 less the best claim-level model's real error over the best aggregate model's.
+    def moments(self, models: Sequence[str]) -> Floats:
+        return _moments(self._matrix(models))
 
-        Each side's best is picked on the odd replicates and measured on the even ones, and the
-        other way round, so that having more models to choose from is no advantage.
+    def ladder(self, uses: Mapping[str, str]) -> dict[str, tuple[str, float]]:
+        """For each layer, the best combination of the models up to it, and its real error.
+
+        The error is that of weights learned on other replicates, so having more models to choose
+        from is no advantage. A layer whose models do not help keeps the one below.
         """
-        errors = self.real_errors()
-        sides = [[x for x in side if x in errors] for side in (aggregate, claim_level)]
-        twins = [self.twin == seed for seed in np.unique(self.twin)]
-        if not all(sides) or len(twins) < 2 or min(map(np.sum, twins)) < 2:
+        steps = {}
+        best = "", math.inf
+        for rung in LADDER:
+            if any(uses[model] == rung for model in self.errors):
+                models = [x for x in self.errors if LADDER.index(uses[x]) <= LADDER.index(rung)]
+                error = self._relative(_out_of_sample(self._matrix(models)))
+                if error < best[1]:
+                    best = rounded_combination(models, self.moments(models)), error
+                steps[rung] = best
+        return steps
+
+    def gain(self, uses: Mapping[str, str], resampled: Trial) -> Gain | None:
+        """The ladder's last step, if that is to claims. The `resampled` twins give its spread."""
+        ladder = self.ladder(uses)
+        models = [model for model in self.errors if model in resampled.errors]
+        is_claims = np.array([uses[model] == "claims" for model in models], bool)
+        if is_claims.all() or not is_claims.any() or len(np.unique(resampled.twin)) < 3:
             return None
-        theirs, ours = map(self._squares_of_the_best, sides)
-        if not all(theirs[twin].any() and ours[twin].any() for twin in twins):
+        *_, (best_aggregate, theirs), (best_claims, ours) = ladder.values()
+        if not theirs:
             return None
-        log_ratio = math.log(ours.mean() / theirs.mean()) / 2
-        reach = _reach([(ours[twin], theirs[twin]) for twin in twins])
-        best_aggregate, best_claims = (min(side, key=errors.__getitem__) for side in sides)
-        steps = 0, reach, -math.hypot(reach, _UNDERSTATEMENT)
-        value, low, high = (1 - math.exp(log_ratio + step) for step in steps)
-        return Gain(best_aggregate, best_claims, value, low, high)
 
-    def _usable(self) -> Mapping[str, Floats]:
-        return self.errors if self.outcome.sum() else {}
+        # A gain is 1 − √(1 − r²), where r is the correlation of the error without claims and the
+        # change that they make. On Fisher's scale, atanh r, its noise is alike at every size.
+        moments = self.moments(models)
+        without = _best_among(moments, ~is_claims)
+        with_claims = best_weights(moments)
+        if not with_claims[is_claims].any():
+            with_claims = _best_among(moments, is_claims)
+        directions = np.column_stack([without, without - with_claims])
+        _, noise = _fishers_z(self._matrix(models) @ directions)
+        pairs = resampled._matrix(models) @ directions
+        by_twin = [_fishers_z(pairs[resampled.twin == x])[0] for x in np.unique(resampled.twin)]
+        reach = _reach(np.array(by_twin), _fishers_z(pairs)[1] * len(by_twin), noise)
+        centre = math.acosh(theirs / max(ours, theirs * (1 - _NEARLY_ONE)))
+        low, high = (1 - 1 / math.cosh(max(centre + step, 0)) for step in (-reach, reach))
+        return Gain(best_aggregate, best_claims, 1 - ours / theirs, low, high)
 
-    def _relative(self, sizes: Mapping[str, float]) -> dict[str, float]:
-        return {model: float(size / abs(self.outcome.mean())) for model, size in sizes.items()}
+    def _matrix(self, models: Sequence[str]) -> Floats:
+        return np.column_stack([self.errors[model] for model in models])
 
-    def _squares_of_the_best(self, models: Sequence[str]) -> Floats:
-        squares = np.square([self.errors[model] for model in models])
-        on_odd, on_even = (squares[:, x].sum(axis=1).argmin() for x in (self.is_odd, ~self.is_odd))
-        return np.where(self.is_odd, squares[on_even], squares[on_odd])
+    def _relative(self, errors: Floats) -> float:
+        return float(np.sqrt(np.square(errors).mean()) / abs(self.outcome.mean()))
+
+
+def rounded_combination(models: Sequence[str], moments: Floats) -> str:
+    """The name of the best, of at most three of the models and with round weights."""
+    weights: dict[str, float] = {}
+    for model, weight in zip(models, round_weights(moments), strict=True):
+        for member, share in weights_of(model).items():
+            weights[member] = weights.get(member, 0.0) + weight * share
+    return combination_name(weights)
 
 
 def standardised_error(reserve: Floats, lower: Floats, upper: Floats, outcome: Floats) -> Floats:
@@ -124,18 +148,43 @@ def standardised_error(reserve: Floats, lower: Floats, upper: Floats, outcome: F
     return np.abs(outcome - reserve) / np.where(room > 0, room, np.nan)
 
 
-def _reach(twins: Sequence[tuple[Floats, Floats]]) -> float:
-    """Half the interval for the true log ratio, from each twin's two sets of squared errors.
+def _moments(errors: Floats) -> Floats:
+    return errors.T @ errors / len(errors)
 
-    The true world is like one more twin. So the interval holds the spread between twins, which
-    no number of replicates reduces, as well as the Monte Carlo error of their mean.
+
+def _best_among(moments: Floats, allowed: np.ndarray) -> Floats:
+    weights = np.zeros(len(moments))
+    weights[allowed] = best_weights(moments[np.ix_(allowed, allowed)])
+    return weights
+
+
+def _out_of_sample(errors: Floats) -> Floats:
+    """Each replicate's error, under the best weights for the other folds."""
+    fold = np.arange(len(errors)) % _FOLDS
+    weights = np.array([best_weights(_moments(errors[fold != x])) for x in range(_FOLDS)])
+    combined: Floats = (errors * weights[fold]).sum(axis=1)
+    return combined
+
+
+def _fishers_z(pairs: Floats) -> tuple[float, float]:
+    """Of `(replicates, 2)` values, about zero and not their means; and its Monte Carlo variance."""
+    first, second = ratio(pairs, np.sqrt(np.square(pairs).mean(axis=0))).T
+    correlation = float(np.clip((first * second).mean(), -_NEARLY_ONE, _NEARLY_ONE))
+    influence = first * second - correlation * (np.square(first) + np.square(second)) / 2
+    return math.atanh(correlation), float(influence.var() / len(pairs) / (1 - correlation**2) ** 2)
+
+
+def _reach(by_twin: Floats, noise_of_each: float, noise_of_the_estimate: float) -> float:
+    """Half the interval for the true value, which is as far from the file's as a resample's is.
+
+    The twins' own noise hides much of the spread between them. So every spread is weighed by its
+    likelihood, which is its posterior under a flat prior (Gelman 2006).
     """
-    from scipy.stats import t
+    from scipy.optimize import brentq
+    from scipy.special import erf, softmax
 
-    ratios = [math.log(a.mean() / b.mean()) / 2 for a, b in twins]
-    noise = np.mean([np.var(a / a.mean() - b / b.mean(), ddof=1) / (4 * len(a)) for a, b in twins])
-    spread = np.var(ratios, ddof=1)
-    # With so few twins, taking all of the noise out could leave nothing by chance.
-    between = max(spread - noise, spread / 4)
-    critical = t.ppf((1 + CONFIDENCE) / 2, len(twins) - 1)
-    return float(critical * math.sqrt(between + spread / len(twins)))
+    variances = np.square(_SPREADS) + noise_of_each + 1e-12
+    squares = by_twin.var() * len(by_twin)
+    posterior = softmax(-((len(by_twin) - 1) * np.log(variances) + squares / variances) / 2)
+    scales = np.sqrt(2 * (np.square(_SPREADS) + noise_of_the_estimate + 1e-12))
+    return float(brentq(lambda x: posterior @ erf(x / scales) - CONFIDENCE, 0, 10 * scales[-1]))

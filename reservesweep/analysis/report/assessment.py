@@ -3,14 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
-from operator import itemgetter
 
 from reservesweep.analysis import reserves
 from reservesweep.analysis.answers import Row
 from reservesweep.analysis.assessment import judging, words
-from reservesweep.analysis.assessment.findings import AS_IT_IS, Findings, Gain, OnTwins
+from reservesweep.analysis.assessment.findings import AS_IT_IS, Findings, OnTwins
 from reservesweep.analysis.assessment.words import LAYERS, PROFILE_PARTS, STRESSES, signed
-from reservesweep.analysis.display.blocks import Column, Table, Text, numbers
+from reservesweep.analysis.display.blocks import Column, Table, Text
 from reservesweep.analysis.figures import assessment as figures
 from reservesweep.analysis.figures import backtests as backtest_figures
 from reservesweep.analysis.figures import reserves as reserve_figures
@@ -34,9 +33,9 @@ def verdict(findings: Findings) -> Verdict:
     return Verdict(
         findings.dataset,
         words.headline(findings),
-        [words.grounds(findings)],
+        words.remarks(findings),
         findings.warnings if words.caveats_on_advice(findings) is None else [],
-        points=words.points(findings),
+        points=words.answers(findings),
         chart=_ladder(findings),
     )
 
@@ -45,6 +44,7 @@ def sections(findings: Findings) -> list[Section]:
     twins = findings.twins
     parts: dict[str, list[PageBlock]] = {
         "The reserve by origin": list(_by_origin(findings)),
+        "The grounds": list(_grounds(findings)),
         "The file": list(_file(findings)),
         "Leaderboard by stress": list(_leaderboard(findings, twins)) if twins else [],
         "Backtests": list(_backtests(findings)),
@@ -58,13 +58,11 @@ def _ladder(findings: Findings) -> Chart | None:
     if not (findings.twins and (best := findings.twins.ladder)):
         return None
     steps = {
-        ("" if rung == "paid" else "+ ") + label: (
-            (best[rung][1], findings.title(best[rung][0])) if rung in best else None
-        )
+        ("" if rung == "paid" else "+ ") + label: best[rung][1] if rung in best else None
         for rung, label in LAYERS.items()
         if rung in best or rung not in findings.layers
     }
-    caption = "The best model with each further layer of data, on portfolios like this one."
+    caption = "What each further layer of data buys, on portfolios like this one."
     return Chart("layers", caption, partial(figures.ladder, steps))
 
 
@@ -78,6 +76,17 @@ def _by_origin(findings: Findings) -> Iterator[PageBlock]:
     yield Charts([Chart("reserve-by-origin", "The advised reserve by origin.", draw)])
 
 
+def _grounds(findings: Findings) -> Iterator[PageBlock]:
+    yield from (Text(f"{heading}. {text}") for heading, text in words.grounds(findings))
+    if findings.twins and (best := findings.twins.ladder):
+        columns = [
+            Column("data", LAYERS.__getitem__, "words"),
+            Column("real error", lambda rung: percent(best[rung][1])),
+            Column("best, in round weights", lambda rung: findings.title(best[rung][0]), "prose"),
+        ]
+        yield Table("The lowest error with each further layer of data", columns, list(best))
+
+
 def _file(findings: Findings) -> Iterator[PageBlock]:
     yield Text("Check these figures against your ledger before you rely on anything above.")
     yield Table("What was read", [Column("summary", str, "prose")], findings.reading)
@@ -89,70 +98,75 @@ def _file(findings: Findings) -> Iterator[PageBlock]:
 
 def _leaderboard(findings: Findings, twins: OnTwins) -> Iterator[PageBlock]:
     yield Text(
-        f"A twin is a simulated portfolio made from this file's claims, so its future is known. "
-        f"There are {twins.n_twins} twins, each fitted to a resample of the claims, with "
-        f"{twins.replicates:,} portfolios drawn from them in all. The real error is the root mean "
-        "square distance of a model's reserve from what was then paid, as a share of that amount."
+        f"A twin is a simulated world made from this file's claims, so its future is known. "
+        f"There are {twins.n_twins} twins, with {twins.replicates:,} portfolios drawn from them in "
+        "all. The real error is the root mean square distance of a model's reserve from what was "
+        "then paid up to the last lag, as a share of that amount."
     )
     yield _errors_by_stress(findings, twins)
     meanings = "; ".join(f"{x.replace('_', ' ')} is {STRESSES[x]}" for x in list(twins.errors)[1:])
     yield Text(
         f"The stresses: {meanings}. Each has a sixth of the portfolios of the first column, so "
-        "small differences there are chance. Coverage is that of the model's own 95% range. The "
-        "gain picks each side's best on some portfolios and measures it on others, so it can "
-        "differ a little from the ratio of the lowest errors."
+        "small differences there are chance."
     )
-    if len(twins.by_size) > 1 and findings.n_claims:
-        draw = partial(figures.gain_by_size, twins.by_size, findings.n_claims, judging.LEAST_GAIN)
-        caption = (
-            "The gain of the best pair at other sizes, with its interval. A portfolio larger than "
-            "the file repeats the file's claims, so trust that end least."
-        )
-        yield Charts([Chart("gain-by-size", caption, draw)])
-    if twins.dropped:
-        dropped = sorted(twins.dropped, key=twins.dropped.__getitem__)
+    if findings.is_outdated:
+        yield from _of_method_1(findings, twins)
+
+
+def _errors_by_stress(findings: Findings, twins: OnTwins) -> Table:
+    def under(world: str) -> Column:
+        errors = twins.errors[world]
+
+        def error(model: str) -> str:
+            if model not in errors:
+                return "unstable" if model in twins.unstable[world] else "failed"
+            return percent(errors[model]) + " *" * (errors[model] == min(errors.values()))
+
+        return Column(world.replace("_", " "), error)
+
+    def uses(model: str) -> str:
+        return LAYERS.get(findings.contenders.get(model, {}).get("uses", ""), "")
+
+    base = twins.errors[AS_IT_IS]
+    others = (model for each in twins.errors.values() for model in each)
+    models = dict.fromkeys(
+        [*sorted(base, key=base.__getitem__), *others, *twins.unstable[AS_IT_IS]]
+    )
+    columns = [_model(findings), Column("uses", uses, "words"), *map(under, twins.errors)]
+    if twins.coverage:
+        columns.append(Column("coverage", lambda model: percent(twins.coverage.get(model))))
+    return Table("Real errors; * marks each column's lowest", columns, list(models))
+
+
+def _of_method_1(findings: Findings, twins: OnTwins) -> Iterator[PageBlock]:
+    gains = {f"with {STRESSES[stress]}": gain for stress, gain in twins.by_stress.items()}
+    gains |= {f"at {theta:g} times the file's size": gain for theta, gain in twins.by_size}
+    columns = [
+        Column("scenario", str, "prose"),
+        Column("gain", lambda x: signed(gains[x].value)),
+        Column("interval", lambda x: f"{signed(gains[x].low)} to {signed(gains[x].high)}"),
+    ]
+    if gains:
+        yield Table("Other gains, which rest on few portfolios", columns, list(gains), folded=True)
+    if dropped := sorted(twins.dropped, key=twins.dropped.__getitem__):
         columns = [_model(findings), Column("real error", lambda x: percent(twins.dropped[x]))]
         caption = "Models that were beaten in the first round, and their real error there"
         yield Table(caption, columns, dropped, folded=True)
 
 
-def _errors_by_stress(findings: Findings, twins: OnTwins) -> Table:
-    def error(world: str, model: str) -> str:
-        errors = twins.errors[world]
-        if model not in errors:
-            return "unstable" if model in twins.unstable[world] else "failed"
-        return percent(errors[model]) + " *" * (errors[model] == min(errors.values()))
-
-    ranked = judging.robustness(twins.errors)
-    models = dict.fromkeys([*ranked, *(x for each in twins.errors.values() for x in each)])
-    models |= dict.fromkeys(twins.unstable[AS_IT_IS])
-    rows = [
-        {
-            "model": findings.title(model),
-            "uses": LAYERS[findings.contenders[model]["uses"]],
-            **{world: error(world, model) for world in twins.errors},
-            "coverage": percent(twins.coverage.get(model)),
-        }
-        for model in models
-    ]
-    gains = {AS_IT_IS: findings.gain, **twins.by_stress}
-    last = {"model": "Gain from individual claims", "uses": "", "coverage": ""}
-    rows.append(last | {world: _gain(gains.get(world)) for world in twins.errors})
-    columns = [
-        *(Column(name, itemgetter(name), "words") for name in ("model", "uses")),
-        *(numbers(name.replace("_", " "), str, name) for name in (*twins.errors, "coverage")),
-    ]
-    caption = "Real errors, the model that holds up best first; * marks each column's lowest"
-    return Table(caption, columns, rows)
-
-
 def _model(findings: Findings) -> Column:
     """For a table whose rows are the models' names."""
-    return Column("model", findings.title, "words")
+    return Column("model", partial(_label, findings), "words")
 
 
-def _gain(gain: Gain | None) -> str:
-    return MISSING if gain is None else signed(gain.value)
+def _label(findings: Findings, model: str) -> str:
+    """A combination's title is too long for a table's row or a legend."""
+    if model in findings.contenders:
+        return findings.title(model)
+    if findings.advice and model == findings.advice.model:
+        return "the advised combination"
+    is_aggregate = findings.gain and model == findings.gain.best_aggregate
+    return f"the best combination {'without' if is_aggregate else 'with'} claims"
 
 
 def _backtests(findings: Findings) -> Iterator[PageBlock]:
@@ -179,8 +193,8 @@ def _backtests(findings: Findings) -> Iterator[PageBlock]:
     )
     yield Table(caption, [_model(findings), *map(at, dates), score], models)
     shown = _telling(findings, models)
-    named = [x | {"model": findings.title(x["model"])} for x in rows if x["model"] in shown]
-    titles = [findings.title(model) for model in shown]
+    named = [x | {"model": _label(findings, x["model"])} for x in rows if x["model"] in shown]
+    titles = [_label(findings, model) for model in shown]
     draw = partial(backtest_figures.by_date, named, titles, Palette(dict.fromkeys(titles, "")), "")
     yield Charts([Chart("backtests", "Reserves with their own 95% ranges at each date.", draw)])
 

@@ -1,11 +1,10 @@
 """`assess`: from a claims file to a verdict on claim-level reserving.
 
-It is an ordinary study in four rounds: every contender on a few portfolios of each twin, the
-backtests, the finalists on many portfolios, and the best pair at other sizes.
+It is an ordinary study in two rounds. The first tries every contender on the twins, and backtests
+it on the file. The second tests the combination that the first advises, on both.
 The request is stored first and the findings last.
 """
 
-import json
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +13,8 @@ import numpy as np
 import pyarrow as pa
 
 from reservesweep.analysis.assessment.findings import Findings
-from reservesweep.commands.assess import contenders, evidence
+from reservesweep.commands.assess import contenders
+from reservesweep.commands.assess.evidence import Evidence
 from reservesweep.commands.assess.rounds import AssessmentRequest, Rounds
 from reservesweep.commands.output import assessments
 from reservesweep.commands.output.answer import Answer
@@ -23,7 +23,6 @@ from reservesweep.notes import counted, note, warn
 from reservesweep.plugins.loading import PluginCatalogue, catalogue_for
 from reservesweep.reserving import features
 from reservesweep.reserving.dataset import Dataset
-from reservesweep.reserving.models.options import name_without_interval
 from reservesweep.settings.commands import AssessSettings, PluginSettings
 from reservesweep.store.additions import ASSESSMENTS, Additions
 from reservesweep.store.files import why_no_file
@@ -67,7 +66,7 @@ def continue_assessments(session: Session, plugins: PluginSettings) -> None:
         rows = reader.rows(stored_query("unfinished_assessments"), study=session.study)
         datasets = [reader.dataset(row["dataset_id"]) for row in rows]
     for row, dataset in zip(rows, datasets, strict=True):
-        request = AssessmentRequest(**json.loads(row["request"]))
+        request = AssessmentRequest.from_json(row["request"])
         catalogue = catalogue_for(plugins.plugin, request.models)
         named = replace(dataset, name=row["dataset"], valuation=row["valuation"])
         rounds = Rounds(session.study, named, request, catalogue)
@@ -119,37 +118,28 @@ def _rounds(
     if future is not None and not dataset.testable.layout.predicts_in_part:
         followed = float(np.nansum(future.increments))
     warnings = list(portfolios.warnings[dataset.digest])
-    stand_ins = {name: name_without_interval(catalogue.model(name)) for name in on_twins}
     request = AssessmentRequest(
-        names, on_twins, settings.replicates, portfolios.notes, warnings, followed, stand_ins
+        names, on_twins, settings.replicates, portfolios.notes, warnings, followed
     )
     return Rounds(settings.study_name, replace(dataset, future=None), request, catalogue)
 
 
 def _carry_out(session: Session, rounds: Rounds) -> Findings:
     first = list(map(Plan.of, rounds.first()))
-    past = rounds.backtests()
-    kept = []
+    past = list(map(Plan.of, rounds.backtests(rounds.request.models)))
     if not rounds.why_no_twins:
-        note(
-            f"Trying {counted(len(rounds.twin_models), 'model')} on twins of {rounds.dataset.name}."
-        )
-    tested = None if past is None else Plan.of(past)
-    if tested:
-        note(f"Backtesting at {counted(tested.scenarios.num_rows, 'earlier date')}.")
-    session.extend(*first, *filter(None, [tested]))
-    if not rounds.why_no_twins:
-        with session.writer.reading(session.study) as reader:
-            kept = evidence.finalists(reader, rounds)
-    if kept:
-        note(f"Measuring the best {len(kept)} on more portfolios, and under stress.")
-        session.extend(*map(Plan.of, rounds.final(kept)))
-        with session.writer.reading(session.study) as reader:
-            pair = evidence.best_pair(reader, rounds, kept)
-        if pair:
-            session.extend(*map(Plan.of, rounds.other_sizes(pair)))
+        models = counted(len(rounds.twin_models), "model")
+        note(f"Trying {models} on twins of {rounds.dataset.name}.")
+    if past:
+        note(f"Backtesting at {counted(past[0].scenarios.num_rows, 'earlier date')}.")
+    session.extend(*first, *past)
     with session.writer.reading(session.study) as reader:
-        findings = evidence.findings_of(reader, rounds, kept, first, tested)
+        evidence = Evidence(reader, rounds)
+    if second := evidence.second_round():
+        note("Testing the best combination's range, and backtesting it on the twins too.")
+        session.extend(*map(Plan.of, second))
+    with session.writer.reading(session.study) as reader:
+        findings = evidence.findings(reader, first)
     session.writer.add_plan(Additions(assessments=_row(rounds, findings)))
     return findings
 

@@ -1,11 +1,13 @@
 """The advised model's whole reserve, and what to know before relying on that figure."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 
 from reservesweep.analysis import caveats
 from reservesweep.analysis.assessment import judging
 from reservesweep.analysis.assessment.findings import Advice
+from reservesweep.analysis.numbers import in_short
 from reservesweep.analysis.reserves import REVIEWED, caveats_on_reserve
 from reservesweep.commands.assess.rounds import Rounds
 from reservesweep.commands.reserve_rows import ReserveRow, fitted_rows
@@ -14,34 +16,53 @@ from reservesweep.reserving.models.options import name_with_tail
 from reservesweep.reserving.named_arrays import CASE
 
 
-def with_tail(advice: Advice, rounds: Rounds) -> Advice:
-    """Models are compared up to the last lag, where outcomes end. The advised one then goes on."""
-    model = rounds.catalogue.model(advice.model)
-    rows = _fitted(model, rounds)
-    if "model_with_tail" in rows[-1]:
-        # Without case reserves `yes` follows the curve, with an error that real tails bear out.
-        method = rows[-1]["tail_method"] if rounds.dataset.data.has(CASE) else "yes"
-        extended = rounds.catalogue.model(name_with_tail(model, method))
-        longer = _fitted(extended, rounds)
-        if longer[-1]["status"] == "ok":
-            model = extended
-            rows = longer
-    total = rows[-1]
-    return replace(
-        judging.around(advice, total),
-        name=model.name,
-        tail=total.get("tail") or 0.0,
-        tail_se=total.get("tail_se"),
-        by_origin=[{name: row.get(name) for name in REVIEWED} for row in rows],
-        caveats=list(map(caveats.sentence, _caveats(model, total, rounds))),
-    )
+@dataclass(frozen=True)
+class WholeReserve:
+    """Models are compared up to the last lag, where outcomes end. The advised one then goes on.
+
+    `name` is `model` with its tail, and `rows` are its fit by origin, with the total last.
+    """
+
+    model: str
+    name: str
+    rows: list[ReserveRow]
+    caveats: list[str]
+
+    @classmethod
+    def of(cls, chosen: str, rounds: Rounds) -> WholeReserve:
+        model = rounds.catalogue.model(chosen)
+        rows = _fitted(model, rounds)
+        said = [*rounds.request.warnings, model.caveat]
+        if rounds.ends_by_the_last_lag and (left_out := rows[-1].pop("missing_tail", None)):
+            said.append(
+                "no claim is open at the last lag, so the reserve has no tail; a curve through "
+                f"the factors would add {in_short(left_out, 2)}"
+            )
+        elif "model_with_tail" in rows[-1]:
+            # Without case reserves `yes` follows the curve, with an error that real tails bear out.
+            method = rows[-1]["tail_method"] if rounds.dataset.data.has(CASE) else "yes"
+            extended = rounds.catalogue.model(name_with_tail(model, method))
+            longer = _fitted(extended, rounds)
+            if longer[-1]["status"] == "ok":
+                model = extended
+                rows = longer
+        said += caveats_on_reserve(rows[-1])
+        return cls(chosen, model.name, rows, list(map(caveats.sentence, filter(None, said))))
+
+    @property
+    def total(self) -> ReserveRow:
+        return self.rows[-1]
+
+    def added_to(self, advice: Advice) -> Advice:
+        return replace(
+            judging.around(advice, self.total),
+            name=self.name,
+            tail=self.total.get("tail") or 0.0,
+            tail_se=self.total.get("tail_se"),
+            by_origin=[{name: row.get(name) for name in REVIEWED} for row in self.rows],
+            caveats=self.caveats,
+        )
 
 
 def _fitted(model: Model, rounds: Rounds) -> list[ReserveRow]:
     return list(fitted_rows(rounds.dataset, [model], "fast", seed=1, by_origin=True))
-
-
-def _caveats(model: Model, total: ReserveRow, rounds: Rounds) -> Iterator[str]:
-    yield from rounds.request.warnings
-    yield from filter(None, [model.caveat])
-    yield from caveats_on_reserve(total)

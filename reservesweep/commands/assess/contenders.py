@@ -10,21 +10,17 @@ from reservesweep.reserving.features import Features
 from reservesweep.reserving.models.base import Model
 from reservesweep.reserving.named_arrays import CASE, CLAIM_COVARIATE, CLAIM_OPEN, EXPOSURE
 
-# Each that can have a trend stands twice: fitting one costs precision where there is none.
+# None is told the world: each fits its trend, or follows it as the chain ladder does.
 _ON_TWINS = {
     "mack": "the chain ladder",
     "additive": "the additive method",
-    "cape-cod": "Cape Cod",
+    "cape-cod:trend=shrunk": "Cape Cod",
     "ppci": "payments per claim incurred",
     "ppcf": "payments per claim finalised",
-    "ppcf:degree=3+trend=0": "payments per claim finalised with no trend",
     "open-claims:bootstrap=40+trend=shrunk": "payments per open claim",
-    "open-claims:bootstrap=40": "payments per open claim with no trend",
     "incurred:tail=no": "the incurred chain ladder",
     "claim-regression": "the claim regression",
-    "claim-regression:trend=0": "the claim regression with no trend",
     "claim-states": "the claim-state model",
-    "claim-states:trend=0": "the claim-state model with no trend",
 }
 # Too slow for thousands of portfolios, so these are only fitted to the file and backtested.
 _ON_THE_FILE = {

@@ -1,13 +1,19 @@
 """Reading an assessment's stored rounds, and putting its findings together."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from reservesweep.analysis import caveats
 from reservesweep.analysis.assessment import judging
 from reservesweep.analysis.assessment.findings import (
     AS_IT_IS,
+    METHOD,
+    Advice,
     BacktestScore,
+    Contender,
     Findings,
     Gain,
     OnTwins,
@@ -17,151 +23,167 @@ from reservesweep.analysis.assessment.trials import Trial
 from reservesweep.analysis.queries import query_named
 from reservesweep.commands import reserve_rows
 from reservesweep.commands.assess import contenders
-from reservesweep.commands.assess.advice import with_tail
+from reservesweep.commands.assess.advice import WholeReserve
 from reservesweep.commands.assess.predictive_check import predictive_check
-from reservesweep.commands.assess.rounds import TWINS, Rounds, first_replicates
+from reservesweep.commands.assess.rounds import RESAMPLED, TWINS, Rounds, TwinRound
 from reservesweep.reserving.simulators.split import fitted_alpha
 from reservesweep.store.reader import Reader
+from reservesweep.sweep.planning.grid import Grid
 from reservesweep.sweep.planning.identity import row_id
 from reservesweep.sweep.planning.plan import Plan
 
 _FIT_COLUMNS = ("reserve", "lower95", "upper95", "message", "missing_tail", "unstable", "median")
 
 
-def finalists(reader: Reader, rounds: Rounds) -> list[str]:
-    """From the first round's replicates alone, however many more are stored."""
-    errors = {
-        world: _first_round(reader, rounds, world).typical_errors() for world in rounds.worlds
-    }
-    uses = {model.name: model.uses for model in rounds.twin_models}
-    return judging.finalists(errors, uses) if errors[AS_IT_IS] else []
+class Evidence:
+    """What the first round shows, the second round that this calls for, and the findings."""
+
+    def __init__(self, reader: Reader, rounds: Rounds) -> None:
+        self.rounds = rounds
+        self.fits = _fits(rounds)
+        self.backtests = self._backtests(reader, rounds.request.models)
+        self.trials = {name: _trial(reader, each) for name, each in rounds.contest.items()}
+        self.unstable = []
+        if self.trials:
+            # An unstable mean decides nothing.
+            self.unstable = _unstable(reader, rounds.contest[AS_IT_IS])
+            self.trials = {name: x.without(self.unstable) for name, x in self.trials.items()}
+
+    @cached_property
+    def gain(self) -> Gain | None:
+        if not self.trials:
+            return None
+        return self.trials[AS_IT_IS].gain(self.rounds.uses, self.trials[RESAMPLED])
+
+    @cached_property
+    def advised(self) -> WholeReserve | None:
+        """What the twins advise, if they can."""
+        uses = self.rounds.uses
+        allows_claims = self.gain is None or judging.verdict_of(self.gain) != "not_worth_it"
+        models = [
+            model
+            for model, fit in self.fits.items()
+            if fit["reserve"] is not None and (allows_claims or uses[model] != "claims")
+        ]
+        name = judging.most_robust(self.trials, models)
+        return None if name is None else WholeReserve.of(name, self.rounds)
+
+    @property
+    def combinations(self) -> list[str]:
+        """The advice and each side's best, which are backtested on the file as contenders are."""
+        sides = [] if self.gain is None else [self.gain.best_aggregate, self.gain.best_claims]
+        named = [self.advised.model, *sides] if self.advised else sides
+        return [name for name in dict.fromkeys(named) if name not in self.fits]
+
+    def second_round(self) -> list[Grid]:
+        grids = self.rounds.backtests(self.combinations)
+        if advised := self.advised:
+            tests = self.rounds.twins_backtests(advised.model).values()
+            grids += self.rounds.grids([self.rounds.range_test(advised.name), *tests])
+        return grids
+
+    def findings(self, reader: Reader, first: Sequence[Plan]) -> Findings:
+        """Once the second round is stored."""
+        rounds = self.rounds
+        backtests = self.backtests + self._backtests(reader, self.combinations)
+        verdict, reason = self._verdict(backtests)
+        advice = self._advice(reader, backtests)
+        available = contenders.available_in(rounds.dataset)
+        curves = {row_id(rounds.study, curve.hash) for plan in first for curve in plan.grid.curves}
+        advised = (advice and advice.caveats) or []
+        stored = caveats.stored(reader, rounds.study, curves, [])
+        return Findings(
+            dataset=rounds.dataset.name,
+            valuation=rounds.dataset.valuation,
+            reading=rounds.request.reading,
+            warnings=rounds.request.warnings,
+            layers=contenders.layers_in(available),
+            lacks=contenders.lacking_from(available),
+            n_claims=rounds.n_claims,
+            verdict=verdict,
+            reason=reason,
+            gain=self.gain,
+            advice=advice,
+            contenders=self.fits,
+            backtests=backtests,
+            followed=rounds.request.followed,
+            twins=self._on_twins(),
+            crossover=_papers_crossover(reader, rounds, first[0]) if rounds.why_no_twins else None,
+            caveats=[text for text in stored if text not in advised],
+            method=METHOD,
+        )
+
+    def _backtests(self, reader: Reader, models: Sequence[str]) -> list[BacktestScore]:
+        query = query_named("assessment_backtests")
+        plans = map(Plan.of, self.rounds.backtests(models))
+        return [
+            x for plan in plans for x in reader.rows(query, planned=plan.scenarios, models=models)
+        ]
+
+    def _verdict(self, backtests: list[BacktestScore]) -> tuple[Verdict, str | None]:
+        if self.gain is None:
+            return "cannot_tell", self.rounds.why_no_twins or (
+                "that takes an aggregate and a claim-level model whose errors can be measured, and "
+                "here one side is missing, fails, or has errors that a few portfolios dominate"
+            )
+        verdict = judging.verdict_of(self.gain)
+        if judging.contradicts(verdict, self.gain, backtests):
+            return "cannot_tell", "that is on the twins, but every backtest points the other way"
+        return verdict, None
+
+    def _advice(self, reader: Reader, backtests: list[BacktestScore]) -> Advice | None:
+        rounds = self.rounds
+        if (advised := self.advised) is None:
+            advice = judging.advice_without_twins(self.fits, backtests)
+            return advice and WholeReserve.of(advice.model, rounds).added_to(advice)
+        typical_errors = {}
+        for date, test in rounds.twins_backtests(advised.model).items():
+            if (trial := _trial(reader, test)).errors:
+                typical_errors[date] = float(np.sqrt(np.square(trial.errors[advised.model]).mean()))
+        trial = _trial(reader, rounds.range_test(advised.name))
+        advice = judging.advice_on_twins(
+            advised.model, advised.total, trial, backtests, typical_errors
+        )
+        return advised.added_to(advice)
+
+    def _on_twins(self) -> OnTwins | None:
+        if (advised := self.advised) is None:
+            return None
+        base = self.trials[AS_IT_IS]
+        models = dict.fromkeys([advised.model, *base.errors])
+        bands, misfits = predictive_check(self.rounds.contest[RESAMPLED].curve, TWINS)
+        return OnTwins(
+            n_twins=len(TWINS),
+            replicates=len(base.outcome),
+            errors={
+                name: {model: trial.real_error(model) for model in filter(trial.has, models)}
+                for name, trial in self.trials.items()
+                if name != RESAMPLED
+            },
+            ladder=base.ladder(self.rounds.uses),
+            unstable=dict.fromkeys(self.trials, self.unstable),
+            likeness=bands,
+            misfits=misfits,
+        )
 
 
-def best_pair(reader: Reader, rounds: Rounds, kept: Sequence[str]) -> list[str]:
-    """The best aggregate and claim-level models, or none if there is no gain to measure."""
-    gain = _Trials(reader, rounds).of(kept, AS_IT_IS).gain(*judging.sides(kept, rounds.uses))
-    return [] if gain is None else [gain.best_aggregate, gain.best_claims]
-
-
-def findings_of(
-    reader: Reader, rounds: Rounds, kept: Sequence[str], first: Sequence[Plan], past: Plan | None
-) -> Findings:
-    dataset = rounds.dataset
-    request = rounds.request
-    fits = reserve_rows.fitted_rows(dataset, rounds.models, "fast", seed=1)
-    fitted = {
+def _fits(rounds: Rounds) -> dict[str, Contender]:
+    fits = reserve_rows.fitted_rows(rounds.dataset, rounds.models, "fast", seed=1)
+    return {
         model.name: {"title": contenders.title_of(model), "uses": model.uses}
         | {name: fit.get(name) for name in _FIT_COLUMNS}
         for model, fit in zip(rounds.models, fits, strict=True)
     }
-    query = query_named("assessment_backtests")
-    backtests = (
-        [] if past is None else reader.rows(query, planned=past.scenarios, models=request.models)
-    )
-
-    twins, gain, trial = _on_twins(reader, rounds, kept) if kept else (None, None, None)
-    verdict, reason = _verdict(rounds, gain, backtests)
-    if twins and twins.errors[AS_IT_IS]:
-        ranked = judging.preferences(twins.errors, rounds.uses, verdict)
-        best = next((x for x in ranked if fitted[x]["reserve"] is not None), None)
-        advice = None if best is None else judging.advice_for(best, fitted[best], trial, backtests)
-    else:
-        twins = None
-        advice = judging.advice_without_twins(fitted, backtests)
-    advice = advice and with_tail(advice, rounds)
-    named = [gain and gain.best_aggregate, gain and gain.best_claims]
-    available = contenders.available_in(dataset)
-    curves = {row_id(rounds.study, curve.hash) for plan in first for curve in plan.grid.curves}
-    stored = caveats.stored(reader, rounds.study, curves, [x for x in named if x])
-    advised = (advice and advice.caveats) or []
-    return Findings(
-        dataset=dataset.name,
-        valuation=dataset.valuation,
-        reading=request.reading,
-        warnings=request.warnings,
-        layers=contenders.layers_in(available),
-        lacks=contenders.lacking_from(available),
-        n_claims=rounds.n_claims,
-        verdict=verdict,
-        reason=reason,
-        gain=gain,
-        advice=advice,
-        contenders=fitted,
-        backtests=backtests,
-        followed=request.followed,
-        twins=twins,
-        crossover=_papers_crossover(reader, rounds, first[0]) if rounds.why_no_twins else None,
-        caveats=[text for text in stored if text not in advised],
-    )
 
 
-def _verdict(
-    rounds: Rounds, gain: Gain | None, backtests: list[BacktestScore]
-) -> tuple[Verdict, str | None]:
-    if gain is None:
-        return "cannot_tell", rounds.why_no_twins or (
-            "that takes an aggregate and a claim-level model whose errors can be measured, and "
-            "here one side is missing, fails, or has errors that a few portfolios dominate"
-        )
-    verdict = judging.verdict_of(gain)
-    if judging.contradicts(verdict, gain, backtests):
-        return "cannot_tell", "that is on the twins, but every backtest points the other way"
-    return verdict, None
+def _trial(reader: Reader, planned: TwinRound) -> Trial:
+    return Trial.read(reader, planned.scenario, planned.stored_names, planned.replicates)
 
 
-def _first_round(reader: Reader, rounds: Rounds, world: str) -> Trial:
-    names = rounds.stored_names([model.name for model in rounds.twin_models], world)
-    return Trial.read(reader, rounds.scenario(world), names, first_replicates(world))
-
-
-class _Trials:
-    """An unstable mean decides nothing, so a model that has one is left out of that trial."""
-
-    def __init__(self, reader: Reader, rounds: Rounds) -> None:
-        self._reader = reader
-        self._rounds = rounds
-        self._marked = reader.rows("SELECT scenario, model FROM summary WHERE unstable")
-
-    def unstable(self, models: Sequence[str], world: str, theta: float = 1) -> list[str]:
-        scenario = self._rounds.scenario(world, theta)
-        names = self._rounds.stored_names(models, world, theta)
-        return [x for x in models if {"scenario": scenario, "model": names[x]} in self._marked]
-
-    def of(self, models: Sequence[str], world: str, theta: float = 1) -> Trial:
-        stable = [model for model in models if model not in self.unstable(models, world, theta)]
-        names = self._rounds.stored_names(stable, world, theta)
-        return Trial.read(self._reader, self._rounds.scenario(world, theta), names)
-
-
-def _on_twins(
-    reader: Reader, rounds: Rounds, kept: Sequence[str]
-) -> tuple[OnTwins, Gain | None, Trial]:
-    stored = _Trials(reader, rounds)
-    trials = {world: stored.of(kept, world) for world in rounds.worlds}
-    sides = judging.sides(kept, rounds.uses)
-    gains = {world: gain for world, trial in trials.items() if (gain := trial.gain(*sides))}
-    sized: dict[float, Gain | None] = {}
-    if best := gains.get(AS_IT_IS):
-        pair = best.best_aggregate, best.best_claims
-        sized = {x: stored.of(pair, AS_IT_IS, x).gain(pair[:1], pair[1:]) for x in rounds.sizes}
-        sized[1.0] = best
-    base = trials[AS_IT_IS]
-    first = _first_round(reader, rounds, AS_IT_IS).real_errors()
-    bands, misfits = predictive_check(rounds.worlds[AS_IT_IS], TWINS)
-    twins = OnTwins(
-        n_twins=len(TWINS),
-        replicates=len(base.outcome),
-        errors={world: trial.real_errors() for world, trial in trials.items()},
-        ladder=judging.ladder(base, rounds.uses),
-        coverage=base.coverage(),
-        unstable={world: stored.unstable(kept, world) for world in trials},
-        dropped={model: error for model, error in first.items() if model not in kept},
-        by_stress={world: gain for world, gain in gains.items() if world != AS_IT_IS},
-        by_size=[(theta, gain) for theta in sorted(sized) if (gain := sized[theta])],
-        likeness=bands,
-        misfits=misfits,
-    )
-    return twins, gains.get(AS_IT_IS), base
+def _unstable(reader: Reader, planned: TwinRound) -> list[str]:
+    query = "SELECT model FROM summary WHERE unstable AND scenario = $scenario"
+    marked = [row["model"] for row in reader.rows(query, scenario=planned.scenario)]
+    return [model for model, stored in planned.stored_names.items() if stored in marked]
 
 
 def _papers_crossover(reader: Reader, rounds: Rounds, first: Plan) -> dict[str, Any] | None:

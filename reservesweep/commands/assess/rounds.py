@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, fields
 from functools import cached_property
 
 from reservesweep.analysis.assessment.findings import AS_IT_IS
@@ -15,21 +15,29 @@ from reservesweep.reserving.data import Payments
 from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.earlier import as_it_stood
 from reservesweep.reserving.models.base import Model
+from reservesweep.reserving.models.options import name_without_interval
 from reservesweep.reserving.named_arrays import CLAIM_CASE
+from reservesweep.reserving.parameters import Value
 from reservesweep.reserving.simulators.actual import ACTUAL
 from reservesweep.reserving.simulators.split import SPLIT, fitted_alpha
-from reservesweep.reserving.simulators.twin import TWIN
+from reservesweep.reserving.simulators.twin import TWIN, original_of
 from reservesweep.sweep.planning.grid import Curve, Grid, Point
 from reservesweep.sweep.planning.identity import scenario_hash, with_defaults
 
 TWINS = range(1, 11)
 """Their seeds."""
 
+RESAMPLED = "resampled"
+"""The twins of resamples of the file's claims, which show how far another file would differ."""
+
 # Adverse but not extreme, by judgement. `words.STRESSES` describes these values.
-_STRESSES = {"inflation": 0.04, "shock": 0.08, "speed": 0.25, "case_drift": -0.05, "tail": 0.05}
-_STEP = 4
-# Larger portfolios are not tried past this many claims; two smaller ones are instead.
-_MOST_CLAIMS = 60_000
+_STRESSES = {
+    "inflation": 0.04,
+    "shock": 0.08,
+    "speed": 0.25,
+    "case_drift": -0.05,
+    "large_losses": 0.05,
+}
 _MOST_BACKTESTS = 4
 _FEWEST_LAGS = 4
 _PAPERS_REPLICATES = 100
@@ -37,10 +45,7 @@ _PAPERS_REPLICATES = 100
 
 @dataclass(frozen=True)
 class AssessmentRequest:
-    """What was asked, and what was read. It is stored as JSON before the work begins.
-
-    `stand_ins` give a model's reserve without its interval, where only its error is measured.
-    """
+    """What was asked, and what was read. It is stored as JSON before the work begins."""
 
     models: list[str]
     on_twins: list[str]
@@ -48,10 +53,28 @@ class AssessmentRequest:
     reading: list[str]
     warnings: list[str]
     followed: float | None
-    stand_ins: dict[str, str] = field(default_factory=dict)
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> AssessmentRequest:
+        """Release 2 stored more."""
+        stored = json.loads(text)
+        return cls(**{field.name: stored[field.name] for field in fields(cls)})
+
+
+@dataclass(frozen=True)
+class TwinRound:
+    """Some models on so many portfolios of each twin. `stored_names` say what runs for each."""
+
+    curve: Curve
+    stored_names: dict[str, str]
+    replicates: int
+
+    @property
+    def scenario(self) -> str:
+        return scenario_hash(self.curve.dataset_id, TWIN, self.curve.at(1))
 
 
 @dataclass(frozen=True)
@@ -85,109 +108,103 @@ class Rounds:
 
     @cached_property
     def twin_models(self) -> list[Model]:
-        given = features.derivable(TWIN.gives(self.dataset, self._base_scenario.params))
+        given = features.derivable(TWIN.gives(self.dataset, {}))
         return [x for x in self.models if x.name in self.request.on_twins and x.needs <= given]
 
-    @cached_property
-    def worlds(self) -> dict[str, Curve]:
-        has_cases = CLAIM_CASE in TWIN.gives(self.dataset, self._base_scenario.params)
-        return {AS_IT_IS: self._base_scenario} | {
-            name: replace(self._base_scenario, params={**self._base_scenario.params, name: value})
-            for name, value in _STRESSES.items()
-            if has_cases or name != "case_drift"
-        }
+    @property
+    def ends_by_the_last_lag(self) -> bool:
+        """Whether the claims show that: none of those that have reached it is still open."""
+        return not (self.why_no_twins or original_of(self.dataset).has_tail)
 
     @cached_property
     def n_claims(self) -> int | None:
         claims = getattr(self.dataset.data, "claims", None)
         return None if claims is None else len(claims)
 
-    @property
-    def sizes(self) -> list[float]:
-        """Besides the file's own, as multiples of it."""
-        has_room = (self.n_claims or 0) * _STEP <= _MOST_CLAIMS
-        return [1 / _STEP, _STEP if has_room else 1 / _STEP**2]
-
-    def scenario(self, world: str, theta: float = 1) -> str:
-        return scenario_hash(self.dataset.digest, TWIN, self.worlds[world].at(theta))
-
-    def stored_names(self, models: Sequence[str], world: str, theta: float = 1) -> dict[str, str]:
-        """What runs for each model. Intervals are tested only on twins like the file itself."""
-        stand_ins = {} if (world, theta) == (AS_IT_IS, 1) else self.request.stand_ins
-        return {model: stand_ins.get(model, model) for model in models}
+    @cached_property
+    def contest(self) -> dict[str, TwinRound]:
+        """Every contender, on the twins as they are, of resamples, and under each stress."""
+        if self.why_no_twins:
+            return {}
+        names = [model.name for model in self.twin_models]
+        has_cases = CLAIM_CASE in TWIN.gives(self.dataset, {})
+        return {
+            AS_IT_IS: self._for_errors(names, 1),
+            RESAMPLED: self._for_errors(names, 1, resample="yes"),
+            **{
+                stress: self._for_errors(names, 6, **{stress: value})
+                for stress, value in _STRESSES.items()
+                if has_cases or stress != "case_drift"
+            },
+        }
 
     def first(self) -> list[Grid]:
-        """Every contender on a few replicates; or, with no twins, the paper's two models."""
-        if self.why_no_twins:
-            alpha = {} if fitted_alpha(self.dataset) is None else {"alpha": "fit"}
-            SPLIT.check(self.dataset)
-            curve = Curve(self.dataset, SPLIT, with_defaults(SPLIT, alpha))
-            points = [Point(curve, theta, _PAPERS_REPLICATES) for theta in curve.default_thetas()]
-            return [self._grid(points, self.catalogue.models(["B", "D"]), [1])]
-        counts = {(world, 1.0): first_replicates(world) for world in self.worlds}
-        return self._on_twins([model.name for model in self.twin_models], counts)
+        """The contest; or, with no twins, the paper's two models."""
+        if not self.why_no_twins:
+            return self.grids(self.contest.values())
+        alpha = {} if fitted_alpha(self.dataset) is None else {"alpha": "fit"}
+        SPLIT.check(self.dataset)
+        curve = Curve(self.dataset, SPLIT, with_defaults(SPLIT, alpha))
+        points = [Point(curve, theta, _PAPERS_REPLICATES) for theta in curve.default_thetas()]
+        return [self._grid(points, ["B", "D"], [1])]
 
-    def final(self, finalists: Sequence[str]) -> list[Grid]:
-        """The finalists at the file's size, as it is and under each stress."""
-        count = self.request.replicates
-        counts = {
-            (x, 1.0): max(count if x == AS_IT_IS else count // 6, first_replicates(x))
-            for x in self.worlds
+    def range_test(self, name: str) -> TwinRound:
+        """A model with its interval. If it has a tail, so have the outcomes."""
+        has_tail = self.catalogue.model(name).tail.is_chosen
+        curve = self._curve(late="tail") if has_tail else self._curve()
+        return TwinRound(curve, {name: name}, self._share(3))
+
+    def twins_backtests(self, name: str) -> dict[str, TwinRound]:
+        """By date: a model on twins that are cut as the file is for its backtests."""
+        return {
+            str(earlier.valuation): self._for_errors([name], 12, back=back)
+            for back, earlier in self._earlier_states.items()
         }
-        return self._on_twins(finalists, counts)
 
-    def other_sizes(self, pair: Sequence[str]) -> list[Grid]:
-        """Each side's best model. A larger portfolio costs more, so it gets fewer replicates."""
-        count = self.request.replicates
-        counts = {(AS_IT_IS, x): max(count // (2 if x < 1 else 3), 4) for x in self.sizes}
-        return self._on_twins(pair, counts)
+    def backtests(self, names: Sequence[str]) -> list[Grid]:
+        """On the file. There is none if it is too short."""
+        points = [Point(Curve(x, ACTUAL, {}), 1, 1) for x in self._earlier_states.values()]
+        return [self._grid(points, names, [1])] if points and names else []
+
+    def grids(self, planned: Iterable[TwinRound]) -> list[Grid]:
+        """A grid has one list of models."""
+        points: dict[tuple[str, ...], list[Point]] = {}
+        for each in planned:
+            names = tuple(dict.fromkeys(each.stored_names.values()))
+            points.setdefault(names, []).append(Point(each.curve, 1, each.replicates))
+        return [self._grid(own, names, TWINS) for names, own in points.items()]
 
     def most_estimates(self) -> int:
-        """On the twins, if every model were a finalist."""
-        if self.why_no_twins:
-            return 0
-        names = [model.name for model in self.twin_models]
-        return sum(
-            point.replicates * len(grid.models) * len(grid.seeds)
-            for grid in [*self.final(names), *self.other_sizes(names[:2])]
-            for point in grid.points
-        )
-
-    def backtests(self) -> Grid | None:
-        points = [Point(Curve(x, ACTUAL, {}), 1, 1) for x in earlier_states(self.dataset)]
-        return self._grid(points, self.models, [1]) if points else None
+        """On the twins. The second round takes fewer than a further model would."""
+        each_twin = sum(x.replicates * (len(x.stored_names) + 1) for x in self.contest.values())
+        return len(TWINS) * each_twin
 
     @cached_property
-    def _base_scenario(self) -> Curve:
-        return Curve(self.dataset, TWIN, with_defaults(TWIN, {}))
+    def _earlier_states(self) -> dict[int, Dataset]:
+        return earlier_states(self.dataset)
 
-    def _on_twins(self, chosen: Sequence[str], counts: dict[tuple[str, float], int]) -> list[Grid]:
-        """`counts` are each twin's replicates, by world and size. A grid has one list of models."""
-        models = [name for name in self.request.models if name in chosen]
-        points: dict[tuple[str, ...], list[Point]] = {}
-        for (world, theta), count in counts.items():
-            names = tuple(dict.fromkeys(self.stored_names(models, world, theta).values()))
-            points.setdefault(names, []).append(Point(self.worlds[world], theta, count))
-        return [
-            self._grid(each, list(map(self.catalogue.model, names)), TWINS)
-            for names, each in points.items()
-        ]
+    def _for_errors(self, names: Sequence[str], part: int, **params: Value) -> TwinRound:
+        """Where only a model's error is measured, it runs without its interval."""
+        stored = {name: name_without_interval(self.catalogue.model(name)) for name in names}
+        return TwinRound(self._curve(**params), stored, self._share(part))
 
-    def _grid(self, points: Sequence[Point], models: Sequence[Model], seeds: Sequence[int]) -> Grid:
+    def _share(self, part: int) -> int:
+        return max(self.request.replicates // part, 2)
+
+    def _curve(self, **params: Value) -> Curve:
+        return Curve(self.dataset, TWIN, with_defaults(TWIN, params))
+
+    def _grid(self, points: Sequence[Point], names: Sequence[str], seeds: Sequence[int]) -> Grid:
+        models = list(map(self.catalogue.model, names))
         warnings = {self.dataset.digest: self.request.warnings}
         return Grid(self.study, points, models, seeds, "fast", self.catalogue, (), warnings)
 
 
-def earlier_states(dataset: Dataset) -> list[Dataset]:
-    """To backtest: a year apart where the history allows, and back to no fewer than four lags."""
+def earlier_states(dataset: Dataset) -> dict[int, Dataset]:
+    """To backtest, by the periods back: a year apart if it can be, and with at least four lags."""
     layout = dataset.data.layout
     spare = min(layout.shape) - _FEWEST_LAGS
     step = max(min(layout.periods_per_year, spare // _MOST_BACKTESTS), 1)
     backs = range(step, min(spare, step * _MOST_BACKTESTS) + 1, step)
-    earlier = filter(None, (as_it_stood(dataset, back) for back in reversed(backs)))
-    return [state for state in earlier if state.testable.layout.future.any()]
-
-
-def first_replicates(world: str) -> int:
-    """Of each twin, in the first round."""
-    return 8 if world == AS_IT_IS else 2
+    states = {back: as_it_stood(dataset, back) for back in reversed(backs)}
+    return {back: x for back, x in states.items() if x and x.testable.layout.future.any()}

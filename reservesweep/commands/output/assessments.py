@@ -31,8 +31,8 @@ def _verdicts(findings: Sequence[Findings]) -> Iterator[Block]:
     for each in findings:
         yield Gap()
         yield Heading(f"{each.dataset}: " * (len(findings) > 1) + words.headline(each))
-        yield Text(words.grounds(each), "all")
-        for heading, text in words.points(each):
+        yield from (Text(remark, "all") for remark in words.remarks(each))
+        for heading, text in (*words.answers(each), *words.grounds(each)):
             yield Gap()
             yield Heading(heading)
             if heading == words.QUALIFICATIONS:

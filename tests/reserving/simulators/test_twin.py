@@ -11,7 +11,6 @@ from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.features import features_of
 from reservesweep.reserving.sample import Sample
 from reservesweep.reserving.simulators.twin import TWIN, profile_of
-from reservesweep.reserving.simulators.twin.simulator import original_of
 from reservesweep.reserving.streams import Streams
 from tests.reserving.true_future import (
     UK_MOTOR,
@@ -25,7 +24,13 @@ from tests.reserving.true_future import (
 
 SQUARE = staircase([6, 5, 4, 3, 2, 1])
 UNTIDY = untidy_portfolio(SQUARE, 600)
-STRESSED = {"inflation": 0.04, "shock": 0.08, "speed": 0.3, "case_drift": -0.05, "tail": 0.3}
+STRESSED = {
+    "inflation": 0.04,
+    "shock": 0.08,
+    "speed": 0.3,
+    "case_drift": -0.05,
+    "large_losses": 0.3,
+}
 
 
 def lifecycle_file(theta=100, **world):
@@ -70,7 +75,11 @@ def test_it_gives_what_the_file_has(name):
     assert gives <= features_of(draw("twin", file, 1, theta=1).sample.replicate(0))
 
 
-@pytest.mark.parametrize("stresses", [{}, STRESSED, {"speed": -0.4}], ids=["plain", "all", "slow"])
+@pytest.mark.parametrize(
+    "stresses",
+    [{}, STRESSED, {"speed": -0.4, "resample": "yes", "back": 1}],
+    ids=["plain", "all", "slow"],
+)
 @pytest.mark.parametrize("name", FILES)
 def test_a_replicate_depends_neither_on_its_batch_nor_on_the_needs(name, stresses):
     settings = {"theta": 0.7, **stresses}
@@ -128,19 +137,32 @@ def test_the_draws_are_the_same_whatever_follows_the_valuation():
         np.testing.assert_equal(contents(draw("twin", dataset, 1, theta=1), 0), expected)
 
 
-def seeded(file, seed, replicates=1, scenario="s", theta=1):
-    params = params_of("twin", theta=theta)
+def seeded(file, seed, replicates=1, scenario="s", theta=1, **values):
+    params = params_of("twin", theta=theta, **values)
     streams = Streams.of(seed, scenario, range(replicates))
     return TWIN.draw(file, params, streams[:], TWIN.gives(file, params))
 
 
-def test_a_seed_has_one_twin_at_every_size_and_another_seed_has_another():
-    pool, original = original_of(RICH).twin(3).pool, original_of(RICH)
-    np.testing.assert_array_equal(original.fit_twin(3).pool.amount, pool.amount)
-    small, large = (seeded(RICH, 3, 100, f"{x}", x).outcome / x for x in (1, 4))
+@pytest.mark.parametrize("resample", ["no", "yes"])
+def test_a_seed_has_one_twin_at_every_size(resample):
+    small, large = (seeded(RICH, 3, 100, f"{x}", x, resample=resample).outcome / x for x in (1, 4))
     assert_mean(small - large, 0)
-    means = [seeded(RICH, seed, 20, theta=4).outcome.mean() / 4 for seed in range(6)]
-    assert np.std(means, ddof=1) > 3 * large.std() / np.sqrt(20)
+
+
+def test_only_resampled_twins_differ_in_how_their_claims_begin():
+    def late_reports(seed, resample):
+        reported = seeded(UNTIDY, seed, theta=40, resample=resample).sample.claims.reported
+        return (reported > 0).mean()
+
+    share = (UNTIDY.data.claims.reported > 0).mean()
+    of_the_file = np.sqrt(share * (1 - share) / len(UNTIDY.data.claims))
+    plain, resampled = (np.std([late_reports(x, y) for x in range(10)]) for y in ("no", "yes"))
+    assert plain < of_the_file / 2 < resampled < 2 * of_the_file
+
+
+def test_going_back_too_far_is_refused():
+    with pytest.raises(InputError, match="back=6 leaves nothing to predict"):
+        TWIN.check_parameters(RICH, params_of("twin", back=6))
 
 
 def test_a_portfolio_may_be_empty():

@@ -1,14 +1,18 @@
-"""A twin is like its file, its stresses do what they say, and its copies give nothing away."""
+"""A twin is like its file, its stresses do what they say."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from reservesweep.reserving.data import OPEN, Claims, Payments
 from reservesweep.reserving.dataset import Dataset
-from reservesweep.reserving.simulators.twin.copies import Copies, TwinWorld
-from reservesweep.reserving.simulators.twin.simulator import original_of
+from reservesweep.reserving.earlier import as_it_stood
+from reservesweep.reserving.simulators.twin import original_of
+from reservesweep.reserving.simulators.twin.donors import Donors, like_donor
+from reservesweep.reserving.simulators.twin.simulator import trend_of
 from tests.reserving.simulators.test_twin import RICH, changed, lifecycle_file, seeded
-from tests.reserving.true_future import assert_mean, draw, params_of, staircase
+from tests.reserving.true_future import assert_mean, draw, staircase
 
 
 def clockwork(counts, report_lag=lambda n: 0 * n, last_payment=lambda n: 30 + 0 * n):
@@ -27,6 +31,18 @@ def clockwork(counts, report_lag=lambda n: 0 * n, last_payment=lambda n: 30 + 0 
     return Dataset(
         "clockwork", Payments(layout, origin[claim], lag[past], amount[past], claim, claims)
     )
+
+
+def annuities(seed, own_size=0.0, hazard=0.3, claims_a_year=300):
+    """Claims pay in each of 8 lags while they last. Part of a log payment's noise is its own."""
+    generator = np.random.default_rng(seed)
+    layout = staircase(range(8, 0, -1))
+    origin = np.arange(8).repeat(claims_a_year)
+    life = generator.geometric(hazard, len(origin))
+    claim, lag = np.nonzero(np.arange(8) < np.minimum(life, layout.ages[origin])[:, None])
+    logs = generator.normal(0, own_size, len(origin))[claim] + generator.normal(0, 0.5, len(claim))
+    claims = Claims(origin, 0 * origin, np.where(life <= layout.ages[origin], life - 1, OPEN))
+    return Dataset("", Payments(layout, origin[claim], lag, np.exp(logs), claim, claims))
 
 
 def test_open_claims_are_completed_and_unreported_ones_are_added():
@@ -66,38 +82,103 @@ def test_an_exposure_that_measures_nothing_stays_unusable():
     np.testing.assert_allclose(drawn, [np.nan, 0, 10, 10, 10])
 
 
-def test_noise_seldom_passes_for_a_trend():
-    files = draw("lifecycle", None, 30, theta=100).sample
-    trends = [original_of(Dataset("", files.replicate(index))).trend for index in range(30)]
-    assert np.count_nonzero(trends) <= 5
+def test_the_trend_is_found_within_its_standard_error():
+    files = draw("lifecycle", None, 60, theta=150, size_sd=2, inflation=0.02).sample
+    drifts = [original_of(Dataset("", files.replicate(index))).drift for index in range(60)]
+    misses = np.array([(x.trend - np.log(1.02)) / x.trend_se for x in drifts])
+    assert abs(misses.mean()) < 3 / np.sqrt(60)
+    assert misses.std() == pytest.approx(1, abs=3 / np.sqrt(2 * 60))
+
+
+def test_each_twin_draws_its_trend_however_small_the_files_is():
+    original = original_of(RICH)
+    trends = np.array([trend_of(original, seed) for seed in range(200)])
+    assert_mean(trends, original.drift.trend)
+    assert trends.std() == pytest.approx(original.drift.trend_se, rel=3 / np.sqrt(2 * 200))
 
 
 def test_a_real_trend_is_put_back():
     file = lifecycle_file(theta=500, size_sd=1, inflation=0.1)
-    assert np.expm1(original_of(file).trend) == pytest.approx(0.1, abs=0.015)
-    again = Dataset("twin", seeded(file, 1, theta=4).sample.replicate(0))
-    assert original_of(again).trend == pytest.approx(original_of(file).twin(1).trend, abs=0.015)
+    assert np.expm1(original_of(file).drift.trend) == pytest.approx(0.1, abs=0.015)
+    drift = original_of(Dataset("twin", seeded(file, 1, theta=4).sample.replicate(0))).drift
+    assert drift.trend == pytest.approx(trend_of(original_of(file), 1), abs=3 * drift.trend_se)
 
 
-def test_lending_futures_keeps_the_mean_of_a_plain_sum_over_the_pool():
-    twin = original_of(RICH).twin(1)
-    pool, expected = twin.pool, 0.0
-    weights = np.bincount(pool.sampling_table, minlength=len(pool.claim)) / len(pool.sampling_table)
-    for age, claims in zip(RICH.data.layout.ages, twin.original.volumes.claims, strict=True):
-        for weight, starts in zip(weights, pool.starts, strict=True):
-            expected += claims * weight * pool.amount[starts[age] : starts[-1]].sum()
-    assert twin.trend == 0
-    assert_mean(seeded(RICH, 1, 200, theta=5).outcome / 5, expected)
+@pytest.mark.parametrize("kind", ["calendar", "origin"])
+def test_years_vary_on_the_twins_as_much_as_in_the_file(kind):
+    def year(data):
+        return data.origin + data.lag * (kind == "calendar")
+
+    plain = annuities(1, claims_a_year=1000)
+    levels = np.array([0.2, -0.2, -0.2, 0.2] * 2)
+    file = changed(plain, amount=plain.data.amount * np.exp(levels[year(plain.data)]))
+    found = getattr(original_of(file).drift, f"{kind}_noise")
+    assert found == pytest.approx(levels.std(ddof=2), rel=0.15)
+    sample = seeded(file, 1, 60).sample
+    mean_payments = sample.totals[:, 0] / sample.counts[:, 0]
+    drift = original_of(file).drift
+    both = np.hypot(drift.calendar_noise, drift.origin_noise)
+    assert np.log(mean_payments).std() == pytest.approx(both, rel=3 / np.sqrt(2 * 60))
 
 
-def test_the_history_that_a_claim_copies_says_nothing_of_its_future():
+def test_chance_seldom_passes_for_noise():
+    drifts = [original_of(annuities(seed, own_size=0.7)).drift for seed in range(40)]
+    noisy = np.count_nonzero([[x.calendar_noise, x.origin_noise] for x in drifts])
+    assert noisy <= 80 * 0.1 + 3 * np.sqrt(80 * 0.1 * 0.9)
+
+
+@pytest.mark.parametrize("own_size", [0, 0.5, 1])
+def test_a_claims_payments_are_as_alike_as_in_the_true_world(own_size):
+    def correlation(data):
+        logs = np.full((len(data.claims), 8), np.nan)
+        logs[data.claim, data.lag] = np.log(data.amount)
+        return np.corrcoef(logs[~np.isnan(logs[:, 2])][:, [0, 2]].T)[0, 1]
+
+    files = [annuities(seed, own_size) for seed in range(8)]
+    found = [correlation(seeded(file, 1).sample.replicate(0)) for file in files]
+    assert np.mean(found) == pytest.approx(own_size**2 / (own_size**2 + 0.25), abs=0.05)
+
+
+def test_claims_go_on_past_the_last_lag_if_the_files_do():
+    # A claim that is open after its eighth payment makes 1 / 0.2 more, each with this mean.
+    tail = 8 * 300 * 0.8**8 / 0.2 * np.exp(0.5**2 / 2)
+
+    def found(file):
+        prices = replace(original_of(file).drift, trend=0.0, trend_se=0.0)
+        original_of(file).drift = prices
+        whole, cut = (seeded(file, 1, 4, late=late).outcome for late in ("tail", "left-out"))
+        return (whole - cut).mean()
+
+    assert_mean([found(annuities(seed, hazard=0.2)) for seed in range(12)], tail)
+
+
+def test_a_file_whose_claims_all_close_in_time_has_no_tail():
+    np.testing.assert_array_equal(*(seeded(RICH, 1, late=x).outcome for x in ("tail", "left-out")))
+    claims = seeded(RICH, 1, theta=20).sample.claims
+    assert (claims.closed[claims.origin == 0] != OPEN).all()
+
+
+def test_going_back_cuts_a_twin_as_a_backtest_cuts_the_file():
+    file = clockwork([200] * 6, report_lag=lambda n: n % 2)
+    earlier = as_it_stood(file, 2)
+    drawn = seeded(file, 1, 50, back=2)
+    np.testing.assert_array_equal(drawn.sample.layout.future, earlier.testable.layout.future)
+    assert_mean(drawn.sample.totals, earlier.data.triangle.totals)
+    assert_mean(drawn.outcome, np.nansum(earlier.future.increments))
+
+
+def test_every_donor_is_lent_equally_often_and_the_leaves_hold_like_claims():
+    original = original_of(RICH)
     generator = np.random.default_rng(1)
-    file = clockwork([300] * 6, last_payment=lambda n: generator.exponential(30, len(n)))
-    world = TwinWorld(original_of(file).twin(1), params_of("twin", theta=10))
-    copies = Copies.draw(generator, world)
-    young = copies.origin >= 4
-    own, lent = (world.pool.cost[x[young]] for x in (copies.history, copies.lender))
-    assert np.corrcoef(own, lent)[0, 1] < 0.1
+    donors = Donors.of(original, np.ones(len(original.last_row), np.int64), generator)
+    trees, nodes, members = donors.forest
+    np.testing.assert_array_equal(np.bincount(members), trees)
+    leaves = [members[int(first) : int(end)] for _, _, left, first, end in nodes if not left]
+    assert sum(map(len, leaves)) == len(members) and min(map(len, leaves)) >= 10
+    cases = np.log(original.case[donors.rows - 1])
+    assert np.mean([cases[leaf].var() for leaf in leaves]) < cases.var() / 3
+    smallest, largest = (like_donor(donors.forest, np.full(8, x), 0.0, 0.0) for x in (-9.0, 99.0))
+    assert cases[smallest] < cases[largest]
 
 
 def stressed(file=RICH, replicates=1, **stress):
@@ -138,19 +219,10 @@ def test_speed_closes_claims_sooner_in_the_last_two_years_and_costs_no_more():
     np.testing.assert_allclose(*costs)
 
 
-def test_tail_adds_its_share_of_cost_in_claims_larger_than_any_seen():
-    plain, heavy = stressed(clockwork([100] * 5), 100, tail=0.2)
+@pytest.mark.parametrize("name", ["large_losses", "tail"])
+def test_large_losses_add_their_share_of_cost_in_claims_larger_than_any_seen(name):
+    plain, heavy = stressed(clockwork([100] * 5), 100, **{name: 0.2})
     costs = [x.sample.totals.sum(axis=1) + x.outcome for x in (plain, heavy)]
     assert_mean(costs[1] - costs[0], 0.2 * 500 * 60)
     sizes = [np.bincount(x.sample.claim, x.sample.amount).max() for x in (plain, heavy)]
-    assert sizes[0] < 1.3 * 60 and 3.9 * 60 < sizes[1] < 4 * 60
-
-
-def test_the_guide_table_finds_the_lender_that_a_search_finds():
-    futures, generator = original_of(RICH).twin(1).pool.futures, np.random.default_rng(1)
-    # At random, and at the very ends of the arcs and of the circles.
-    turn = np.concatenate([generator.random(len(futures.ends)), futures.ends % 1])
-    turn = np.concatenate([turn, np.nextafter(turn, 0), np.nextafter(turn, 1)]).clip(0, 1 - 2**-53)
-    group = np.tile(futures.group, 6)
-    searched = np.searchsorted(futures.ends[:-1], group + turn)
-    np.testing.assert_array_equal(futures.row_at(group, turn), searched)
+    assert sizes[0] == pytest.approx(60) and 3.9 * 60 < sizes[1] < 4 * 60

@@ -15,28 +15,27 @@ import numpy as np
 from numpy.random import Generator
 
 from reservesweep.reserving.arrays import Floats, Ints, ratio
-from reservesweep.reserving.compiled import Floats1, Floats2, Ints1, Ints2, kernel, subroutine
+from reservesweep.reserving.compiled import Floats1, Floats2, Indices1, Ints1, kernel, subroutine
 from reservesweep.reserving.panel import ClaimsPanel
 from reservesweep.reserving.simulators.twin.original import Original
 
-STATE_PARTS = 7
+STATE_PARTS = 8
 _SMALLEST_LEAF = 10
-_MOST_TREES = 32
+_MOST_TREES = 16
 # A large file needs fewer trees, as chance shapes its leaves less.
 _DONORS_IN_ALL_TREES = 1_000_000
 _MOST_SCALED = 3.0
 _NEWTON_STEPS = 12
 # The columns of a forest's `nodes`. A node's right child follows its left one, and a leaf has none.
-_PART, _LEFT, _FIRST, _END = range(4)
+_PART, _CUT, _LEFT, _FIRST, _END = range(5)
 
 
 class Forest(NamedTuple):
-    """The first `trees` nodes are the roots. A leaf's donors are a run of `members`."""
+    """`nodes` has the columns above, and begins with the roots. A leaf is a run of `members`."""
 
     trees: int
-    nodes: Ints2
-    cut: Floats1
-    members: Ints1
+    nodes: Floats2
+    members: Indices1
 
 
 class Donors(NamedTuple):
@@ -44,12 +43,11 @@ class Donors(NamedTuple):
 
     rows: Ints1
     """`(donors,)`: their rows in the panel."""
-    states: Floats2
-    """`(donors, STATE_PARTS)`, before the step."""
     forest: Forest
-    payment_slopes: Floats1
-    """`(STATE_PARTS,)`: how the log of the next payment follows the state."""
-    case_slopes: Floats1
+    slopes: Floats1
+    """`(STATE_PARTS,)`: how the log of a step's payments and case reserve follows the state."""
+    expected: Floats1
+    """`(donors,)`: that log before each donor's step, up to a constant."""
     typical: float
     """The median payment."""
 
@@ -61,55 +59,68 @@ class Donors(NamedTuple):
         typical = float(np.median(np.abs(amounts[amounts != 0])))
         rows = np.repeat(np.arange(len(panel.lag)), times[panel.claim] * panel.was_open)
         states = _states(panel, original.paid, original.case, original.effects, typical)[rows - 1]
-        paid = original.paid[rows]
-        case = original.case[rows]
-        stays_open = panel.is_open[rows]
-        outcomes = np.column_stack([stays_open, *np.sqrt(np.abs([paid, case]))])
+        cost = (original.paid + original.case)[rows].clip(min=0)
+        paid_share = ratio(original.paid[rows], cost).clip(0, 1)
+        outcomes = np.column_stack([panel.is_open[rows], np.sqrt(cost), paid_share])
         trees = int(np.clip(_DONORS_IN_ALL_TREES // len(rows), 2, _MOST_TREES))
         forest = _grow(states, outcomes, trees, generator)
-        case_slopes = _slopes(states[stays_open], case[stays_open])
-        return cls(rows, states, forest, _slopes(states, paid), case_slopes, typical)
+        slopes = _slopes(states, cost)
+        return cls(rows, forest, slopes, states @ slopes, typical)
 
 
 @subroutine
 def describe(
     state: Floats1,
-    amounts: tuple[float, float, float],
+    amounts: tuple[float, float, float, float],
     lags_open: int,
     lag: int,
-    effects: Floats1,
+    effects: tuple[float, float],
     typical: float,
 ) -> None:
-    """Fill in an open claim's state. `amounts` are paid to date, paid in the lag, and its case."""
-    for part in range(3):
-        state[part] = math.asinh(amounts[part] / typical)
-    state[3] = math.log1p(lags_open)
-    state[4] = math.log1p(lag)
-    state[5] = effects[0]
-    state[6] = effects[1]
+    """Fill in an open claim's state.
+
+    `amounts` are what it has paid to date and in the lag, its case reserve, and that `smoothed`.
+    """
+    state[0] = _signed_log(amounts[0] / typical)
+    state[1] = _signed_log(amounts[1] / typical)
+    state[2] = _signed_log(amounts[2] / typical)
+    state[3] = _signed_log(amounts[3] / typical)
+    state[4] = math.sqrt(lags_open)
+    state[5] = math.sqrt(lag)
+    state[6] = effects[0]
+    state[7] = effects[1]
 
 
 @subroutine
-def borrow(donors: Donors, state: Floats1, generator: Generator) -> tuple[int, float, float]:
-    """A like claim's next row, and what scales its payments and its case reserve to this claim."""
-    trees, nodes, cut, members = donors.forest
-    node = int(generator.random() * trees)
+def _signed_log(ratio: float) -> float:
+    """A log scale that passes smoothly through zero, as asinh does at twice the cost."""
+    return math.copysign(math.log(1 + 2 * abs(ratio)), ratio) if ratio else 0.0
+
+
+@subroutine
+def smoothed(before: float, paid: float, case: float, lags_open: int) -> float:
+    """A case reserve's error is partly new at each lag, so the earlier ones say something too."""
+    return (case + max(before - paid, 0.0)) / 2 if lags_open else case
+
+
+@subroutine
+def like_donor(forest: Forest, state: Floats1, which_tree: float, which_member: float) -> int:
+    """The last two are uniform random numbers."""
+    trees, nodes, members = forest
+    node = int(which_tree * trees)
     while nodes[node, _LEFT]:
-        node = nodes[node, _LEFT] + (state[nodes[node, _PART]] > cut[node])
+        node = int(nodes[node, _LEFT]) + (state[int(nodes[node, _PART])] > nodes[node, _CUT])
     first = nodes[node, _FIRST]
-    donor = members[first + int(generator.random() * (nodes[node, _END] - first))]
-    payment = 0.0
-    case = 0.0
-    for part in range(STATE_PARTS):
-        gap = state[part] - donors.states[donor, part]
-        payment += gap * donors.payment_slopes[part]
-        case += gap * donors.case_slopes[part]
-    return donors.rows[donor], _bounded(math.exp(payment)), _bounded(math.exp(case))
+    return int(members[int(first + which_member * (nodes[node, _END] - first))])
 
 
 @subroutine
-def _bounded(scale: float) -> float:
-    return min(max(scale, 1 / _MOST_SCALED), _MOST_SCALED)
+def scale_to(state: Floats1, slopes: Floats1, donors_expected: float) -> float:
+    """What a donor's amounts are multiplied by, for a claim in this state."""
+    expected = 0.0
+    for part in range(STATE_PARTS):
+        expected += slopes[part] * state[part]
+    return min(max(math.exp(expected - donors_expected), 1 / _MOST_SCALED), _MOST_SCALED)
 
 
 @kernel
@@ -119,19 +130,20 @@ def _states(
     """`(rows, STATE_PARTS)`"""
     states = np.empty((len(paid), STATE_PARTS))
     for claim in range(len(panel.reported)):
-        to_date = 0.0
+        to_date = smooth_case = 0.0
         lags_open = 0
         for row in range(panel.first_row[claim], panel.first_row[claim + 1]):
             to_date += paid[row]
             lags_open = lags_open + 1 if panel.was_open[row] else 0
-            amounts = to_date, paid[row], case[row]
-            describe(states[row], amounts, lags_open, panel.lag[row], effects[row], typical)
+            smooth_case = smoothed(smooth_case, paid[row], case[row], lags_open)
+            amounts = to_date, paid[row], case[row], smooth_case
+            own = effects[row, 0], effects[row, 1]
+            describe(states[row], amounts, lags_open, panel.lag[row], own, typical)
     return states
 
 
 def _slopes(states: Floats, amounts: Floats) -> Floats:
     """Of a quasi-Poisson regression on the state, with a light ridge."""
-    amounts = amounts.clip(min=0)
     if not amounts.any():
         return np.zeros(STATE_PARTS)
     terms = np.column_stack([states - states.mean(axis=0), np.ones(len(states))])
@@ -149,36 +161,38 @@ def _slopes(states: Floats, amounts: Floats) -> Floats:
 def _grow(states: Floats2, outcomes: Floats2, trees: int, generator: Generator) -> Forest:
     """Each node is cut where that best tells its donors' `outcomes` apart, until none can be."""
     count = len(states)
-    members = np.arange(trees * count) % count
-    nodes = np.zeros((trees * (2 * (count // _SMALLEST_LEAF) + 1), 4), np.int64)
-    cut = np.zeros(len(nodes))
+    members = np.empty(trees * count, np.uint32)
+    nodes = np.zeros((trees * (2 * (count // _SMALLEST_LEAF) + 1), 5))
     for tree in range(trees):
         nodes[tree, _FIRST] = tree * count
         nodes[tree, _END] = (tree + 1) * count
+        for donor in range(count):
+            members[tree * count + donor] = donor
     node = 0
     n_nodes = trees
     while node < n_nodes:
-        own = members[nodes[node, _FIRST] : nodes[node, _END]]
-        part, cut[node] = _best_cut(states, outcomes, own, generator)
+        own = members[int(nodes[node, _FIRST]) : int(nodes[node, _END])]
+        part, cut = _best_cut(states, outcomes, own, generator)
         if part >= 0:
             n_left = 0
             for place in range(len(own)):
-                if states[own[place], part] <= cut[node]:
+                if states[own[place], part] <= cut:
                     own[n_left], own[place] = own[place], own[n_left]
                     n_left += 1
             nodes[node, _PART] = part
+            nodes[node, _CUT] = cut
             nodes[node, _LEFT] = n_nodes
             nodes[n_nodes, _FIRST] = nodes[node, _FIRST]
             nodes[n_nodes, _END] = nodes[n_nodes + 1, _FIRST] = nodes[node, _FIRST] + n_left
             nodes[n_nodes + 1, _END] = nodes[node, _END]
             n_nodes += 2
         node += 1
-    return Forest(trees, nodes[:n_nodes], cut[:n_nodes], members)
+    return Forest(trees, nodes[:n_nodes], members)
 
 
 @subroutine
 def _best_cut(
-    states: Floats2, outcomes: Floats2, own: Ints1, generator: Generator
+    states: Floats2, outcomes: Floats2, own: Indices1, generator: Generator
 ) -> tuple[int, float]:
     """Of one random cut in each part of the state. The part is -1 if none leaves two leaves."""
     best = -1, 0.0

@@ -15,6 +15,8 @@ from reservesweep.reserving.panel import ClaimsPanel
 _SIGNIFICANT = 2.0
 _FEWEST_FOR_A_SLOPE = 4
 _NEWTON_STEPS = 8
+# Years differ by more than chance only as far as this share of files with no such noise stay under.
+_BEYOND_CHANCE = 0.9
 
 
 @dataclass(frozen=True)
@@ -84,19 +86,26 @@ def _share(groups: Ints, numerator: Floats, denominator: Floats) -> Floats:
 
 
 def _excess_variance(groups: Ints, residual: Floats, fitted: Floats, variance: Floats) -> float:
-    """That of the groups' paid over fitted, beyond their claims' own."""
+    """That of the groups' paid over fitted, beyond their claims' own.
+
+    This is its lower confidence bound. A variance cannot fall below zero, so the plain estimate
+    would on average give noise to files that have none.
+    """
+    from scipy.special import chdtri
+
     misses, totals, variances = (np.bincount(groups, x) for x in (residual, fitted, variance))
     used = variances > 0
     weight = np.square(totals[used]) / variances[used]
-    return _between(misses[used] / totals[used], weight, int(used.sum()) - 2)
-
-
-def _between(residual: Floats, weight: Floats, degrees_of_freedom: int) -> float:
-    """DerSimonian and Laird's variance between values, whose own variances are 1 / `weight`."""
-    if degrees_of_freedom < 1:
+    if (degrees_of_freedom := used.sum() - 2) < 1:
         return 0.0
+    by_chance = chdtri(degrees_of_freedom, 1 - _BEYOND_CHANCE)
+    return _between(misses[used] / totals[used], weight, by_chance)
+
+
+def _between(residual: Floats, weight: Floats, by_chance: float) -> float:
+    """DerSimonian and Laird's variance between values, whose own variances are 1 / `weight`."""
     scale = weight.sum() - np.square(weight).sum() / weight.sum()
-    return max(float((weight @ np.square(residual) - degrees_of_freedom) / scale), 0.0)
+    return max(float((weight @ np.square(residual) - by_chance) / scale), 0.0)
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,19 @@ from reservesweep.reserving.compiled import (
     Floats1,
     Floats2,
     Ints1,
+    Ints2,
     kernel,
     subroutine,
 )
 from reservesweep.reserving.data import OPEN
 from reservesweep.reserving.panel import ClaimsPanel
-from reservesweep.reserving.simulators.twin.donors import STATE_PARTS, Donors, borrow, describe
+from reservesweep.reserving.simulators.twin.donors import (
+    Donors,
+    describe,
+    like_donor,
+    scale_to,
+    smoothed,
+)
 from reservesweep.reserving.simulators.twin.original import Original
 
 _NO_ROW = -1
@@ -62,10 +69,11 @@ class Twin(NamedTuple):
 
 
 class Calendar(NamedTuple):
-    """What becomes of a step, by when it happens. Tables are `(origins, lags + later lags)`."""
+    """What becomes of a step, by when it happens. Tables have a column for each lag followed."""
 
+    cell: Ints2
+    """`(origins, lags)`: the number of each observed cell."""
     ages: Ints1
-    lags: int
     last_lag: int
     """Whatever would happen later happens in this one."""
     is_outcome: Bools2
@@ -76,8 +84,28 @@ class Calendar(NamedTuple):
     pace_from: Floats1
 
 
-class Paths(NamedTuple):
-    """One portfolio. Unreported claims have their places, but nothing of them is observed."""
+class NewClaims(NamedTuple):
+    """Each array is `(claims,)`."""
+
+    origin: Ints1
+    first_row: Ints1
+    """The row of the file that it begins as."""
+    enlargement: Floats1
+    """Above 0 for a large loss, which replays that row's claim, so many times as large."""
+
+
+class Step(NamedTuple):
+    """A claim does what the file's `row` did, times `scale`, and stays so `until` its next."""
+
+    claim: int
+    lag: int
+    until: int
+    row: int
+    scale: float
+
+
+class Portfolio(NamedTuple):
+    """On the valuation date. Unreported claims have their places, with nothing in them."""
 
     like: Ints
     """`(claims,)`: the file's claim whose covariates each has."""
@@ -85,106 +113,119 @@ class Paths(NamedTuple):
     is_open: Bools
     """`(claims, lags)`, as is `case`."""
     case: Floats
+    counts: Ints
+    """`(cells,)`: the payments in each. `payer` and `amount` list them, cell by cell."""
     payer: Ints
-    """`(payments,)`, as are `lag` and `amount`: the observed ones."""
-    lag: Ints
     amount: Floats
     outcome: float
 
 
 @kernel
-def draw_paths(
-    twin: Twin,
-    calendar: Calendar,
-    origins: Ints1,
-    first_rows: Ints1,
-    enlargements: Floats1,
-    generator: Generator,
-) -> Paths:
-    """Each claim begins as one of `first_rows`.
+def draw_portfolio(
+    twin: Twin, calendar: Calendar, claims: NewClaims, generator: Generator
+) -> Portfolio:
+    steps, like = _walk(twin, calendar, claims, generator)
+    return _observe(twin, calendar, claims.origin, steps, like)
 
-    One with an enlargement above 0 is a large loss: it replays that claim, so many times as large.
-    """
+
+@subroutine
+def _walk(
+    twin: Twin, calendar: Calendar, claims: NewClaims, generator: Generator
+) -> tuple[list[Step], Ints]:
+    """Every claim's steps, and `Portfolio.like`."""
     panel = twin.panel
-    count = len(origins)
-    like = np.empty(count, np.int64)
-    closed = np.full(count, OPEN)
-    is_open = np.zeros((count, calendar.lags), np.bool_)
-    cases = np.zeros((count, calendar.lags))
-    payers = [0][:0]
-    lags = [0][:0]
-    amounts = [0.0][:0]
-    outcome = 0.0
-    state = np.empty(STATE_PARTS)
-    for claim in range(count):
-        origin = origins[claim]
-        age = calendar.ages[origin]
-        row = like_row = first_rows[claim]
-        scale = case_scale = enlargements[claim] or 1.0
+    donor_rows, forest, slopes, expected, typical = twin.donors
+    state = np.empty(len(slopes))
+    steps = []
+    like = np.empty(len(claims.origin), np.int64)
+    for claim, origin in enumerate(claims.origin):
+        row = like_row = claims.first_row[claim]
+        scale = claims.enlargement[claim] or 1.0
         # Its own lag counts its steps, which a change of pace sets apart from the time.
         own_lag = np.int64(panel.lag[row])
         time = own_lag + generator.random()
         lags_open = 0
-        to_date = 0.0
+        to_date = smooth_case = 0.0
         while row != _NO_ROW and time < calendar.prices.shape[1]:
-            lag = min(int(time), calendar.last_lag)
-            price = scale * calendar.prices[origin, lag]
-            if lag < age:
-                for payment in range(twin.first_payment[row], twin.first_payment[row + 1]):
-                    payers.append(claim)
-                    lags.append(lag)
-                    amounts.append(price * twin.amounts[payment])
-                closed[claim] = OPEN if panel.is_open[row] else lag
-                if twin.hides_covariates[like_row]:
-                    like_row = row
-            elif calendar.is_outcome[origin, lag]:
-                outcome += price * twin.paid[row]
+            if twin.hides_covariates[like_row]:
+                like_row = row
             paid = scale * twin.paid[row]
-            case = case_scale * twin.case[row]
+            case = scale * twin.case[row]
             to_date += paid
-            stays_open = panel.is_open[row]
+            smooth_case = smoothed(smooth_case, paid, case, lags_open)
 
+            next_row = _NO_ROW
+            next_scale = 1.0
             wait = 1
-            if enlargements[claim]:
-                row = row + 1 if row + 1 < panel.first_row[panel.claim[row] + 1] else _NO_ROW
-            elif stays_open:
-                effects = twin.effects[like_row]
-                shown_lag = min(own_lag, panel.lags - 1)
-                describe(
-                    state, (to_date, paid, case), lags_open, shown_lag, effects, twin.donors.typical
-                )
-                row, scale, case_scale = borrow(twin.donors, state, generator)
-            else:
-                row, wait = _reopening(twin, generator)
-                scale = case_scale = 1.0
-            lags_open = lags_open + 1 if stays_open else 0
-            own_lag += wait
+            if claims.enlargement[claim]:
+                next_scale = scale
+                if row + 1 < panel.first_row[panel.claim[row] + 1]:
+                    next_row = row + 1
+            elif panel.is_open[row]:
+                amounts = to_date, paid, case, smooth_case
+                effects = twin.effects[like_row, 0], twin.effects[like_row, 1]
+                describe(state, amounts, lags_open, min(own_lag, panel.lags - 1), effects, typical)
+                donor = like_donor(forest, state, generator.random(), generator.random())
+                next_row = donor_rows[donor]
+                next_scale = scale_to(state, slopes, expected[donor])
+            elif generator.random() < twin.waits[-1]:
+                chance = generator.random() * twin.waits[-1]
+                while chance >= twin.waits[wait - 1]:
+                    wait += 1
+                next_row = twin.reopenings[int(generator.random() * len(twin.reopenings))]
+
+            lag = min(int(time), calendar.last_lag)
             time = _later(time, wait, calendar.pace, calendar.pace_from[origin])
-            for until_then in range(lag, min(max(int(time), lag + 1), age)):
-                is_open[claim, until_then] = stays_open
-                cases[claim, until_then] = case * calendar.case_prices[origin, until_then]
+            steps.append(Step(claim, lag, max(int(time), lag + 1), row, scale))
+            lags_open = lags_open + 1 if panel.is_open[row] else 0
+            own_lag += wait
+            row = next_row
+            scale = next_scale
         like[claim] = panel.claim[like_row]
-    return Paths(
-        like, closed, is_open, cases, np.array(payers), np.array(lags), np.array(amounts), outcome
-    )
-
-
-@subroutine
-def _reopening(twin: Twin, generator: Generator) -> tuple[int, int]:
-    """The row in which a claim that has just closed comes back, if it does, and the lags to it."""
-    chance = generator.random()
-    if chance >= twin.waits[-1]:
-        return _NO_ROW, 1
-    wait = 1
-    while chance >= twin.waits[wait - 1]:
-        wait += 1
-    return twin.reopenings[int(generator.random() * len(twin.reopenings))], wait
+    return steps, like
 
 
 @subroutine
 def _later(time: float, steps: int, pace: float, pace_from: float) -> float:
     at_the_new_pace = max(time + steps - max(time, pace_from), 0.0)
     return time + steps - at_the_new_pace * (1 - 1 / pace)
+
+
+@subroutine
+def _observe(
+    twin: Twin, calendar: Calendar, origins: Ints1, steps: list[Step], like: Ints1
+) -> Portfolio:
+    """The steps before the valuation date make the data, and those after it the outcome."""
+    first_payment = twin.first_payment
+    counts = np.zeros(calendar.cell.max() + 1, np.int64)
+    outcome = 0.0
+    for claim, lag, _, row, scale in steps:
+        origin = origins[claim]
+        if lag < calendar.ages[origin]:
+            counts[calendar.cell[origin, lag]] += first_payment[row + 1] - first_payment[row]
+        elif calendar.is_outcome[origin, lag]:
+            outcome += scale * calendar.prices[origin, lag] * twin.paid[row]
+
+    place = np.cumsum(counts) - counts
+    payer = np.empty(counts.sum(), np.int64)
+    amount = np.empty(len(payer))
+    closed = np.full(len(origins), OPEN)
+    is_open = np.zeros((len(origins), calendar.cell.shape[1]), np.bool_)
+    case = np.zeros(is_open.shape)
+    for claim, lag, until, row, scale in steps:
+        origin = origins[claim]
+        if lag >= calendar.ages[origin]:
+            continue
+        cell = calendar.cell[origin, lag]
+        for payment in range(first_payment[row], first_payment[row + 1]):
+            payer[place[cell]] = claim
+            amount[place[cell]] = scale * calendar.prices[origin, lag] * twin.amounts[payment]
+            place[cell] += 1
+        closed[claim] = OPEN if twin.panel.is_open[row] else lag
+        for held in range(lag, min(until, calendar.ages[origin])):
+            is_open[claim, held] = twin.panel.is_open[row]
+            case[claim, held] = scale * calendar.case_prices[origin, held] * twin.case[row]
+    return Portfolio(like, closed, is_open, case, counts, payer, amount, outcome)
 
 
 def _reopenings(panel: ClaimsPanel, times: Ints) -> tuple[Ints, Floats]:

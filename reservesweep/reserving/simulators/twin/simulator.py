@@ -31,6 +31,8 @@ from reservesweep.reserving.streams import Streams
 
 _FEWEST_PERIODS = 4
 _FEWEST_CLOSED = 30
+# Enough for an assessment, which comes back to each of its twins.
+_TWINS_KEPT = 11
 
 
 class TwinSimulator(Simulator):
@@ -95,7 +97,7 @@ def trend_of(original: Original, seed: int) -> float:
     return float(_generator(seed, "trend").normal(original.drift.trend, original.drift.trend_se))
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=_TWINS_KEPT)
 def _twin(original: Original, seed: int | None) -> Twin:
     """Of the file as it is, or with a seed, of a resample of its claims."""
     generator = _generator(seed or 0, "fit")

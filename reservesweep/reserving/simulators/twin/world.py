@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from reservesweep.errors import InputError
 from reservesweep.reserving.arrays import Column, Floats, Ints
-from reservesweep.reserving.by_cell import ByCell, cell_keys, order_by_cell
+from reservesweep.reserving.by_cell import ByCell
 from reservesweep.reserving.data import Claims, Layout
 from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.earlier import as_it_stood
@@ -20,7 +20,7 @@ from reservesweep.reserving.named_arrays import CLAIM_CASE, CLAIM_COVARIATE, CLA
 from reservesweep.reserving.parameters import Parameter, Params
 from reservesweep.reserving.simulators.twin.drift import lognormal_factors, year_numbers
 from reservesweep.reserving.simulators.twin.original import Original
-from reservesweep.reserving.simulators.twin.paths import Calendar, Twin, draw_paths
+from reservesweep.reserving.simulators.twin.paths import Calendar, NewClaims, Twin, draw_portfolio
 
 # A shock or a new speed begins this many years before the valuation date.
 _LEAD = 2
@@ -85,7 +85,9 @@ class TwinWorld:
         self.expected = params["theta"] * original.volumes.claims[:origins]
 
         file_lags = len(original.layout.lags)
-        followed = _LONGEST_LIFE * file_lags
+        # Where the file has no tail, claims that would have one settle in the last lag.
+        is_cut_off = original.has_tail and layout.tail_lags is None
+        followed = file_lags if is_cut_off else _LONGEST_LIFE * file_lags
         is_outcome = np.zeros((origins, followed), bool)
         is_outcome[:, :lags] = layout.future
         is_outcome[:, lags:] = layout.tail_lags is not None
@@ -100,8 +102,8 @@ class TwinWorld:
 
         # Payments fall in the middle of a lag, and case reserves are set at its end.
         self.calendar = Calendar(
+            cell=np.array(layout.cell_number),
             ages=np.array(layout.ages),
-            lags=lags,
             last_lag=(followed if original.has_tail else file_lags) - 1,
             is_outcome=is_outcome,
             prices=shocked(years - 0.5 / layout.periods_per_year),
@@ -113,27 +115,24 @@ class TwinWorld:
     def draw(self, generator: Generator, needs: Features) -> tuple[ByCell, float]:
         """A portfolio's past, and its outcome."""
         layout = self.layout
-        panel = self.twin.panel
         calendar = self._with_noise(generator)
-        origin, source, enlargement = self._claims(generator)
-        first_row = panel.first_row[source]
-        paths = draw_paths(self.twin, calendar, origin, first_row, enlargement, generator)
-        order, counts = order_by_cell(cell_keys(layout)[origin[paths.payer], paths.lag], layout)
-        past = ByCell(counts, paths.amount[order])
+        new = self._claims(generator)
+        drawn = draw_portfolio(self.twin, calendar, new, generator)
         if CLAIMS not in needs and not covariate_names(needs):
-            return past, paths.outcome
+            return ByCell(drawn.counts, drawn.amount), drawn.outcome
 
-        reported = panel.lag[first_row].astype(np.int64)
-        is_known = reported < layout.ages[origin]
-        payer = (np.cumsum(is_known) - 1)[paths.payer[order]]
-        claims = Claims(origin, reported, paths.closed).take(np.flatnonzero(is_known))
-        of_payments, arrays = self._covariates(paths.like[is_known], payer, needs)
+        reported = self.twin.panel.lag[new.first_row].astype(np.int64)
+        is_known = reported < layout.ages[new.origin]
+        known = np.flatnonzero(is_known)
+        payer = (np.cumsum(is_known) - 1)[drawn.payer]
+        claims = Claims(new.origin, reported, drawn.closed).take(known)
+        of_payments, arrays = self._covariates(drawn.like[known], payer, needs)
         if CLAIM_OPEN in needs:
-            arrays[CLAIM_OPEN] = paths.is_open[is_known]
+            arrays[CLAIM_OPEN] = drawn.is_open.take(known, axis=0)
         if CLAIM_CASE in needs:
-            is_past = layout.observed[claims.origin]
-            arrays[CLAIM_CASE] = np.where(is_past, paths.case[is_known], np.nan)
-        return ByCell(counts, past.amount, payer, claims, of_payments, arrays), paths.outcome
+            arrays[CLAIM_CASE] = np.where(layout.observed, 0.0, np.nan).take(claims.origin, axis=0)
+            arrays[CLAIM_CASE] += drawn.case.take(known, axis=0)
+        return ByCell(drawn.counts, drawn.amount, payer, claims, of_payments, arrays), drawn.outcome
 
     def _with_noise(self, generator: Generator) -> Calendar:
         """Each origin year has a level of costs, and each calendar year one of payments."""
@@ -147,18 +146,17 @@ class TwinWorld:
             case_prices=calendar.case_prices * by_origin,
         )
 
-    def _claims(self, generator: Generator) -> tuple[Ints, Ints, Floats]:
-        """Their origins, the file's claims that they begin as, and their enlargements."""
+    def _claims(self, generator: Generator) -> NewClaims:
         origin = _poisson_origins(generator, self.expected)
         source = self.twin.reports.searchsorted(generator.random(len(origin)), "right")
-        ordinary = origin, source, np.zeros(len(origin))
+        first_row = self.twin.panel.first_row[source]
+        ordinary = NewClaims(origin, first_row, np.zeros(len(origin)))
         if not (share := self.params["large_losses"] + self.params["tail"]):
             return ordinary
         large = self._large_losses(generator, share)
-        origin, source, enlargement = map(np.concatenate, zip(ordinary, large, strict=True))
-        return origin, source, enlargement
+        return NewClaims(*map(np.concatenate, zip(ordinary, large, strict=True)))
 
-    def _large_losses(self, generator: Generator, share: float) -> tuple[Ints, Ints, Floats]:
+    def _large_losses(self, generator: Generator, share: float) -> NewClaims:
         original = self.original
         cost = np.where(original.is_open_now, 0.0, original.incurred)
         dearest = np.argsort(-cost, kind="stable")[: int(np.ceil(_DEAREST * (cost > 0).sum()))]
@@ -167,7 +165,8 @@ class TwinWorld:
         rate = share * total / original.volumes.claims.sum() / (largest * np.mean(_LARGE_LOSS))
         origin = _poisson_origins(generator, rate * self.expected)
         source = generator.choice(dearest, len(origin))
-        return origin, source, largest * generator.uniform(*_LARGE_LOSS, len(origin)) / cost[source]
+        enlargement = largest * generator.uniform(*_LARGE_LOSS, len(origin)) / cost[source]
+        return NewClaims(origin, original.panel.first_row[source], enlargement)
 
     def _covariates(
         self, like: Ints, payer: Ints, needs: Features
