@@ -12,6 +12,7 @@ import reservesweep
 from reservesweep.sweep.execution.processes.children import GC_THRESHOLD, worker_environment
 
 SECTIONS = (
+    "targets",
     "per_core",
     "aggregate",
     "stochastic",

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.timing import Cost, command
+from benchmarks.releases import no_history, release
+from benchmarks.timing import Cost, command, times_faster
 
 WORLDS = 2048
 MANY_WORLDS = (10_000, 100_000)
@@ -45,6 +46,30 @@ def against_one_world(simulator: str, models: str, values: Values, rounds: int =
     many, one = np.median([[cost.seconds for cost in pair] for pair in costs], axis=0)
     cpu_ratio = np.median([first.cpu_seconds / second.cpu_seconds for first, second in costs])
     return f"**{many / one:.2f}×**: {many:.1f} s against {one:.1f} s; {cpu_ratio:.2f}× in CPU time"
+
+
+def against_the_second_release(side: int = 32) -> str:
+    """On a grid of 2 × `side` × `side` worlds, since that release cannot sample them."""
+
+    def grid(side: int, package: Path | None = None) -> Cost:
+        flags: list[object] = ["--simulator", "lifecycle", "--theta", 200, "--models", FIVE]
+        for name, count in ("case_noise", 2 * side), ("inflation", side):
+            values = np.linspace(*CLAIMS[name], count).round(4)
+            flags += ["--set", f"{name}={','.join(map(str, values))}"]
+        with tempfile.TemporaryDirectory() as folder:
+            flags += ["--replicates", 4, "--workers", 2, "--db", Path(folder) / "results.duckdb"]
+            return command("run", *flags, package=package)
+
+    with release(2) as package:
+        if package is None:
+            return no_history(2)
+        grid(1)  # So that nothing is left to compile.
+        # Ours runs on both sides of theirs, since the machine's speed drifts.
+        before, theirs, after = grid(side), grid(side, package), grid(side)
+    seconds = (before.seconds + after.seconds) / 2
+    cpu_seconds = (before.cpu_seconds + after.cpu_seconds) / 2
+    in_cpu_time = f"{theirs.cpu_seconds / cpu_seconds:.1f}× in CPU time"
+    return f"{times_faster(seconds, theirs.seconds)}; {in_cpu_time}"
 
 
 def growth() -> str:

@@ -8,11 +8,11 @@ import numpy as np
 from benchmarks.timing import (
     CELLS,
     NO_R,
-    duration,
     has_r,
     r_seconds,
     replicates,
     seconds_each,
+    times_as_long,
     times_faster,
 )
 from reservesweep.reserving.data import Triangle
@@ -54,18 +54,19 @@ def mack_on_schedule_p() -> tuple[int, float, float]:
         return len(tables), *seconds_each(ours, theirs)
 
 
+def f_against_statsmodels() -> str:
+    works = replicates("F", 125, 2000), replicates("F", 125, 30, "statsmodels")
+    return times_faster(*seconds_each(*works))
+
+
 def measure() -> Iterator[tuple[str, str]]:
     fast, literal, draws = seconds_each(
         replicates("D", 125, 10_000), replicates("D", 125, 30, "statsmodels"), only_drawing
     )
     yield "D, θ = 125, against statsmodels", times_faster(fast, literal)
     yield "against R's glm", times_faster(fast, r_seconds("D", 125, 100)) if has_r() else NO_R
-    yield (
-        "against only drawing its 3,500 exponentials",
-        f"**{fast / draws:.2f}× their time**: {duration(fast)} against {duration(draws)}",
-    )
-    pair = seconds_each(replicates("F", 125, 2000), replicates("F", 125, 30, "statsmodels"))
-    yield "F, θ = 125, against statsmodels", times_faster(*pair)
+    yield "against only drawing its 3,500 exponentials", times_as_long(fast, draws)
+    yield "F, θ = 125, against statsmodels", f_against_statsmodels()
     (mixed,) = seconds_each(replicates("G", 10, 2000))
     result = times_faster(mixed, r_seconds("G", 10, 20)) if has_r() else NO_R
     yield "G, θ = 10, against lme4's glmer", result

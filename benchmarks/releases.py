@@ -1,5 +1,6 @@
 """Earlier releases, from git's history, to time beside today's code in one run."""
 
+import compileall
 import io
 import subprocess
 import sys
@@ -33,6 +34,7 @@ def release(number: int) -> Iterator[Path | None]:
             files.extractall(folder, filter="data")
         for file in Path(folder).rglob("*.py"):
             file.write_bytes(file.read_bytes().replace(b"reservesweep", package.encode()))
+        compileall.compile_dir(folder, quiet=1)
         sys.path.append(folder)
         try:
             yield Path(folder, package)

@@ -68,11 +68,15 @@ class Cost:
     """User and system time, with that of the children it waited for. Zero on Windows."""
 
 
-def command(*arguments: object, watch: bool = False) -> Cost:
-    """Run reservesweep to its end. Watching its memory takes a little time from it."""
-    line = [sys.executable, "-m", "reservesweep", *map(str, arguments)]
+def command(*arguments: object, watch: bool = False, package: Path | None = None) -> Cost:
+    """Run reservesweep, or the `package` of an earlier release, to its end.
+
+    Watching its memory takes a little time from it.
+    """
+    line = [sys.executable, "-m", package.name if package else "reservesweep", *map(str, arguments)]
+    options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
     start, cpu_start, peaks = time.perf_counter(), _children_cpu_seconds(), {}
-    process = psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    process = psutil.Popen(line, cwd=package and package.parent, **options)
     while watch and process.poll() is None:
         try:
             for each in (process, *process.children(recursive=True)):
