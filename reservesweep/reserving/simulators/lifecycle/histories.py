@@ -170,9 +170,9 @@ def _payment_times(
 ) -> Floats:
     """The `gaps` before a claim's payments are stretched to fill its settlement delay.
 
-    Each claim with many payments takes its last gap from `last_gaps`.
+    Each claim with many payments takes its last gap from `last_gaps`. `gaps` is overwritten.
     """
-    clock = gaps.copy()
+    clock = gaps
     end = 0
     n_many = 0
     for count in n_payments:

@@ -3,12 +3,13 @@ exposures and case reserves) and a true future."""
 
 from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from reservesweep.reserving.arrays import Column, Floats, Ints, given
 from reservesweep.reserving.by_cell import ByCell
-from reservesweep.reserving.compiled import Floats1, Ints1, Ints2, kernel, subroutine
+from reservesweep.reserving.compiled import Floats1, Floats2, Ints1, Ints2, kernel, subroutine
 from reservesweep.reserving.data import OPEN, Claims, Layout
 from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.features import (
@@ -198,62 +199,70 @@ def draw_case_reserves(
 
     `known` says which claims of `histories` are the `seen` ones.
     """
-    real = histories.amount / given(histories.price)
-    payments = histories.claim, histories.paid, real
-    outstanding = _still_to_pay(_lags_with_tail(layout), histories.origin, *payments)
+    payments = histories.claim, histories.paid, histories.amount, given(histories.price)
+    real = _real_payments(_lags_with_tail(layout), histories.origin, *payments)
     dates = given(seen.reported), given(seen.closed)
-    reserves, places, claim, year = _open_periods(layout.ages.copy(), known, seen.origin, *dates)
+    years_ago = np.arange(1.0 - len(layout.origins), 1)
+    levels = (1 + world.case_bias) * (1.0 + world.case_drift) ** years_ago
+    reserves, periods = _open_periods(layout.ages.copy(), known, seen.origin, *dates, real)
 
     # Half of the error's variance stays with the claim, and half is new at each year's end.
     lasting = generator.standard_normal(len(histories.size))
-    passing = generator.standard_normal(len(claim))
-    errors = _errors((lasting.take(claim) + passing) / np.sqrt(2), world.case_noise)
-    years_ago = np.arange(1.0 - len(layout.origins), 1)
-    level = (1 + world.case_bias) * (1.0 + world.case_drift) ** years_ago
-    prices = given(histories.prices).at(claim, (year + 1.0) * QUARTERS_A_YEAR)
-    cell = claim * outstanding.shape[1] + year - histories.origin.take(claim)
-    reserves.ravel()[places] = outstanding.take(cell) * prices * level.take(year) * errors
+    passing = generator.standard_normal(len(periods.claim))
+    errors = _errors((lasting.take(periods.claim) + passing) / np.sqrt(2), world.case_noise)
+    prices = given(histories.prices).at(periods.claim, (periods.year + 1.0) * QUARTERS_A_YEAR)
+    amounts = periods.outstanding * prices * levels.take(periods.year) * errors
+    reserves.ravel()[periods.place] = amounts
     return reserves
 
 
+class _OpenPeriods(NamedTuple):
+    """An entry for each year at whose end a claim is open."""
+
+    place: Ints1
+    """In the flattened table of case reserves."""
+    claim: Ints1
+    year: Ints1
+    outstanding: Floats1
+
+
 @kernel
-def _still_to_pay(
-    lags: int, origins: Ints1, claims: Ints1, paid: Floats1, amounts: Floats1
+def _real_payments(
+    lags: int, origins: Ints1, claims: Ints1, paid: Floats1, amounts: Floats1, prices: Floats1
 ) -> Floats:
-    """`(claims, lags)`: what each claim is paid after each lag."""
+    """`(claims, lags)`: what each claim is paid, before inflation."""
     table = np.zeros((len(origins), lags))
     for payment, claim in enumerate(claims):
-        table[claim, _lag(paid[payment], origins[claim], lags)] += amounts[payment]
-    for claim in range(len(origins)):
-        later = 0.0
-        for lag in range(lags - 1, -1, -1):
-            own = table[claim, lag]
-            table[claim, lag] = later
-            later += own
+        table[claim, _lag(paid[payment], origins[claim], lags)] += (
+            amounts[payment] / prices[payment]
+        )
     return table
 
 
 @kernel
 def _open_periods(
-    ages: Ints1, known: Ints1, origins: Ints1, reported: Ints1, closed: Ints1
-) -> tuple[Floats, Ints, Ints, Ints]:
-    """A `(known claims, lags)` table of 0 in the past and NaN in the future. Then, for each year at
-    whose end a claim is open: its place in the flattened table, the claim, and the year.
-    """
+    ages: Ints1, known: Ints1, origins: Ints1, reported: Ints1, closed: Ints1, real: Floats2
+) -> tuple[Floats, _OpenPeriods]:
+    """With a `(known claims, lags)` table of 0 in the past and NaN in the future."""
     lags = len(ages)
     table = np.empty((len(known), lags))
     places, claims, years = np.empty((3, table.size), np.int64)
+    outstanding = np.empty(table.size)
+    after = np.zeros(real.shape[1])
     count = 0
     for row, origin in enumerate(origins):
-        end = ages[origin] if closed[row] == OPEN else closed[row]
         for lag in range(lags):
             table[row, lag] = 0.0 if lag < ages[origin] else np.nan
+        end = ages[origin] if closed[row] == OPEN else closed[row]
+        for lag in range(len(after) - 1, reported[row], -1):
+            after[lag - 1] = after[lag] + real[known[row], lag]
         for lag in range(reported[row], end):
             places[count] = row * lags + lag
             claims[count] = known[row]
             years[count] = origin + lag
+            outstanding[count] = after[lag]
             count += 1
-    return table, places[:count], claims[:count], years[:count]
+    return table, _OpenPeriods(places[:count], claims[:count], years[:count], outstanding[:count])
 
 
 def _errors(normal: Floats, sd: float) -> Floats:
