@@ -13,7 +13,7 @@ from distributed.core import Status
 import reservesweep
 from reservesweep import stalls
 from reservesweep.store.spool import Spool
-from reservesweep.sweep.execution import worker
+from reservesweep.sweep.execution import session, worker
 from reservesweep.sweep.execution.clusters import dispatch
 from tests.faults.harness import undisturbed
 from tests.support import estimates, wait_until
@@ -116,6 +116,23 @@ def test_a_large_clusters_tasks_reach_the_scheduler_in_few_graphs(cli):
     assert estimates("results.duckdb").equals(undisturbed("--theta 10,50 --replicates 50"))
 
 
+def test_results_are_collected_before_a_slow_cluster_is_full(cli, monkeypatch):
+    """Otherwise nothing would be stored, or learnt of the costs, until it was."""
+    submit, collect, events = dispatch.Dispatcher.submit, dispatch.Dispatcher.collect, []
+    monkeypatch.setattr(session, "_HAND_OUT_SECONDS", 0.01)
+
+    def slowly(*arguments):
+        events.append("s")
+        time.sleep(0.011)
+        submit(*arguments)
+
+    monkeypatch.setattr(dispatch.Dispatcher, "submit", slowly)
+    monkeypatch.setattr(dispatch.Dispatcher, "collect", lambda x: events.append("c") or collect(x))
+    with cluster(1, threads=4) as client:
+        reservesweep.run(client=client, **SMALL)
+    assert "sc" in "".join(events) and "ss" not in "".join(events)
+
+
 def test_paused_workers_are_named_as_the_reason(cli, notes):
     with cluster(1) as client:
         (only,) = client.cluster.workers.values()
@@ -131,6 +148,19 @@ def test_so_are_other_peoples_tasks(cli, notes):
         wait_until(lambda: any(client.processing().values()))
         run_until_said(notes, "busy with other tasks", event.set, client=client)
         assert theirs.result()
+
+
+def test_so_is_a_scheduler_that_has_not_taken_the_tasks(cli, notes, monkeypatch):
+    send = dispatch.Dispatcher._send_unsent
+    is_free = threading.Event()
+
+    async def late(dispatcher):
+        await asyncio.to_thread(is_free.wait)
+        return await send(dispatcher)
+
+    monkeypatch.setattr(dispatch.Dispatcher, "_send_unsent", late)
+    with cluster(1) as client:
+        run_until_said(notes, "is slow to take our tasks", is_free.set, client=client)
 
 
 def test_so_is_a_scheduler_that_does_not_answer(cli, notes, monkeypatch):

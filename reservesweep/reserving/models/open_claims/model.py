@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reservesweep.notes import first_few
-from reservesweep.reserving.arrays import Bools, Floats, row_sums
+from reservesweep.reserving.arrays import Bools, Floats, any_along, row_sums
 from reservesweep.reserving.compiled import kernel
 from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Diagnostics, Estimates
 from reservesweep.reserving.features import CLAIMS, CLOSED, PAYMENTS, REPORTED
@@ -137,13 +137,13 @@ def _diagnostics(sample: Sample, cells: CellMasks, counts: _Counts) -> Diagnosti
     refuse_unseen(layout, layout.observed, diagnostics, len(sample))
     is_complete = cells.is_complete[:, np.newaxis]
     earlier = before(counts.reported)
-    has_reports = (layout.observed & (counts.reported > earlier)).any(axis=1)
-    has_earlier = (layout.observed & is_complete & (earlier > 0)).any(axis=1)
-    has_active = (layout.observed & (counts.reported > before(counts.closed))).any(axis=1)
-    at_stake = (layout.future & (counts.reported[..., -1:] > 0)).any(axis=1)
+    has_reports = any_along(layout.observed & (counts.reported > earlier), 1)
+    has_earlier = any_along(layout.observed & is_complete & (earlier > 0), 1)
+    has_active = any_along(layout.observed & (counts.reported > before(counts.closed)), 1)
+    at_stake = any_along(layout.future & (counts.reported[..., -1:] > 0), 1)
 
     # Claims that came and went in a missing cell are unseen, which matters if all must count.
-    rests_on_count = has_reports | counts.paid_late.any(axis=1)
+    rests_on_count = has_reports | any_along(counts.paid_late > 0, 1)
     needs_count = rests_on_count[:, np.newaxis] & layout.future & ~is_complete
 
     def lacks_count(index: int) -> str:
@@ -160,11 +160,11 @@ def _diagnostics(sample: Sample, cells: CellMasks, counts: _Counts) -> Diagnosti
             "take the rates of the nearest earlier lag"
         )
 
-    diagnostics.fail(needs_count.any(axis=(1, 2)), lacks_count)
+    diagnostics.fail(any_along(needs_count, (1, 2)), lacks_count)
     why = "has no factor for claim counts: its origins had no known claim before it"
     fail_at_lags(diagnostics, layout, has_reports & ~has_earlier & at_stake, why)
-    diagnostics.note((at_stake & ~has_active).any(axis=1), borrows)
-    all_closed = counts.closed.any(axis=(1, 2)) & ~counts.n_open.any(axis=1)
+    diagnostics.note(any_along(at_stake & ~has_active, 1), borrows)
+    all_closed = any_along(counts.closed > 0, (1, 2)) & (row_sums(counts.n_open) == 0)
     diagnostics.note(all_closed & layout.future.any(), _NONE_OPEN)
     diagnostics.note(~counts.has_spread, NO_DEGREES_OF_FREEDOM)
     return diagnostics

@@ -107,7 +107,8 @@ def run_off(
 
 def draw_weights(generator: np.random.Generator, claims: int, resamples: int) -> Floats:
     """`(claims, resamples)`. Drawing the claims in several calls gives the same weights."""
-    return _quantiles().take(_draw_levels(generator, claims, resamples)[:, :resamples]) * 1.0
+    levels = _draw_levels(generator, claims, resamples)[:, :resamples]
+    return _quantiles().take(levels).astype(np.float64)
 
 
 def _draw_levels(generator: np.random.Generator, claims: int, resamples: int) -> Shorts2:

@@ -204,4 +204,6 @@ class Dispatcher:
             for worker, keys in processing.items():
                 if key in keys and self._tasks.keys() >= {*keys}:
                     return f"worker {worker} is frozen, or {task.batch.stall_reason}"
+        if not any(processing.values()):
+            return f"{self._scheduler} is slow to take our tasks, as when many workers leave"
         return "the workers are busy with other tasks than ours"
