@@ -1,6 +1,5 @@
 """The models of individual claims, against the second release; and what must not have slowed."""
 
-import compileall
 import importlib
 import os
 import statistics
@@ -78,7 +77,6 @@ def measure() -> Iterator[tuple[str, str]]:
         if old is None:
             yield "A replicate", no_history(2)
             return
-        compileall.compile_dir(old, quiet=1)
         packages = [Path(reservesweep.__path__[0]), old]
 
         def side_by_side(*fit: object) -> str:

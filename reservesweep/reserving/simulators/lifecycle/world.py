@@ -108,6 +108,11 @@ class World:
         """In the shifting world, small claims that occur after this quarter follow new rules."""
         return self.quarters // 2
 
+    @property
+    def has_inflation(self) -> bool:
+        """The reform counts, since it too changes prices."""
+        return bool(self.shifting or self.inflation or self.superimposed or self.shock)
+
     @cached_property
     def expected_claims(self) -> Floats:
         """`(years,)`."""
@@ -141,6 +146,8 @@ class Prices:
 
     def at(self, claim: Ints, time: Floats) -> Floats:
         """The index of each `claim` at its `time`."""
+        if not self._world.has_inflation:
+            return np.ones(len(time))
         shock = np.log1p(self._world.shock)
         logs = _log_prices(self._world.quarters, shock, self._quarter, self._growth, claim, time)
         # NumPy takes many exponentials at once, and a loop would take one at a time.
