@@ -18,7 +18,7 @@ from reservesweep.reserving.data import OPEN, Payments, Triangle
 Data = Triangle | Payments
 
 _NOISE = 1e-10
-_NO_PAYMENT = "is in reserves, recoveries, or totals that later ones repeat"
+_NO_PAYMENT = "is no payment of its own, such as a reserve or an earlier total"
 
 
 def summarise(

@@ -159,8 +159,8 @@ class FileHistories:
     def by_coverage(self) -> FileHistories:
         """With the claims split by the columns, if any, under which each one's totals run on."""
         records = self.records
-        columns = [*records.without_role(), records.roles.get("type")]
-        columns = [x for x in columns if x is not None and self._may_name_coverages(x)]
+        free = [*records.without_role(), records.roles.get("type")]
+        columns = [x for x in free if x is not None and self._may_name_coverages(x)]
         columns.sort(key=lambda column: len(column.distinct))
         splits: Iterable[Sequence[SourceColumn]] = ()
         if self._disorder():
@@ -222,7 +222,7 @@ class FileHistories:
         """Whether a coverage has two totals at one valuation, or its totals often fall."""
         if self.records.is_valued:
             return bool(self.at_once.any())
-        return np.count_nonzero(self._falls) >= max(3, 0.1 * len(self._falls))
+        return int(np.count_nonzero(self._falls)) >= max(3, 0.1 * len(self._falls))
 
     def _tie_breaks(self, rows: Ints, order: Ints, keys: Ints) -> tuple[np.ndarray, np.ndarray]:
         """Rows of one day go by the clock, then as the file runs, or in a shuffled file by size."""
@@ -274,7 +274,7 @@ class Totals:
         if self.has_parts:
             times = combine([self.histories.coverage[self.row[rows]], self.month[rows]])
             rows = rows[np.diff(times, prepend=-1) != 0]
-            balance = np.bincount(times, balance)
+            balance = np.bincount(times, balance).astype(float)
         follows = np.diff(self.histories.coverage[self.row[rows]], prepend=-1) == 0
         steps = np.where(follows, np.diff(balance, prepend=0.0), balance)
         steps[np.abs(steps) <= np.maximum(_RELATIVE_NOISE * np.abs(balance), _NOISE)] = 0

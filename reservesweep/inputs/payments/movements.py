@@ -36,8 +36,8 @@ class Movements:
     case_is_todays: bool = False
 
     def take(self, rows: Ints) -> Movements:
-        arrays = {name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)}
-        return replace(self, **{name: values[rows] for name, values in arrays.items()})
+        arrays = {name: x[rows] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
+        return Movements(**vars(self) | arrays)
 
 
 def find_movements(form: Form, options: ReadOptions) -> Movements:
