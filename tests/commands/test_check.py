@@ -155,3 +155,14 @@ def test_the_printed_flags_settle_a_guess_and_keep_the_users_own(cli):
         x.basis is Basis.GUESSED for x in read("a book.csv", ReadOptions(bad_rows="drop")).decisions
     )
     assert "xq 7<1000" in assert_pinned(cli, "a book.csv", options)
+
+
+def test_bad_rows_is_a_flag_a_keyword_and_a_key_of_study_files(cli, dirty):
+    with pytest.raises(reservesweep.InputError, match="2 rows with 75 in all"):
+        reservesweep.fit(dirty, models="mack")
+    assert reservesweep.fit(dirty, models="mack", bad_rows="drop").reserve.item() == pytest.approx(
+        225
+    )
+    assert "75 is in dirty rows" in cli("fit book.csv --models mack --bad-rows drop").stderr
+    Path("study.toml").write_text('data = "book.csv"\nbad_rows = "drop"\ntheta = 5\n')
+    assert "75 is in dirty rows" in cli("run study.toml --dry-run").stderr

@@ -41,7 +41,7 @@ def _parts(table: pa.Table) -> Iterator[Block]:
         sections[row["section"]].append(row)
     summary, *notes = (row["value"] for row in sections["note"])
     yield Text(summary)
-    parts = {
+    parts: dict[str, Sequence[Block]] = {
         "How it was read": list(map(_decision, sections["decision"])),
         "Columns": list(map(_decision, sections["column"])),
         "Notes": [Items(notes)] if notes else [],

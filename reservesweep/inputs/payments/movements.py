@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -36,8 +37,8 @@ class Movements:
     case_is_todays: bool = False
 
     def take(self, rows: Ints) -> Movements:
-        arrays = {name: x[rows] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
-        return Movements(**vars(self) | arrays)
+        fields: dict[str, Any] = vars(self)
+        return replace(self, **{k: v[rows] for k, v in fields.items() if np.ndim(v)})
 
 
 def find_movements(form: Form, options: ReadOptions) -> Movements:
