@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from reservesweep.analysis.numbers import amount, rounded
+from reservesweep.reserving.superseded import simulator_label
 
 Row = dict[str, Any]
 """A row of a view, by its columns' names."""
@@ -78,7 +79,12 @@ def payments_interval(crossover: Row) -> list[str]:
 
 def curve_key(row: Row) -> CurveKey:
     params = json.dumps(parameters(row), sort_keys=True)
-    return CurveKey(row["study"], row["dataset"] or "", row["simulator"], params)
+    return CurveKey(row["study"], row["dataset"] or "", simulator_of(row), params)
+
+
+def simulator_of(row: Row) -> str:
+    """With its version, if that is superseded."""
+    return simulator_label(row["simulator"], row.get("simulator_version"))
 
 
 def curve_order(row: Row) -> tuple[Any, ...]:

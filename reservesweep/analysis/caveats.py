@@ -3,7 +3,7 @@
 import json
 from collections.abc import Collection, Iterator, Sequence
 
-from reservesweep.analysis.answers import Row
+from reservesweep.analysis.answers import Row, simulator_of
 from reservesweep.analysis.queries import query_named
 from reservesweep.notes import counted, first_few
 from reservesweep.reserving.catalogue import Catalogue
@@ -39,7 +39,10 @@ def stored(
         subjects, shown = (row["models"], models) if row["models"] else (row["curves"], curves)
         if study in (None, row["study"]) and (shown is None or any(x in shown for x in subjects)):
             where = f" (for {first_few(row['datasets'])})" if row["datasets"] else ""
-            by_source.setdefault(row["source"], {})[sentence(row["caveat"] + where)] = None
+            text = sentence(row["caveat"] + where)
+            if row.get("superseded"):
+                text = f"In {simulator_of(row['superseded'])}: {text}"
+            by_source.setdefault(row["source"], {})[text] = None
     caveats = []
     for texts in by_source.values():
         caveats += list(texts)[:_MOST_FROM_A_SOURCE]

@@ -21,7 +21,7 @@ from reservesweep.settings.commands import FindSettings
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader, reading
 from reservesweep.sweep.execution.session import Session, coordinating, now
-from reservesweep.sweep.planning import search_steps
+from reservesweep.sweep.planning import corrections, search_steps
 from reservesweep.sweep.planning.grid import MAX_ESTIMATES, Curve, Grid, Point
 from reservesweep.sweep.planning.identity import with_defaults
 from reservesweep.sweep.planning.plan import Plan
@@ -61,13 +61,31 @@ def find(settings: FindSettings) -> Answer:
 
 
 def continue_searches(session: Session) -> None:
+    _move_outdated_searches(session)
+    for contest, requests in _stored_requests(session).items():
+        _search(session, contest, requests)
+
+
+def _move_outdated_searches(session: Session) -> None:
+    """One that was stopped between two rounds lacks no planned row, but is unfinished too."""
+    with session.writer.reading() as reader:
+        if not corrections.outdated(reader, session.study):
+            return
+    for contest, requests in _stored_requests(session).items():
+        with session.writer.reading(session.study) as reader:
+            searches = _searches(reader, contest, requests)
+            _, steps = _take_stock(reader, contest, searches)
+            plans = _plans(reader, contest, {key: searches[key] for key in steps})
+        corrections.reopen(session.writer, session.study, plans.drop_columns(["curve_id", "value"]))
+
+
+def _stored_requests(session: Session) -> dict[Contest, list[Row]]:
     with session.writer.reading() as reader:
         stored = reader.rows(stored_query("searches"), study=session.study)
     by_contest: dict[Contest, list[Row]] = defaultdict(list)
     for row in stored:
         by_contest[Contest(*(row[field.name] for field in fields(Contest)))].append(row)
-    for contest, requests in by_contest.items():
-        _search(session, contest, requests)
+    return by_contest
 
 
 def _search(session: Session, contest: Contest, requests: Sequence[Row]) -> pa.Table:

@@ -23,10 +23,12 @@ from reservesweep.reserving.data import Payments
 from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.fitting import Engine
 from reservesweep.reserving.simulators.base import Draw
+from reservesweep.reserving.superseded import is_superseded
 from reservesweep.settings.commands import ReplaySettings
 from reservesweep.store.files import output_file
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader, reading
+from reservesweep.sweep.planning import corrections
 from reservesweep.sweep.planning.identity import streams_of
 from reservesweep.sweep.planning.versions import engine_for
 from reservesweep.sweep.tasks import Slice
@@ -62,7 +64,7 @@ class Replay:
             scenario = scenario_of(chosen)
             key = {"scenario_id": scenario.id, "seed": chosen["seed"], "replicate": number}
             rows = reader.rows(stored_query("replay_results"), **key) if settings.check else []
-            stored = {row["model"]: row for row in rows}
+            stored = _not_outdated(reader, chosen, rows)
             refitter = Refitter.of(reader, chosen["study"], [scenario], stored, settings.plugin)
         work = Slice(scenario, chosen["seed"], range(number, number + 1), tuple(stored))
         return cls(refitter, work, stored)
@@ -158,6 +160,8 @@ def _choose(reader: Reader, settings: ReplaySettings) -> dict[str, Any]:
             f"no stored replicate {number} matches; "
             "the view `estimates` shows each one's theta, seed and scenario"
         )
+    current = [x for x in found if not is_superseded(x["simulator"], x["simulator_version"])]
+    found = current or found
     choices = [
         {f"--{key} ": row[key] for key in _CHOICES}
         | {f"--set {name}=": x for name, x in json.loads(row["params"]).items()}
@@ -171,6 +175,26 @@ def _choose(reader: Reader, settings: ReplaySettings) -> dict[str, Any]:
             listed = ", ".join(flag + x for x in values[:4]) + (", ..." if len(values) > 4 else "")
             raise InputError(f"several replicates match; choose one of {listed}")
     return found[0]
+
+
+def _not_outdated(
+    reader: Reader, scenario: dict[str, Any], rows: list[dict[str, Any]]
+) -> dict[str, dict[str, Any]]:
+    """Those of a scenario's rows that today's code should give again, by model."""
+    outdated = corrections.outdated(reader, scenario["study"])
+    faults = {
+        model: old for (key, model), old in outdated.items() if key == scenario["scenario_id"]
+    }
+    kept = {row["model"]: row for row in rows if row["model_id"] not in faults}
+    for old in set(faults.values()):
+        if old.kind == "simulator" or (rows and not kept):
+            raise InputError(
+                f"this replicate comes from {old}. That code is gone, so it cannot be replayed; "
+                "run the study again, and replay the corrected one"
+            )
+        if rows:
+            note(f"Not checked: {old}.")
+    return kept
 
 
 def _has(row: dict[str, Any], name: str, text: str) -> bool:

@@ -13,6 +13,7 @@ from reservesweep.settings.commands import ResumeSettings
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import reading
 from reservesweep.sweep.execution.session import Session, coordinating
+from reservesweep.sweep.planning import corrections
 
 
 def resume(settings: ResumeSettings, audience: Audience) -> Answer:
@@ -38,6 +39,9 @@ def resume(settings: ResumeSettings, audience: Audience) -> Answer:
 
 
 def _forget_failures(session: Session) -> None:
+    with session.writer.reading() as reader:
+        plans = reader.table(stored_query("failed_plans"), study=session.study)
+    corrections.reopen(session.writer, session.study, plans)
     with session.writer.reading() as reader:
         failed = reader.rows(stored_query("failed_ingredients"), study=session.study)
         # A failure is forgotten only once it is certain that it can be tried again.

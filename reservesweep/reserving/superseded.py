@@ -19,7 +19,7 @@ class Superseded:
 
     A simulator's corrected rows go to new scenarios, as its later versions enter their hashes. A
     model's go to the same scenarios, under the name `successor`. It was wrong only where
-    `was_wrong_on` holds of a scenario's simulator and dataset.
+    `was_wrong_on` holds of a scenario's simulator and dataset, and so keeps its name elsewhere.
     """
 
     kind: Literal["model", "simulator"]
@@ -31,6 +31,20 @@ class Superseded:
 
     def __str__(self) -> str:
         return f"version {self.version} of {self.name}, which {self.fault}"
+
+    @property
+    def caveat(self) -> str:
+        return (
+            f"The simulator {simulator_label(self.name, self.version)} {self.fault}. It has been "
+            "replaced: its results are kept apart, and new work uses the corrected one."
+        )
+
+    def note(self, study: str) -> str:
+        place = f"as {self.successor}" if self.successor else "in new scenarios"
+        return (
+            f'study "{study}" holds {self}. Those rows stay as they are; '
+            f"the corrected ones are stored beside them, {place}"
+        )
 
 
 def _leaves_case_reserves(simulator: str, dataset: Dataset) -> bool:

@@ -59,6 +59,9 @@ def table_differences(table, released, name):
             now["reserve"] -= now["tail"]
             assert now["upper95"] - now["lower95"] > before.pop("upper95") - before.pop("lower95")
         before.pop("assessed_at", None)
+        if before.get("caveat"):  # The manual's pages have been merged since.
+            for each in before, now:
+                each["caveat"] = each["caveat"].partition(" See docs/")[0]
         # Release 2's hash left out this function's factory and methods. Its stores resume, below.
         if before.get("model") == "loaded" or not IS_SAME_PYTHON:
             before.pop("model_version", None)

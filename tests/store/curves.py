@@ -19,6 +19,7 @@ def crossovers_of(curves):
             f"""CREATE VIEW comparisons AS SELECT *, 's' AS study, 'd' AS dataset,
             'split' AS simulator, '{{}}'::JSON AS params, 'D' AS micro, 'B' AS macro,
             'claimed' AS measure, false AS identical, false AS unstable,
+            '1' AS simulator_version,
             {PAYMENTS_PER_THETA} * theta AS payments
             FROM made_up"""
         )

@@ -156,10 +156,10 @@ def _about(source: Source, study: Study, most_curves: int) -> tuple[list[Verdict
     has_others = len(study.families) > len(study.swept) or bool(study.backtest.rows)
     for family in study.swept:
         verdict, parts = worlds.answer(source, family)
-        simulator = family.simulator if has_others or len(study.swept) > 1 else ""
+        simulator = family.label if has_others or len(study.swept) > 1 else ""
         subject = ", ".join(filter(None, [f"Study {study.name}", simulator]))
-        origin = f"{study.name}, {family.simulator}"
-        verdict = verdicts.with_crossovers(verdict, source, study, family.simulator)
+        origin = f"{study.name}, {family.label}"
+        verdict = verdicts.with_crossovers(verdict, source, study, family.label)
         answers.append(replace(verdict, subject=subject, origin=origin))
         sections += [replace(part, subject=simulator, origin=origin) for part in parts]
     if has_others or not study.swept:
@@ -170,7 +170,7 @@ def _about(source: Source, study: Study, most_curves: int) -> tuple[list[Verdict
     shown = study.curves[:most_curves]
     if study.swept and len(shown) < len(study.curves):
         # The first few curves of a grid are its most extreme, and the figures above show them all.
-        swept = {family.simulator for family in study.swept}
+        swept = {family.label for family in study.swept}
         shown = [x for x in study.curves if x.key.simulator not in swept][:most_curves]
     sections += crossovers.sections(source, study, len(shown))
     sections += (part for curve in shown for part in curves.sections(source, study, curve))

@@ -15,6 +15,7 @@ from reservesweep.notes import counted
 from reservesweep.reserving.catalogue import Catalogue
 from reservesweep.reserving.data import Payments
 from reservesweep.reserving.dataset import Dataset
+from reservesweep.reserving.superseded import SIMULATORS, simulator_label
 from reservesweep.store.queries import stored_query
 
 _MOST_FAILURES = 20
@@ -102,7 +103,8 @@ def _simulators(studies: Sequence[Study]) -> Iterator[Text]:
         yield Text(f"Simulator {name}{setting}: {describe_simulator(name)}")
 
 
-def describe_simulator(name: str) -> str:
+def describe_simulator(label: str) -> str:
+    name = next((x.name for x in SIMULATORS if simulator_label(x.name, x.version) == label), label)
     try:
         simulator = Catalogue().simulator(name)
     except InputError:

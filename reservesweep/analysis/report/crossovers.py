@@ -93,7 +93,8 @@ def _charts(source: Source, study: Study, rows: Sequence[Row]) -> Iterator[Chart
     macro = study.contest and study.contest.macro
     found = [row for row in rows if row["status"] == "found" and row["macro"] == macro]
     settings = [
-        json.loads(row["params"]) | {"dataset": row["dataset"], "simulator": row["simulator"]}
+        json.loads(row["params"])
+        | {"dataset": row["dataset"], "simulator": answers.simulator_of(row)}
         for row in found
     ]
     names = dict.fromkeys(name for each in settings for name in each)

@@ -21,7 +21,8 @@ LIMIT $most
 
 -- name: curves
 SELECT
-    study, dataset, simulator, json_merge_patch(params, '{"theta": null}') AS params,
+    study, dataset, simulator, simulator_version,
+    json_merge_patch(params, '{"theta": null}') AS params,
     count(DISTINCT theta) AS sizes
 FROM summary
 WHERE $scope AND simulator <> 'actual'
@@ -32,7 +33,7 @@ GROUP BY ALL
 SELECT
     study, dataset, simulator, params, micro, macro, measure, status,
     payments, payments_low, payments_high, theta, theta_low, theta_high,
-    better_when_large, coarse, message, theta_from, theta_to, unstable_sizes
+    better_when_large, coarse, message, theta_from, theta_to, unstable_sizes, simulator_version
 FROM crossovers
 WHERE $scope
     AND simulator <> 'actual'

@@ -114,7 +114,8 @@ class Source:
         """The first few. From now on, the views along θ hold only the curves that these show."""
         names = self.study_names[:most]
         shown = [family for family in families(self.reader) if family.study in names]
-        wide = [(x.study, x.simulator) for x in shown if not _has_long_curves(x)]
+        with_curves = {(x.study, x.simulator) for x in shown if _has_long_curves(x)}
+        wide = {(x.study, x.simulator) for x in shown} - with_curves
         with self.reader.with_scenarios_of(names, without=wide):
             self._remember_views()
         return [self._study(name, [x for x in shown if x.study == name]) for name in names]
@@ -210,7 +211,7 @@ def _curves(rows: list[Row]) -> list[ShownCurve]:
     for row in sorted(rows, key=_natural_order):
         conditions = [
             f"{name} IS NULL" if row[name] is None else f"{name} = {literal(row[name])}"
-            for name in ("study", "dataset", "simulator")
+            for name in ("study", "dataset", "simulator", "simulator_version")
         ]
         without_theta = """json_merge_patch(params, '{"theta": null}')"""
         conditions.append(f"{without_theta} = {literal(row['params'])}")
@@ -222,4 +223,4 @@ def _curves(rows: list[Row]) -> list[ShownCurve]:
 def _natural_order(row: Row) -> list[Any]:
     values = json.loads(row["params"]).values()
     ranks = [(x, "") if isinstance(x, int | float) else (0, str(x)) for x in values]
-    return [row["dataset"] or "", row["simulator"], ranks]
+    return [row["dataset"] or "", answers.simulator_of(row), ranks]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from reservesweep.analysis import along, answers, caveats, tables
-from reservesweep.analysis.answers import Row
+from reservesweep.analysis.answers import Row, simulator_of
 from reservesweep.analysis.numbers import amount, percent
 from reservesweep.analysis.report import appendix, backtests
 from reservesweep.analysis.report.page import Verdict
@@ -33,7 +33,7 @@ def caveats_of(source: Source, study: Study) -> list[str]:
 
 def with_crossovers(verdict: Verdict, source: Source, study: Study, simulator: str) -> Verdict:
     """An answer over all worlds, after what `find --along` found or before a grid's crossovers."""
-    searched = [row for row in source.searched_along(study.name) if row["simulator"] == simulator]
+    searched = [row for row in source.searched_along(study.name) if simulator_of(row) == simulator]
     if len(searched) == 1:
         remarks = [verdict.answer, *verdict.remarks]
         return replace(verdict, answer=along.sentence(searched[0]), remarks=remarks)
@@ -48,7 +48,7 @@ def with_crossovers(verdict: Verdict, source: Source, study: Study, simulator: s
         row
         for row in study.crossovers()
         if contest and contest.is_between(row) and row["measure"] == contest.measure
-        if row["simulator"] == simulator
+        if simulator_of(row) == simulator
     ]
     if any(row["status"] == "found" for row in rows):
         remarks.append(_sentence(rows))

@@ -133,7 +133,7 @@ def _sql(source: Source, overview: Overview, view: str, *more: str) -> str | Non
     family = overview.family
     if family.study not in source.answered_studies:
         return None
-    labels = {"study": family.study, "simulator": family.simulator, "measure": overview.measure}
+    labels = family.columns | {"measure": overview.measure}
     conditions = [f"{name} = {literal(value)}" for name, value in labels.items()]
     return f"FROM {view}\nWHERE {AND.join([*conditions, *more])}"
 
@@ -168,7 +168,7 @@ def _design(overview: Overview) -> Iterator[Text]:
         f"All have {held}." if held else "",
     ]
     yield Text(" ".join(filter(None, sentences)))
-    yield Text(f"Simulator {family.simulator}: {describe_simulator(family.simulator)}")
+    yield Text(f"Simulator {family.label}: {describe_simulator(family.label)}")
 
 
 def _sensitivities(source: Source, overview: Overview) -> Iterator[PageBlock]:

@@ -157,8 +157,7 @@ class _Errors:
     @classmethod
     def read(cls, reader: Reader, observed: Observations) -> _Errors:
         family = observed.family
-        chosen = {"study": family.study, "simulator": family.simulator}
-        worlds = reader.table(stored_query("family_worlds"), **chosen)
+        worlds = reader.table(stored_query("family_worlds"), **family.columns)
         models = reader.table(stored_query("numbered_models"), study=family.study)
         halves = 2 * observed.losses.count.shape[1]
         table = reader.table(

@@ -15,6 +15,7 @@ import pyarrow as pa
 from reservesweep.reserving.arrays import Floats, Ints
 from reservesweep.reserving.catalogue import Catalogue
 from reservesweep.reserving.parameters import Value
+from reservesweep.reserving.superseded import simulator_label
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader
 
@@ -28,7 +29,7 @@ _MOST_PARTS = 24
 
 @dataclass(frozen=True)
 class Family:
-    """The worlds of one simulator in one study, which share their parameters."""
+    """The worlds of one version of a simulator in one study, which share their parameters."""
 
     study: str
     simulator: str
@@ -38,6 +39,16 @@ class Family:
     datasets: int = 1
     curves: int = 1
     """Worlds that differ only in their size are on one curve."""
+    version: str = "1"
+
+    @property
+    def label(self) -> str:
+        return simulator_label(self.simulator, self.version)
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """Those that pick its rows out of a view."""
+        return {"study": self.study, "simulator": self.simulator, "simulator_version": self.version}
 
     @property
     def is_over_size_alone(self) -> bool:
@@ -103,8 +114,7 @@ def families(reader: Reader) -> list[Family]:
 
 
 def observe(reader: Reader, family: Family, measure: Loss) -> Observations:
-    chosen = {"study": family.study, "simulator": family.simulator}
-    worlds = reader.table(stored_query("family_worlds"), **chosen)
+    worlds = reader.table(stored_query("family_worlds"), **family.columns)
     models = reader.table(stored_query("numbered_models"), study=family.study)
     # Each block is a unit of the regression. Few worlds need many, to show their noise.
     replicates = int(np.median(worlds["replicates"]))

@@ -196,8 +196,7 @@ class Overview:
         return wins(self.fitted.at_worlds)
 
     def _labelled(self, rows: Rows) -> Rows:
-        family = self.family
-        labels = {"study": family.study, "simulator": family.simulator, "measure": self.measure}
+        labels = self.family.columns | {"measure": self.measure}
         return [labels | row for row in rows]
 
     def _is_close(self, model: str, best: str, world: Points) -> bool:

@@ -9,6 +9,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from reservesweep.analysis.answers import simulator_of
 from reservesweep.analysis.surfaces.errors import UnsupportedError
 from reservesweep.analysis.surfaces.observations import Family, Loss, families
 from reservesweep.analysis.surfaces.overview import Overview, Rows
@@ -91,7 +92,7 @@ def standard_rows(overview: Overview) -> dict[str, Rows]:
 def _packed(answers: Iterable[Mapping[str, Rows]]) -> Rows:
     """From rows by view, to rows of the store's table."""
     every = [(view, row) for each in answers for view, rows in each.items() for row in rows]
-    every.sort(key=lambda pair: (pair[1]["simulator"], pair[1]["measure"] == "claimed"))
+    every.sort(key=lambda pair: (simulator_of(pair[1]), pair[1]["measure"] == "claimed"))
     return [
         {"study": row["study"], "view_name": view, "place": place, "answer": _as_json(row)}
         for place, (view, row) in enumerate(every)

@@ -18,6 +18,7 @@ from typing import Any, TypeVar
 from reservesweep.reserving.catalogue import Catalogue
 from reservesweep.reserving.parameters import Value
 from reservesweep.reserving.ranges import Range
+from reservesweep.reserving.superseded import is_superseded
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader
 from reservesweep.sweep.planning.design import Design
@@ -48,6 +49,8 @@ class StoredGrid:
         lines = ["# Written from the store. `reservesweep run` on this file computes it afresh."]
         if self.is_uneven:
             lines.append("# Some scenarios in the store stopped at fewer replicates than these.")
+        if is_superseded(keywords["simulator"], self.versions[0]):
+            lines.append("# The store's rows came from a simulator that has since been corrected.")
         lines += _assignments(keywords)
         if chosen:
             lines += ["", "[set]", *_assignments(chosen)]
@@ -93,7 +96,9 @@ def _has_two_engines(model: Record) -> bool:
 
 def _alike(scenarios: Sequence[Record]) -> Iterator[tuple[Record, tuple[str, ...], list[World]]]:
     """A scenario, and the datasets that share its simulator, its ranges and all their worlds."""
-    for group in _grouped(scenarios, lambda x: (x["simulator"], x["ranges"])).values():
+    for group in _grouped(
+        scenarios, lambda x: (x["simulator"], x["simulator_version"], x["ranges"])
+    ).values():
         by_dataset = _grouped(group, lambda x: x["dataset_id"]).values()
         for texts, datasets in _grouped(by_dataset, _worlds_of).items():
             dataset_ids = tuple(filter(None, (each[0]["dataset_id"] for each in datasets)))

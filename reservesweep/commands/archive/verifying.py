@@ -29,10 +29,12 @@ from reservesweep.notes import counted, first_few
 from reservesweep.plugins.ingredients import plain_ingredients
 from reservesweep.plugins.sources import Plugin
 from reservesweep.reserving.limits import MAX_PAYMENTS
+from reservesweep.reserving.superseded import is_superseded
 from reservesweep.settings.commands import VerifySettings
 from reservesweep.store.foreign import ForeignStoreError, reading_foreign
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader
+from reservesweep.sweep.planning import corrections
 from reservesweep.sweep.planning.grid import MAX_ESTIMATES
 from reservesweep.sweep.planning.identity import row_id, scenario_hash
 from reservesweep.sweep.planning.versions import load_toolkit, refuse_other_version
@@ -43,6 +45,7 @@ Record = dict[str, Any]
 
 _DIGITS_ELSEWHERE = 8
 _ROWS_AT_ONCE = 5_000
+_CELLS = pa.schema({"scenario_id": pa.int64(), "model_id": pa.int64()})
 _NEEDS_TRUST = "it needs the archive's own code: read that, and add --trust"
 # Computing these again would end this process, or never end.
 _MISHAPS = "^it (killed its worker process|passed the timeout)"
@@ -145,8 +148,11 @@ class _Verification:
             simulator = "simulator", scenario["simulator"], scenario["simulator_version"]
             if simulator in lacking:
                 reason = lacking[simulator]
-            else:
+            elif not is_superseded(*simulator[1:]):
                 scenarios[scenario["scenario_id"]] = scenario
+        outdated = corrections.outdated(self.reader, study)
+        for (_, model_id), old in outdated.items():
+            self.passed_over[model_id] = f"rows from {old}, cannot be recomputed: that code is gone"
         usable = {}
         for model in models:
             of_model = lacking.get(("model", model["model"], model["model_version"]))
@@ -160,7 +166,7 @@ class _Verification:
             worlds = list(map(scenario_of, scenarios.values()))
             refitter = Refitter.of(self.reader, study, worlds, usable.values(), plugins)
             sound = {key: x for key, x in scenarios.items() if self._is_sound(refitter, x)}
-            self._check_rows(refitter, sound, usable)
+            self._check_rows(refitter, sound, usable, list(outdated))
 
     def _code_of(self, study: str) -> tuple[list[Plugin], dict[tuple[str, str, str], str]]:
         """The plugins that may run, and for each (kind, name, version) that cannot, the reason."""
@@ -234,9 +240,14 @@ class _Verification:
         return not wrong
 
     def _check_rows(
-        self, refitter: Refitter, scenarios: Mapping[int, Record], models: Mapping[int, str]
+        self,
+        refitter: Refitter,
+        scenarios: Mapping[int, Record],
+        models: Mapping[int, str],
+        outdated: Sequence[corrections.Cell],
     ) -> None:
         chosen = {
+            "outdated": pa.table([[x for x, _ in outdated], [x for _, x in outdated]], _CELLS),
             "scenarios": pa.table({"scenario_id": pa.array(scenarios.keys(), pa.int64())}),
             "models": list(models),
             "sample": MAX_ESTIMATES if self.settings.all else self.settings.sample,

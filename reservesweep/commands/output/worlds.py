@@ -22,7 +22,7 @@ Found = TypeVar("Found", Overview, Layers)
 
 
 def title(family: Family) -> str:
-    return f"study {family.study}, {family.simulator}"
+    return f"study {family.study}, {family.label}"
 
 
 def one_by_one(

@@ -6,12 +6,12 @@ WITH computed AS (
     GROUP BY scenario_id
 )
 SELECT
-    study, simulator, count(*) AS worlds,
+    study, simulator, simulator_version AS version, count(*) AS worlds,
     bool_or(has_future) AS has_future, count(ranges) > 0 AS is_sampled,
     greatest(count(DISTINCT dataset_id), 1) AS datasets, count(DISTINCT curve_id) AS curves
 FROM study_scenarios
 JOIN computed USING (scenario_id)
 ANTI JOIN study_assessments USING (study)
 WHERE simulator <> 'actual'
-GROUP BY study, simulator
-ORDER BY study, simulator
+GROUP BY study, simulator, simulator_version
+ORDER BY study, simulator, simulator_version

@@ -1,4 +1,4 @@
--- The scenarios of one study and simulator that have results, numbered from 0.
+-- The scenarios of one study, simulator and version that have results, numbered from 0.
 WITH computed AS (
     SELECT scenario_id, (max(replicate) + 1) * count(DISTINCT seed) AS replicates
     FROM replicate_results
@@ -9,5 +9,5 @@ SELECT
     dataset, params, ranges, replicates
 FROM study_scenarios
 JOIN computed USING (scenario_id)
-WHERE study = $study AND simulator = $simulator
+WHERE study = $study AND simulator = $simulator AND simulator_version = $simulator_version
 ORDER BY world

@@ -1,9 +1,12 @@
 -- The models and simulators that the two stores hold, in one of our studies, at different versions.
+-- A superseded simulator has scenarios of its own, so it may lie beside its successor.
 WITH ours AS (
     SELECT study, 'model ' || model AS subject, model_version AS version, $ENGINE AS engine
     FROM study_models AS m
     UNION
-    SELECT study, 'simulator ' || simulator, simulator_version, NULL FROM study_scenarios
+    SELECT study, 'simulator ' || simulator, simulator_version, NULL
+    FROM study_scenarios
+    ANTI JOIN superseded_simulators USING (simulator, simulator_version)
 ),
 theirs AS (
     SELECT study, 'model ' || model AS subject, model_version AS version, $ENGINE AS engine
@@ -11,6 +14,7 @@ theirs AS (
     UNION
     SELECT study, 'simulator ' || simulator, simulator_version, NULL
     FROM "other.store".study_scenarios
+    ANTI JOIN superseded_simulators USING (simulator, simulator_version)
 )
 SELECT
     study,

@@ -4,6 +4,7 @@
 WITH asked AS MATERIALIZED (
     FROM study_precisions
     SEMI JOIN (FROM study_models WHERE study = $study) AS own USING (model_id)
+    ANTI JOIN withdrawn_cells USING (scenario_id, model_id)
     QUALIFY requested_at = max(requested_at) OVER (PARTITION BY scenario_id)
 ),
 planned AS (
@@ -53,7 +54,7 @@ widest AS (
     FROM widths
     GROUP BY scenario_id
 )
-SELECT requests.*, study, dataset, simulator, params, theta, reached, at_most, model
+SELECT requests.*, study, dataset, simulator, simulator_version, params, theta, reached, at_most, model
 FROM requests
 JOIN study_scenarios USING (scenario_id)
 LEFT JOIN widest USING (scenario_id)

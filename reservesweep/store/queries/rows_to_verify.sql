@@ -2,6 +2,7 @@
 -- share their draws.
 SELECT replicate_results.*
 FROM replicate_results
+ANTI JOIN outdated USING (scenario_id, model_id)
 SEMI JOIN study_plans AS plans
     ON plans.scenario_id = replicate_results.scenario_id
     AND plans.model_id = replicate_results.model_id

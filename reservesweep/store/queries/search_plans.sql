@@ -2,6 +2,7 @@
 -- sizes beyond its bounds. Along another parameter those may not even lie on its scale.
 SELECT curve_id, value, scenario_id, model_id, seed, max(replicates) AS replicates
 FROM study_plans
+ANTI JOIN withdrawn_cells USING (scenario_id, model_id)
 JOIN curve_points USING (scenario_id)
 JOIN bounds USING (curve_id)
 JOIN study_models USING (model_id)

@@ -14,9 +14,11 @@ requests AS (
 SELECT requests.*
 FROM requests
 JOIN study_scenarios USING (scenario_id)
+ANTI JOIN (FROM withdrawn_cells JOIN study_models USING (model_id)) AS withdrawn
+    ON withdrawn.scenario_id = requests.scenario_id AND withdrawn.model IN (micro, macro)
 QUALIFY row_number() OVER (
     PARTITION BY
-        along, micro, macro, measure, dataset_id, simulator,
+        along, micro, macro, measure, dataset_id, simulator, simulator_version,
         CASE along
             WHEN 'theta' THEN requests.curve_id::VARCHAR
             ELSE json_merge_patch(params, json_object(along, NULL))::VARCHAR

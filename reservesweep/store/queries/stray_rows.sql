@@ -1,6 +1,6 @@
 -- How the estimates depart from the plans. A run never stores one twice, or one that is unplanned.
 WITH plans AS (
-    SELECT scenario_id, model_id, seed, max(replicates) AS replicates
+    SELECT scenario_id, model_id, seed, max(replicates) AS replicates, min(replicates) = 0 AS is_withdrawn
     FROM study_plans
     SEMI JOIN study_scenarios USING (scenario_id)
     SEMI JOIN study_models USING (model_id)
@@ -15,6 +15,6 @@ WITH plans AS (
 )
 SELECT
     coalesce(sum(stored - as_planned), 0)::BIGINT AS strays,
-    ((SELECT coalesce(sum(replicates), 0) FROM plans) - coalesce(sum(as_planned), 0))::BIGINT
-        AS pending
+    coalesce(sum(replicates - coalesce(as_planned, 0)) FILTER (NOT is_withdrawn), 0)::BIGINT AS pending
 FROM counts
+FULL JOIN plans USING (scenario_id, model_id, seed)

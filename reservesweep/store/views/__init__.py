@@ -5,6 +5,7 @@ from collections.abc import Collection
 from functools import cache
 
 from reservesweep.reserving.scoring import Z95
+from reservesweep.reserving.superseded import SIMULATORS
 from reservesweep.store import sql
 from reservesweep.store.engines import with_engine
 
@@ -28,7 +29,15 @@ NAMES = (
 )
 EXPORTED = tuple(name for name in NAMES if name not in ("crossovers_along", "overall_by_measure"))
 """Unless others are chosen. On a wide grid, `crossovers_along` has more rows than `estimates`."""
-ALL = ("scored_results", "cell_stability", "curve_points", "current_answers", *NAMES)
+_PRIVATE = (
+    "superseded_simulators",
+    "withdrawn_cells",
+    "scored_results",
+    "cell_stability",
+    "curve_points",
+    "current_answers",
+)
+ALL = (*_PRIVATE, *NAMES)
 IN_FORMAT_1 = ("estimates", "summary", "comparisons", "crossovers", "progress", "runs")
 MARK = "reservesweep"
 """The comment that tells our views from the user's own."""
@@ -48,6 +57,9 @@ def _shared(name: str) -> str:
     """
     if name == "Z95":
         return f"{Z95}"
+    if name == "SUPERSEDED":
+        rows = ((old.name, old.version, old.caveat) for old in SIMULATORS)
+        return ", ".join(f"({', '.join(map(sql.literal, row))})" for row in rows)
     return query(name) if name in ALL else sql.load(__name__, f"steps/{name}")
 
 

@@ -9,7 +9,8 @@ SELECT
         "micro": "VARCHAR", "macro": "VARCHAR", "measure": "VARCHAR", "status": "VARCHAR", "along": "VARCHAR",
         "value": "DOUBLE", "value_low": "DOUBLE", "value_high": "DOUBLE",
         "better_above": "VARCHAR", "message": "VARCHAR",
-        "value_from": "DOUBLE", "value_to": "DOUBLE"
+        "value_from": "DOUBLE", "value_to": "DOUBLE",
+        "simulator_version": "VARCHAR"
     }'))
 FROM current_answers
 WHERE view_name = 'boundaries'

@@ -14,6 +14,7 @@ SELECT
     exp(x_root - half_width) AS theta_low,
     exp(x_root + half_width) AS theta_high,
     better_above AS better_when_large, coarse, replicates, message,
-    curve_id, value_from AS theta_from, value_to AS theta_to, n_unstable AS unstable_sizes
+    curve_id, value_from AS theta_from, value_to AS theta_to, n_unstable AS unstable_sizes,
+    simulator_version
 FROM ($cross)
 ORDER BY study, dataset, simulator, params, measure, micro, macro;

@@ -58,6 +58,6 @@ SELECT
     CASE WHEN along <> 'theta' AND found[2] < value_from THEN value_from ELSE found[2] END AS value_low,
     CASE WHEN along <> 'theta' AND found[3] > value_to THEN value_to ELSE found[3] END AS value_high,
     better_above, message, value_from, value_to,
-    coarse, replicates, n_unstable AS unstable_values, curve_id
+    coarse, replicates, n_unstable AS unstable_values, curve_id, simulator_version
 FROM crossed
 ORDER BY study, dataset, simulator, along, params, measure, micro, macro;

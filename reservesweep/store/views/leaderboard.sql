@@ -154,7 +154,8 @@ SELECT
     v.mean AS coverage95,
     coalesce(e.n, 0) AS replicates, coalesce(c.n, 0) AS crps_replicates, failed, intervals,
     realised_unstable AS unstable, crps_unstable,
-    e.is_too_noisy AS too_noisy, c.is_too_noisy AS crps_too_noisy
+    e.is_too_noisy AS too_noisy, c.is_too_noisy AS crps_too_noisy,
+    s.simulator_version
 FROM cells
 JOIN study_scenarios AS s USING (scenario_id)
 JOIN study_models AS m USING (model_id)
@@ -162,4 +163,6 @@ JOIN stability USING (scenario_id, model_id)
 LEFT JOIN (FROM results WHERE measure = 'error') AS e USING (scenario_id, model_id)
 LEFT JOIN (FROM results WHERE measure = 'crps') AS c USING (scenario_id, model_id)
 LEFT JOIN (FROM results WHERE measure = 'coverage') AS v USING (scenario_id, model_id)
-ORDER BY s.study, s.dataset, s.simulator, s.curve_id, s.theta, e.place NULLS LAST, m.position;
+ORDER BY
+    s.study, s.dataset, s.simulator, s.simulator_version, s.curve_id, s.theta,
+    e.place NULLS LAST, m.position;

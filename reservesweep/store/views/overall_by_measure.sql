@@ -12,7 +12,8 @@ SELECT
         "best_share": "DOUBLE", "best_share_low": "DOUBLE", "best_share_high": "DOUBLE",
         "coverage95": "DOUBLE", "coverage95_low": "DOUBLE", "coverage95_high": "DOUBLE",
         "failed": "BIGINT", "unstable_worlds": "BIGINT",
-        "is_leading": "BOOLEAN"
+        "is_leading": "BOOLEAN",
+        "simulator_version": "VARCHAR"
     }'))
 FROM current_answers
 WHERE view_name = 'overall_by_measure'

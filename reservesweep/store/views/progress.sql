@@ -1,9 +1,15 @@
 -- One row per study and model. Pending work is planned minus stored; there is no "running" flag.
 CREATE VIEW progress AS
 WITH plans AS (
-    SELECT model_id, scenario_id, seed, max(replicates) AS replicates
+    SELECT model_id, scenario_id, max(replicates) AS replicates
     FROM study_plans
+    ANTI JOIN withdrawn_cells USING (scenario_id, model_id)
     GROUP BY model_id, scenario_id, seed
+    UNION ALL
+    SELECT model_id, scenario_id, count(replicate)
+    FROM withdrawn_cells
+    LEFT JOIN replicate_results USING (scenario_id, model_id)
+    GROUP BY model_id, scenario_id
 ),
 planned AS (
     SELECT model_id, count(DISTINCT scenario_id) AS scenarios, sum(replicates)::BIGINT AS planned

@@ -7,7 +7,8 @@ SELECT
         "simulator": "VARCHAR", "measure": "VARCHAR", "model": "VARCHAR", "against": "VARCHAR", "parameter": "VARCHAR",
         "share": "DOUBLE", "share_low": "DOUBLE", "share_high": "DOUBLE",
         "total": "DOUBLE", "total_low": "DOUBLE", "total_high": "DOUBLE",
-        "spread": "DOUBLE"
+        "spread": "DOUBLE",
+        "simulator_version": "VARCHAR"
     }'))
 FROM current_answers
 WHERE view_name = 'sensitivity'

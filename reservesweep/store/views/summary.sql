@@ -72,10 +72,11 @@ SELECT
     ) / nullif(realised, 0) AS calibration_mcse,
     coverage95, sqrt(coverage95 * (1 - coverage95) / n_both) AS coverage95_mcse,
     m.uses, s.valuation, n_msep AS intervals, crps, crps_mcse, ks, median_error,
-    coalesce(unstable, false) AS unstable, median_reserve, median_rmsep, far_from_chain_ladder
+    coalesce(unstable, false) AS unstable, median_reserve, median_rmsep, far_from_chain_ladder,
+    s.simulator_version
 FROM calibrated
 LEFT JOIN distances USING (scenario_id, model_id)
 LEFT JOIN medians USING (scenario_id, model_id)
 JOIN study_scenarios AS s USING (scenario_id)
 JOIN study_models AS m USING (model_id)
-ORDER BY s.study, s.dataset, s.simulator, s.valuation, s.curve_id, s.theta, m.position;
+ORDER BY s.study, s.dataset, s.simulator, s.simulator_version, s.valuation, s.curve_id, s.theta, m.position;

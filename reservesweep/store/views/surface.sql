@@ -8,7 +8,8 @@ SELECT
         "relative_error": "DOUBLE", "low": "DOUBLE", "high": "DOUBLE",
         "tied_with_best": "BOOLEAN",
         "along": "VARCHAR",
-        "params": "JSON"
+        "params": "JSON",
+        "simulator_version": "VARCHAR"
     }'))
 FROM current_answers
 WHERE view_name = 'surface'

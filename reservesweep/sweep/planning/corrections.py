@@ -1,159 +1,161 @@
-"""Studies that hold version 1 of `incurred`, which was scored with its tail.
+"""Studies that hold wrong results, from one of the versions in `reserving/superseded.py`.
 
-No outcome reaches beyond the last lag, so its rows are wrong wherever case reserves are left
-there. They stay as they are, and corrected rows are never pooled with them: in such a study those
-go under the name `incurred:tail=no`, which gives the same numbers as version 2.
+Those rows stay as they are, and none is ever added to them. If their work is unfinished, their
+plans are withdrawn, and the same plans and requests are made for the corrected code beside them.
 """
 
-from collections.abc import Sequence
+import json
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
+from reservesweep.errors import InputError
 from reservesweep.notes import warn
+from reservesweep.plugins.loading import catalogue_for
 from reservesweep.reserving.catalogue import Catalogue
-from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.estimates import Estimates
 from reservesweep.reserving.models.base import Model
-from reservesweep.reserving.named_arrays import CASE
-from reservesweep.store.additions import MODELS, Additions
+from reservesweep.reserving.superseded import MODELS, SIMULATORS, Superseded
+from reservesweep.store.additions import Additions
 from reservesweep.store.queries import stored_query
-from reservesweep.store.reader import Reader, reading
+from reservesweep.store.reader import Reader
 from reservesweep.store.rows import ReplicateKeys, ResultRows
-from reservesweep.sweep.planning.identity import row_id
+from reservesweep.store.writer import Writer
+from reservesweep.sweep.planning.grid import Curve, Grid, Point
+from reservesweep.sweep.planning.identity import row_id, scenario_hash, with_defaults
+from reservesweep.sweep.planning.plan import Plan
 
-_OLD_VERSION = "1"
-_CORRECTED_VERSION = "2"
-_WITH_TAIL = ["incurred", "incurred:tail"]
-_WITHOUT_TAIL = "incurred:tail=no"
+Cell = tuple[int, int]
+"""A scenario_id and a model_id."""
+
+_PLAN_KEY = ["scenario_id", "model_id", "seed"]
+_NAMING_COLUMNS = ("scenario_id", "curve_id", "model_id", "micro", "macro")
+
+
+@dataclass(frozen=True)
+class Correction:
+    """What to add to the study, and the plans that are then `wanted` in place of the old."""
+
+    additions: Additions
+    wanted: pa.Table
+
+    @property
+    def failures(self) -> ResultRows:
+        keys = ReplicateKeys(*np.zeros((2, 0), np.int64), np.zeros(0, np.int32))
+        return ResultRows.of(Estimates.failed(0, ""), 0, keys)
+
+
+def outdated(reader: Reader, study: str) -> dict[Cell, Superseded]:
+    """The study's cells whose rows are wrong, each with the version that is at fault."""
+    dataset = cache(reader.dataset)
+    faults = {}
+    for old in (*MODELS, *SIMULATORS):
+        named = {"kind": old.kind, "name": old.name, "version": old.version}
+        for row in reader.rows(stored_query("cells_of_version"), study=study, **named):
+            if old in SIMULATORS or old.was_wrong_on(row["simulator"], dataset(row["dataset_id"])):
+                faults[row["scenario_id"], row["model_id"]] = old
+    return faults
+
+
+def correction(
+    reader: Reader, study: str, wanted: pa.Table, reopened: Iterable[Cell] = ()
+) -> Correction | None:
+    """None unless an outdated cell lacks some of its plan, or is `reopened` for more work."""
+    if not (faults := outdated(reader, study)):
+        return None
+    plans = reader.table(stored_query("study_plans"), study=study)
+    is_outdated = [cell in faults for cell in cells_of(plans)]
+    withdrawn = plans.filter(pa.array(is_outdated, pa.bool_()))
+    unfinished = cells_of(reader.table(stored_query("gaps"), wanted=withdrawn))
+    if not unfinished and set(cells_of(withdrawn)).isdisjoint(reopened):
+        return None
+
+    plan, renamed = _beside(reader, study, {cell: faults[cell] for cell in cells_of(withdrawn)})
+    additions = replace(plan, wanted=_largest(_carried(plans, renamed))).additions(reader)
+    nothing_more = pa.repeat(pa.scalar(0, pa.int32()), len(withdrawn))
+    withdrawals = withdrawn.select(_PLAN_KEY).append_column("replicates", nothing_more)
+    additions = replace(
+        additions,
+        plans=pa.concat_tables([additions.plans, withdrawals]),
+        searches=_carried(reader.table(stored_query("searches"), study=study), renamed),
+        precisions=_carried(reader.table(stored_query("precision_requests"), study=study), renamed),
+    )
+    kept = wanted.filter(pa.array([cell not in faults for cell in cells_of(wanted)], pa.bool_()))
+    return Correction(additions, _largest(pa.concat_tables([kept, _carried(wanted, renamed)])))
+
+
+superseded = correction
+
+
+def reopen(writer: Writer, study: str, plans: pa.Table) -> None:
+    """These plans are about to get more work. If one is outdated, that goes to its correction."""
+    with writer.reading() as reader:
+        found = correction(reader, study, plans, cells_of(plans))
+    if found:
+        writer.add_plan(found.additions)
 
 
 def without_tail(model: Model) -> Model:
     """The model whose reserve is the part of this one's that an outcome can test."""
-    return Catalogue().model(_WITHOUT_TAIL) if model.name in _WITH_TAIL else model
+    return next((Catalogue().model(x.successor) for x in MODELS if x.name == model.name), model)
 
 
-def models_to_store(
-    db: Path, study: str, models: Sequence[Model], simulator: str, datasets: Sequence[Dataset]
-) -> list[Model]:
-    """The models of a new grid, under the names and versions that keep its rows apart."""
-    if not datasets or not any(model.name in _WITH_TAIL for model in models):
-        # A simulated world leaves no case reserves, so there the two versions are one.
-        return list(models)
-    outdated = []
-    if db.is_file() and any(_was_wrong(simulator, dataset) for dataset in datasets):
-        with reading(db) as reader:
-            outdated = _outdated(reader, study)
-    chosen = {}
-    for model in models:
-        if model.name in outdated:
-            _warn(study, model.name)
-            model = without_tail(model)
-        elif model.name in _WITH_TAIL:
-            model = replace(model, version=_CORRECTED_VERSION)
-        chosen[model.name] = model
-    return list(chosen.values())
+def cells_of(rows: pa.Table) -> list[Cell]:
+    return list(zip(rows["scenario_id"].to_pylist(), rows["model_id"].to_pylist(), strict=True))
 
 
-@dataclass(frozen=True)
-class Superseded:
-    """What takes the place of work that would add wrong rows to a study.
+def _beside(
+    reader: Reader, study: str, faults: Mapping[Cell, Superseded]
+) -> tuple[Plan, dict[Any, Any]]:
+    """The corrected scenarios and models, and for each old id or name the one that succeeds it."""
+    renamed: dict[Any, Any] = {}
+    successors = {}
+    catalogue = catalogue_for([], [])
+    for old in set(MODELS).intersection(faults.values()):
+        warn(old.note(study))
+        successors[old.successor] = catalogue.model(old.successor)
+        renamed[old.name] = old.successor
+        renamed[row_id(study, old.name)] = row_id(study, old.successor)
 
-    That work gets `failures` for its rows, so that the study can be finished. The `additions` plan
-    the corrected model beside it, and `wanted` holds the plans of both.
-    """
-
-    additions: Additions
-    failures: ResultRows
-    wanted: pa.Table
-
-
-def superseded(reader: Reader, study: str, wanted: pa.Table) -> Superseded | None:
-    """For the first outdated model that has such work among the `wanted` plans."""
-    for name in _outdated(reader, study):
-        plans = wanted.filter(pc.field("model_id") == row_id(study, name))
-        gaps = _where_wrong(reader, reader.table(stored_query("gaps"), wanted=plans))
-        if not gaps.num_rows:
+    dataset = cache(reader.dataset)
+    chosen = [scenario_id for (scenario_id, _), old in faults.items() if old in SIMULATORS]
+    curves: dict[int, Curve] = {}
+    warnings = {}
+    points = []
+    for row in reader.rows(stored_query("scenarios_to_correct"), study=study, scenarios=chosen):
+        simulator = catalogue.simulator(row["simulator"])
+        params = with_defaults(simulator, json.loads(row["params"]))
+        del params["theta"]
+        curve = Curve(row["dataset_id"] and dataset(row["dataset_id"]), simulator, params)
+        try:
+            simulator.check(curve.dataset)
+        except InputError as refusal:
+            warn(f"{row['dataset']} at θ = {row['theta']:g} is left unfinished: {refusal}")
             continue
-        _warn(study, name)
-        model_ids = pa.repeat(row_id(study, _WITHOUT_TAIL), plans.num_rows)
-        beside = plans.set_column(plans.column_names.index("model_id"), "model_id", model_ids)
-        new_plans = reader.table(stored_query("new_plans"), wanted=beside)
-        both = pa.concat_tables([wanted, beside.cast(wanted.schema)])
-        largest = both.group_by(["scenario_id", "model_id", "seed"]).aggregate(
-            [("replicates", "max")]
-        )
-        return Superseded(
-            Additions(models=_corrected_model(reader, study), plans=new_plans),
-            _failures(gaps, row_id(study, name)),
-            largest.rename_columns({"replicates_max": "replicates"}),
-        )
-    return None
+        curve = curves.setdefault(row["curve_id"], curve)
+        points.append(Point(curve, row["theta"], 0))
+        warnings[row["dataset_id"]] = row["warnings"] or []
+        renamed[row["curve_id"]] = row_id(study, curve.hash)
+        scenario = scenario_hash(curve.dataset_id, simulator, curve.at(row["theta"]))
+        renamed[row["scenario_id"]] = row_id(study, scenario)
+    models = list(successors.values())
+    return Plan.of(Grid(study, points, models, [], "fast", catalogue, (), warnings)), renamed
 
 
-def _outdated(reader: Reader, study: str) -> list[str]:
-    stored = reader.rows(stored_query("ingredients"), study=study)
-    return [x["name"] for x in stored if x["name"] in _WITH_TAIL and x["version"] == _OLD_VERSION]
+def _carried(table: pa.Table, renamed: Mapping[Any, Any]) -> pa.Table:
+    """The rows that name something outdated, with its successor in its place."""
+    rows = [
+        row | changes
+        for row in table.to_pylist()
+        if (changes := {x: renamed[row[x]] for x in _NAMING_COLUMNS if row.get(x) in renamed})
+    ]
+    return pa.Table.from_pylist(rows, table.schema)
 
 
-def _was_wrong(simulator: str, dataset: Dataset) -> bool:
-    """Whether version 1 could hold a tail here. It had none for a part of the future."""
-    if simulator == "twin":
-        return True
-    if dataset.testable.layout.predicts_in_part or not dataset.data.has(CASE):
-        return False
-    return bool(np.nan_to_num(dataset.data.array(CASE)[:, -1]).any())
-
-
-def _where_wrong(reader: Reader, gaps: pa.Table) -> pa.Table:
-    @cache
-    def was_wrong(simulator: str, dataset_id: str) -> bool:
-        return _was_wrong(simulator, reader.dataset(dataset_id))
-
-    scenarios = reader.rows(stored_query("scenarios_on_data"), gaps=gaps)
-    wrong = [x["scenario_id"] for x in scenarios if was_wrong(x["simulator"], x["dataset_id"])]
-    return gaps.filter(pc.field("scenario_id").isin(pa.array(wrong, pa.int64())))
-
-
-def _corrected_model(reader: Reader, study: str) -> pa.Table | None:
-    """Its row for the study, unless that has it already."""
-    stored = [x["model"] for x in reader.rows(stored_query("model_levels")) if x["study"] == study]
-    if _WITHOUT_TAIL in stored:
-        return None
-    model = Catalogue().model(_WITHOUT_TAIL)
-    row = {
-        "model_id": row_id(study, model.name),
-        "study": study,
-        "model": model.name,
-        "position": len(stored),
-        "level": model.level,
-        "uses": model.uses,
-        "model_version": model.version,
-        "engine": "fast",
-    }
-    return pa.Table.from_pylist([row], MODELS)
-
-
-def _failures(gaps: pa.Table, model_id: int) -> ResultRows:
-    ranges = zip(gaps["gap_start"].to_pylist(), gaps["gap_stop"].to_pylist(), strict=True)
-    replicates = [np.arange(start, stop, dtype=np.int32) for start, stop in ranges]
-    lengths = list(map(len, replicates))
-    keys = ReplicateKeys(
-        scenario_id=gaps["scenario_id"].to_numpy().repeat(lengths),
-        seed=gaps["seed"].to_numpy().repeat(lengths),
-        replicate=np.concatenate(replicates),
-    )
-    reason = f"version {_OLD_VERSION} was scored with its tail; see {_WITHOUT_TAIL} instead"
-    return ResultRows.of(Estimates.failed(sum(lengths), reason), model_id, keys)
-
-
-def _warn(study: str, name: str) -> None:
-    warn(
-        f'study "{study}" holds version {_OLD_VERSION} of {name}, which was scored on money that '
-        "is paid after the last lag, and so is in no outcome. Those rows stay as they are; "
-        f"the corrected ones are stored beside them, as {_WITHOUT_TAIL}"
-    )
+def _largest(plans: pa.Table) -> pa.Table:
+    largest = plans.group_by(_PLAN_KEY).aggregate([("replicates", "max")])
+    return largest.rename_columns({"replicates_max": "replicates"})

@@ -21,7 +21,6 @@ from reservesweep.reserving.ranges import Range
 from reservesweep.reserving.simulators.base import Simulator
 from reservesweep.settings.commands import GridSettings
 from reservesweep.settings.value_lists import THETA, values_of
-from reservesweep.sweep.planning.corrections import models_to_store
 from reservesweep.sweep.planning.design import Design
 from reservesweep.sweep.planning.identity import scenario_hash, with_defaults
 from reservesweep.sweep.planning.portfolios import (
@@ -30,6 +29,7 @@ from reservesweep.sweep.planning.portfolios import (
     read_portfolios,
     warn_of_skipped,
 )
+from reservesweep.sweep.planning.versions import models_to_store
 
 MAX_SCENARIOS = 1_000_000
 MAX_ESTIMATES = 2_000_000_000

@@ -13,11 +13,13 @@ import numpy as np
 import pyarrow as pa
 
 from reservesweep.errors import InputError
+from reservesweep.notes import warn
 from reservesweep.plugins.ingredients import origin_of
 from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.features import Features
 from reservesweep.reserving.limits import MAX_PAYMENTS
 from reservesweep.reserving.simulators.actual import ACTUAL
+from reservesweep.reserving.superseded import SIMULATORS
 from reservesweep.store import additions
 from reservesweep.store.additions import Additions
 from reservesweep.store.queries import stored_query
@@ -54,6 +56,7 @@ class Plan:
     def additions(self, reader: Reader) -> Additions:
         """The rows that the store lacks."""
         self._refuse_other_versions(reader)
+        self._note_corrections(reader)
         study = self.grid.study
         size = reader.rows(stored_query("study_size"), study=study, wanted=self.wanted)
         check_study_size(**size[0])
@@ -81,7 +84,7 @@ class Plan:
 
         The dates of a backtest are one history, and so they share its name.
         """
-        is_backtest = self.grid.curves[0].simulator is ACTUAL
+        is_backtest = any(curve.simulator is ACTUAL for curve in self.grid.curves)
         stored = reader.rows(stored_query("dataset_names"))
         stored = [row for row in stored if row["study"] == self.grid.study]
         names = {row["dataset_id"]: row["dataset"] for row in stored}
@@ -138,6 +141,15 @@ class Plan:
             for position, model in enumerate(new, len(stored))
         ]
         return _table(rows, additions.MODELS)
+
+    def _note_corrections(self, reader: Reader) -> None:
+        """When a study first gets a corrected simulator beside the old."""
+        study = self.grid.study
+        used = {curve.simulator.name for curve in self.grid.curves}
+        for old in (x for x in SIMULATORS if x.name in used):
+            held = reader.rows(stored_query("simulator_versions"), study=study, simulator=old.name)
+            if [row["version"] for row in held] == [old.version]:
+                warn(old.note(study))
 
     def _refuse_other_versions(self, reader: Reader) -> None:
         grid = self.grid

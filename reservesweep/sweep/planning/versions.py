@@ -1,18 +1,24 @@
 """Matching the models and simulators that a study names to the code that is here now."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from reservesweep.errors import InputError
+from reservesweep.notes import warn
 from reservesweep.plugins.ingredients import plain_ingredients
 from reservesweep.plugins.loading import PluginCatalogue, catalogue_for
 from reservesweep.plugins.sources import FUNCTION, Plugin
+from reservesweep.reserving.catalogue import Catalogue
+from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.features import Features, derivable
 from reservesweep.reserving.fitting import Engine
 from reservesweep.reserving.models.base import Model
+from reservesweep.reserving.superseded import MODELS, Superseded
 from reservesweep.settings.keywords import File
 from reservesweep.store.queries import stored_query
-from reservesweep.store.reader import Reader
+from reservesweep.store.reader import Reader, reading
 from reservesweep.sweep.tasks import Toolkit
 
 
@@ -51,6 +57,22 @@ def refuse_other_version(stored: dict[str, Any], catalogue: PluginCatalogue) -> 
         )
 
 
+def models_to_store(
+    db: Path, study: str, models: Sequence[Model], simulator: str, datasets: Sequence[Dataset]
+) -> list[Model]:
+    """The models of a new grid, under the names and versions that keep corrected rows apart."""
+    chosen = {model.name: model for model in models}
+    # A simulated world never showed the fault, so there the two versions are one.
+    for old in (x for x in MODELS if x.name in chosen and datasets):
+        if any(old.was_wrong_on(simulator, x) for x in datasets) and _holds(db, study, old):
+            warn(old.note(study))
+            chosen[old.name] = Catalogue().model(old.successor)
+        else:
+            model = chosen[old.name]
+            chosen[old.name] = replace(model, version=model.other_versions[-1])
+    return list({model.name: model for model in chosen.values()}.values())
+
+
 def engine_for(model: Model, asked: Engine, given: Iterable[Features]) -> Engine:
     """The engine that would really fit the model, to data that gives any of these.
 
@@ -59,6 +81,16 @@ def engine_for(model: Model, asked: Engine, given: Iterable[Features]) -> Engine
     if model.reference and any(model.wants <= derivable(features) for features in given):
         return asked
     return "fast"
+
+
+def _holds(db: Path, study: str, old: Superseded) -> bool:
+    if not db.is_file():
+        return False
+    with reading(db) as reader:
+        stored = reader.rows(stored_query("ingredients"), study=study)
+    return any(
+        (x["kind"], x["name"], x["version"]) == (old.kind, old.name, old.version) for x in stored
+    )
 
 
 def _what_changed(stored: dict[str, Any]) -> str:

@@ -60,7 +60,8 @@ SELECT
     CASE measure
         WHEN 'claimed' THEN x.claimed_unstable OR y.claimed_unstable
         ELSE x.realised_unstable OR y.realised_unstable
-    END AS unstable
+    END AS unstable,
+    s.simulator_version
 FROM means
 JOIN stability AS x ON x.scenario_id = means.scenario_id AND x.model_id = micro_id
 JOIN stability AS y ON y.scenario_id = means.scenario_id AND y.model_id = macro_id

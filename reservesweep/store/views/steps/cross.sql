@@ -129,6 +129,7 @@ intervals AS (
 curves AS (
     SELECT
         curve, study, curve_id, along, dataset, simulator, micro, macro, measure,
+        any_value(simulator_version) AS simulator_version,
         json_merge_patch(any_value(params), json_object(along, NULL)) AS params,
         CASE along WHEN 'theta' THEN 'size' ELSE 'value' END AS noun,
         sum(replicates)::BIGINT AS replicates,
@@ -174,7 +175,7 @@ SELECT
             'the difference is within the Monte Carlo error at %d of %d %ss', n_unclear, n_points, noun
         )
     END AS message,
-    replicates, value_from, value_to, n_unstable
+    replicates, value_from, value_to, n_unstable, simulator_version
 FROM curves
 LEFT JOIN crossings USING (curve)
 LEFT JOIN intervals USING (curve)

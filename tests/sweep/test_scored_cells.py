@@ -1,32 +1,17 @@
-"""A reserve and its outcome cover the same cells, and rows from before they did are kept apart."""
+"""A reserve and its outcome cover the same cells."""
 
 import json
-from contextlib import contextmanager
 
-import duckdb
 import pytest
 from pytest import approx
 
 import reservesweep
 from reservesweep.plugins.models import IGNORES_THE_CELLS
-from reservesweep.reserving.fitting import fit_models
-from reservesweep.sweep.execution import fitting
-from reservesweep.sweep.planning import corrections
 from tests.support import EXAMPLES, ROOT, estimates
 
 # At 2023 the whole future up to the last lag is known, and at 2024 only a part of it.
 RUNS = f"'{EXAMPLES / 'loss_runs'}' --origins 2021:2023"
-BACKTEST = f"backtest {RUNS} --workers 0 --models mack,incurred"
 PUBLIC_RUNS = ROOT.parent / "shared" / "data" / "claims" / "loss_runs"
-
-
-@contextmanager
-def as_released():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(corrections, "_CORRECTED_VERSION", "1")
-        patch.setattr(corrections, "_outdated", lambda *_: [])
-        patch.setattr(fitting, "fit_models", lambda *x, **asked: fit_models(*x))
-        yield
 
 
 def reserves(rows):
@@ -65,48 +50,6 @@ def test_simulated_futures_leave_out_the_tail_too(cli, simulator):
     )
     assert all(json.loads(row["details"])["after_last_lag"] > 0 for row in scored)
     assert [(x["reserve"], x["msep"]) for x in scored] == [(x["reserve"], x["msep"]) for x in plain]
-
-
-@pytest.mark.thorough
-def test_corrected_rows_go_beside_the_old(cli):
-    with as_released():
-        old = reserves(cli.json(f"{BACKTEST} --valuation 2023"))
-    stored = estimates("results.duckdb")
-
-    assert "stored beside them, as incurred:tail=no" in cli(f"{BACKTEST} --valuation 2023").stderr
-    new = reserves(cli.json(f"{BACKTEST} --valuation 2023"))
-    fresh = reserves(cli.json(f"{BACKTEST} --valuation 2023 --study fresh"))
-    assert new == {"mack": old["mack"], "incurred:tail=no": fresh["incurred"]}
-    assert fresh["incurred"] < old["incurred"]
-    kept = "study <> 'fresh' AND model <> 'incurred:tail=no'"
-    assert estimates("results.duckdb", kept).equals(stored)
-    again = cli(f"{BACKTEST} --valuation 2023 --study fresh").stderr
-    assert "Nothing to compute" in again and "beside" not in again
-
-
-def test_old_rows_that_were_right_are_kept_and_used(cli):
-    with as_released():
-        cli(f"{BACKTEST} --valuation 2024")
-    said = cli(f"{BACKTEST} --valuation 2024").stderr
-    assert "Nothing to compute" in said and "beside" not in said
-
-
-@pytest.mark.slow
-def test_resume_adds_no_wrong_row_and_finishes_the_study(cli):
-    with as_released():
-        cli(f"{BACKTEST} --valuation 2023:2024")
-    with duckdb.connect("results.duckdb") as store:
-        store.execute("DELETE FROM replicate_results")
-    assert "beside" in cli("resume --workers 0").stderr
-    rows = cli.sql("SELECT model, status, reserve FROM estimates WHERE model <> 'mack'")
-    old = [row for row in rows if row["model"] == "incurred"]
-    corrected = [row for row in rows if row["model"] == "incurred:tail=no"]
-    assert sorted(row["status"] for row in old) == ["failed", "ok"]
-    fresh = cli.json(
-        f"backtest {RUNS} --workers 0 --models incurred --valuation 2023:2024 --db new.duckdb"
-    )
-    assert sorted(row["reserve"] for row in corrected) == sorted(row["reserve"] for row in fresh)
-    assert "Nothing to compute" in cli("resume --workers 0").stderr
 
 
 def test_a_plugin_that_ignores_the_cells_asked_for_gets_a_note(tmp_path):
