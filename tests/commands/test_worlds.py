@@ -216,6 +216,12 @@ def test_on_lifecycle_the_surfaces_agree_with_direct_runs_in_worlds_that_they_ha
     assert len(z) == 100 and np.mean(np.abs(z) < 1.96) >= 0.85 and abs(z.mean()) < 0.5
 
 
+def test_a_resume_with_nothing_to_do_does_not_make_the_stored_rows_again(study, monkeypatch):
+    monkeypatch.delattr("reservesweep.analysis.surfaces.stored.standard_rows")
+    result = study(f"resume --plugin {known_worlds.__file__} --workers 0")
+    assert "For the map" in result.output
+
+
 def test_stored_models_can_be_named_with_the_steps_that_made_them(cli):
     models = "--models mack:periods=3:5:2"
     cli.compute(f"run --theta 20,40 {models} --replicates 8 --workers 0")
