@@ -89,11 +89,10 @@ class Session:
                     return
                 toolkit, catalogue = self.toolkit(reader, pending.ingredients)
                 datasets = reader.encoded_datasets(pending.dataset_ids)
-                superseded = corrections.superseded(reader, self.study, wanted)
-            if superseded:
-                self.writer.add_plan(superseded.additions)
-                self.writer.add_results(superseded.failures)
-                self.complete(superseded.wanted)
+                correction = corrections.correction(reader, self.study, wanted)
+            if correction:
+                self.writer.add_plan(correction.additions)
+                self.complete(correction.wanted)
                 return
             if not self.has_started:
                 self.record("started")

@@ -10,20 +10,17 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from reservesweep.errors import InputError
 from reservesweep.notes import warn
 from reservesweep.plugins.loading import catalogue_for
 from reservesweep.reserving.catalogue import Catalogue
-from reservesweep.reserving.estimates import Estimates
 from reservesweep.reserving.models.base import Model
 from reservesweep.reserving.superseded import MODELS, SIMULATORS, Superseded
 from reservesweep.store.additions import Additions
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader
-from reservesweep.store.rows import ReplicateKeys, ResultRows
 from reservesweep.store.writer import Writer
 from reservesweep.sweep.planning.grid import Curve, Grid, Point
 from reservesweep.sweep.planning.identity import row_id, scenario_hash, with_defaults
@@ -42,11 +39,6 @@ class Correction:
 
     additions: Additions
     wanted: pa.Table
-
-    @property
-    def failures(self) -> ResultRows:
-        keys = ReplicateKeys(*np.zeros((2, 0), np.int64), np.zeros(0, np.int32))
-        return ResultRows.of(Estimates.failed(0, ""), 0, keys)
 
 
 def outdated(reader: Reader, study: str) -> dict[Cell, Superseded]:
@@ -86,9 +78,6 @@ def correction(
     )
     kept = wanted.filter(pa.array([cell not in faults for cell in cells_of(wanted)], pa.bool_()))
     return Correction(additions, _largest(pa.concat_tables([kept, _carried(wanted, renamed)])))
-
-
-superseded = correction
 
 
 def reopen(writer: Writer, study: str, plans: pa.Table) -> None:
