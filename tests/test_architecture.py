@@ -27,7 +27,9 @@ def test_analysis_fits_no_model():
 
 
 def test_there_is_one_fitting_path():
-    outside = {parts for parts in files_matching(r"\bfit_(sample|models)\(") if parts[0] != "reserving"}
+    outside = {
+        parts for parts in files_matching(r"\bfit_(sample|models)\(") if parts[0] != "reserving"
+    }
     assert outside == {("sweep", "execution", "fitting.py")}
 
 

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
@@ -16,11 +15,16 @@ from reservesweep.analysis.surfaces.errors import Surface
 from reservesweep.analysis.surfaces.space import Axis
 from reservesweep.reserving.arrays import Floats
 
-_SIZE = (6.4, 4.6)
-_MOST_BANDS = 9
+_SIZE = (7.2, 4.9)
+_MOST_BANDS = 7
+# The share of the map at each end that is left off the scale, so that no corner sets the steps.
+_OFF_THE_SCALE = 0.02
 # In percentage points, for a gain that is the same everywhere.
 _LEAST_SPAN = 1.0
-_CHARACTERS_ALONG = {"x": 60, "y": 42}
+_CHARACTERS_ALONG = {"x": 48, "y": 36}
+# A label nearer to the edge would be cut off.
+_MARGIN = 0.035
+_LABEL_BOX = {"boxstyle": "round,pad=0.2", "facecolor": "white", "linewidth": 0}
 _HATCH = "////"
 _HATCH_COLOUR = "#1f232866"
 
@@ -30,7 +34,7 @@ def gain_map(
 ) -> Axes:
     """`log_ratio` is of the two layers' errors, `over` two axes, which may have `labels`."""
     axes = new_axes("", "", size=_SIZE)
-    axes.set_title(title, color=INK, size=11)
+    axes.set_title(title, color=INK, size=12, pad=10)
     axes.grid(False)
     axes.spines[:].set_visible(True)
     scales = list(map(Scale.for_map, over))
@@ -40,12 +44,13 @@ def gain_map(
     value, half_width = (each.reshape(len(y), -1) for each in log_ratio.at(points))
     gain = -100 * np.expm1(value)
 
-    ends = gain.min(), max(gain.max(), gain.min() + _LEAST_SPAN)
+    low, high = np.quantile(gain, [_OFF_THE_SCALE, 1 - _OFF_THE_SCALE])
+    ends = low, max(high, low + _LEAST_SPAN)
     levels = np.asarray(MaxNLocator(_MOST_BANDS, steps=[1, 2, 5, 10]).tick_values(*ends))
-    colours = ListedColormap(_colours(levels))
-    norm = BoundaryNorm(levels, colours.N)
     place = axes.transAxes
-    bands = axes.contourf(x, y, gain, levels, cmap=colours, norm=norm, transform=place)
+    bands = axes.contourf(
+        x, y, gain, levels, colors=_colours(levels), extend="both", transform=place
+    )
     lines = axes.contour(x, y, gain, levels, colors=INK, linewidths=0.6, transform=place)
     lines.set_linestyle("solid")
     if (is_unclear := np.abs(value) < half_width).any():
@@ -59,22 +64,26 @@ def gain_map(
         if label := labels.get(scale.axis.name):
             axes.set(**{f"{side}label": textwrap.fill(label, _CHARACTERS_ALONG[side])})
     bar = figure_of(axes).colorbar(bands, ticks=levels, format=_in_points, pad=0.02)
-    bar.set_label("Fall in the real error")
+    bar.set_label("Gain: the share by which the real error falls")
     if is_unclear.any():
         key = Patch(fill=False, hatch=_HATCH, edgecolor=_HATCH_COLOUR, hatch_linewidth=0.6)
-        add_key(axes, [("the 95% interval holds zero", key)])
+        add_key(axes, [("no clear gain or loss (95% interval)", key)])
     figure_of(axes).draw_without_rendering()  # Labels are placed on the final layout.
-    axes.clabel(lines, fmt=_in_points, fontsize=9)
+    for text in axes.clabel(lines, fmt=_in_points, fontsize=10, inline=False):
+        at = (text.get_transform() - place).transform(text.get_position())
+        is_inside = np.minimum(at, 1 - at).min() > _MARGIN
+        text.set(rotation=0, visible=is_inside, bbox=_LABEL_BOX, zorder=3)
     return axes
 
 
 def _colours(levels: Floats) -> Floats:
-    """Of each band: blue for a gain and orange for a loss, deeper as they grow."""
-    middles = (levels[1:] + levels[:-1]) / 2
-    depths = 0.7 * np.abs(middles) / np.abs(middles).max()
+    """Of each band, and beyond both ends: blue for a gain and orange for a loss."""
+    step = levels[1] - levels[0]
+    middles = np.append(levels, levels[-1] + step) - step / 2
+    depths = 0.08 + 0.67 * np.abs(middles) / np.abs(middles).max()
     is_gain = (middles > 0)[:, np.newaxis]
     return np.where(is_gain, colormaps["Blues"](depths), colormaps["Oranges"](depths))
 
 
 def _in_points(gain: float, _: object = None) -> str:
-    return f"{gain + 0:g}%".replace("-", "−")
+    return f"{gain:+g}%".replace("-", "−") if gain else "0"
