@@ -92,8 +92,6 @@ def test_every_command_and_flag_is_in_the_manual():
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.name)
 def test_example_study_files_run(cli, tmp_path, path):
-    if path.name == "contest.toml":
-        pytest.skip("tests/test_contest.py runs this one")
     if path.name == "layers.toml":
         pytest.skip("tests/commands/test_layers.py runs this one")
     if "cluster" in merged(path, {}):
