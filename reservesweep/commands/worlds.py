@@ -39,6 +39,7 @@ _LAYERS_SCHEMA = pa.schema(
     | dict.fromkeys(["relative_error", "relative_error_low", "relative_error_high"], pa.float64())
     | {"over": pa.string()}
     | dict.fromkeys(["gain", "gain_low", "gain_high"], pa.float64())
+    | {"simulator_version": pa.string()}
 )
 
 

@@ -120,15 +120,10 @@ class Layers:
             value, half_width = fitted.surface(layer, over).along(list(point)).at(point)
             return [math.exp(value[0] + side * half_width[0]) for side in (0, -1, 1)]
 
-        family = self.family
         rows: Rows = []
         for layer in self.layers:
             error, low, high = with_interval(layer.name)
-            row: dict[str, Any] = {
-                "study": family.study,
-                "simulator": family.simulator,
-                "params": point,
-            }
+            row: dict[str, Any] = {**self.family.columns, "params": point}
             row |= {"layer": layer.name, "model": layer.model, "relative_error": error}
             row |= {"relative_error_low": low, "relative_error_high": high, "over": layer.over}
             if layer.over:

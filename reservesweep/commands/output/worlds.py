@@ -72,8 +72,9 @@ def layers(found: Layers, rows: Rows) -> Iterator[Block]:
     held = rows[0]["params"]
     yield tables.layers(f"{caption} at {in_words(held)}" if held else caption, rows)
     yield Text(tables.LAYERS_KEY)
-    if found.deciding:
-        yield Text(found.overview.explanation(found.deciding))
+    if found.deciding and not held:
+        yield Gap()
+        yield from sensitivity(found.overview, found.deciding)
     yield Gap()
     # A table would wrap a name, which is there to be copied.
     yield Text("The best combinations, for --models:")
