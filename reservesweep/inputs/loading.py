@@ -16,6 +16,7 @@ import numpy as np
 from reservesweep.databases import urls
 from reservesweep.errors import InputError
 from reservesweep.inputs import in_memory
+from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote, show
 from reservesweep.inputs.long.header_row import find_header_row, first_names, period_columns
 from reservesweep.inputs.notes import Notes
@@ -161,8 +162,17 @@ def _table(sheet: Sheet, options: ReadOptions, fewest_roles: int = 2) -> LongTab
     if header is None:
         raise unrecognised(sheet, options)
     table = LongTable.of(sheet, header)
-    measures = period_columns(head[header], options)
-    return unpivot(table, measures) if measures else pivot(table, options)
+    if measures := period_columns(head[header], options):
+        return unpivot(table, measures)
+    # Beside several series of periods, a first column that never repeats holds the claims' ids.
+    ids = table.columns[0]
+    as_claims = replace(options, columns={"claim": ids.name, **options.columns})
+    measures = period_columns(head[header], as_claims)
+    is_unique = len(ids.distinct) > 0.9 * len(ids) and not headers.suits("origin", ids.name)
+    if is_unique and len(measures) > 1:
+        table = unpivot(table, measures)
+        return replace(table, roles={**table.roles, "claim": ids.name})
+    return pivot(table, options)
 
 
 def _stack_files(place: str, paths: list[str], options: ReadOptions, notes: Notes) -> LongTable:

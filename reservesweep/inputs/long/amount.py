@@ -69,7 +69,7 @@ def fault(search: RoleSearch, column: SourceColumn) -> str | None:
         return _FLAG if values.any() else _ZEROS
     if search.counts_up(column) and len(column.distinct) < len(column):
         return "only counts up in even steps, as a lag or a count does"
-    if len(column.distinct) > 1 and search.follows(column, "origin"):
+    if len(column.distinct) > 1 and _is_fact_of(search, column, "origin"):
         return "is the same throughout each origin, as a premium is"
     return _RATIO if headers.mentions("{ratio}", column.name) else None
 
@@ -207,7 +207,7 @@ def _unexplained(search: RoleSearch) -> list[SourceColumn]:
         and not headers.mentions("{not_money}", column.name)
         and date_share(column) < 1
         and not fault(search, column)
-        and not search.follows(column, "claim")
+        and not _is_fact_of(search, column, "claim")
     ]
     return found[:_MOST_COMPARED]
 
@@ -241,6 +241,11 @@ def _covers(search: RoleSearch, column: SourceColumn, values: np.ndarray | int) 
     """Whether a column is never smaller than some values, and often larger."""
     excess = (np.abs(search.numbers(column)) - np.abs(values))[np.not_equal(values, 0)]
     return _nearly_all(excess > -0.011) and bool((excess > 0.011).mean() > 0.1)
+
+
+def _is_fact_of(search: RoleSearch, column: SourceColumn, role: str) -> bool:
+    """A column that is mostly zero would seem to follow anything."""
+    return bool(np.mean(search.numbers(column) != 0) > 0.5) and search.follows(column, role)
 
 
 def _nearly_all(flags: Bools) -> bool:

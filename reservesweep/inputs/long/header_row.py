@@ -63,14 +63,7 @@ def period_columns(row: Sequence[Cell], options: ReadOptions) -> PeriodColumns:
     if not _has_claims_without_times(names, options):
         return {}
     named = {headers.squash(options.columns.get(role, "")) for role in _BY_PERIOD} - {""}
-    found: PeriodColumns = {}
-    for at, header in enumerate(names):
-        parts = next(filter(None, (x.fullmatch(header) for x in _NAME_AND_PERIOD)), None)
-        if is_period(row[at]):
-            found.setdefault("amount", {})[header] = at
-        elif parts and is_period(parts["period"]):
-            found.setdefault(parts["name"], {})[parts["period"]] = at
-    found = {name: columns for name, columns in found.items() if len(columns) > 1}
+    found = series_in(row)
     known = {
         name: columns
         for name, columns in found.items()
@@ -79,6 +72,18 @@ def period_columns(row: Sequence[Cell], options: ReadOptions) -> PeriodColumns:
     # Unless some header names the amounts, they may be in any series.
     has_amounts = any(headers.suits("amount", name) for name in [*known, *names])
     return known if has_amounts or "amount" in options.columns else found
+
+
+def series_in(row: Sequence[Cell]) -> PeriodColumns:
+    """The headers that differ only in a period."""
+    found: PeriodColumns = {}
+    for at, header in enumerate(map(show, row)):
+        parts = next(filter(None, (x.fullmatch(header) for x in _NAME_AND_PERIOD)), None)
+        if is_period(row[at]):
+            found.setdefault("amount", {})[header] = at
+        elif parts and is_period(parts["period"]):
+            found.setdefault(parts["name"], {})[parts["period"]] = at
+    return {name: columns for name, columns in found.items() if len(columns) > 1}
 
 
 def is_time(header: str) -> bool:

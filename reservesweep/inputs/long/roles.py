@@ -65,7 +65,7 @@ def _ask_for_times(search: RoleSearch, missing: list[str]) -> QuestionError:
     """An origin comes before the other dates, and development tells most rows apart."""
     dates = _unexplained_dates(search)
     lags = [x for x in search.free("development") if x not in dates and search.counts_up(x)]
-    lags = lags if len(dates) < len(missing) else []
+    lags = [x for x in lags if len(dates) < len(missing) and not headers.is_money(x.name)]
     likeliest = {
         "origin": sorted(dates, key=lambda column: _mean_month(search.sample(column))) + lags,
         "development": sorted(dates + lags, key=lambda x: -_cells(search, x)),

@@ -15,7 +15,7 @@ from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.keys import combine, count_distinct
 from reservesweep.inputs.long.codes import names_measures, tells_entries_apart
-from reservesweep.inputs.long.header_row import PeriodColumns
+from reservesweep.inputs.long.header_row import PeriodColumns, series_in
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.inputs.sources.sheet import Sheet, check_height
@@ -106,7 +106,8 @@ class LongTable:
 def unpivot(table: LongTable, measures: PeriodColumns) -> LongTable:
     """From a row for each claim and a column for each period, to a row for each of both.
 
-    Blank cells get no row, but for a claim's first, so that every claim stays.
+    Blank cells get no row, but for a claim's first, so that every claim stays. Other series of the
+    same periods stay as they are, and are also turned, in case they hold the amounts.
     """
     labels = max((list(columns) for columns in measures.values()), key=len)
     periods = list(map(guess_period, labels))
@@ -116,14 +117,16 @@ def unpivot(table: LongTable, measures: PeriodColumns) -> LongTable:
                 f"{table.place}: {quote(name)} has a column for {odd[0]}, which the other amounts "
                 "lack; number the columns of each amount alike"
             )
+    series = series_in(table.names).items()
+    others = {x: y for x, y in series if list(y) == labels and x not in table.names}
     by_period = {
         name: {guess_period(label): table.columns[at] for label, at in columns.items()}
-        for name, columns in measures.items()
+        for name, columns in (others | measures).items()
     }
     filled = np.zeros((len(table), len(labels)), bool)
     filled[:, 0] = np.logical_or.reduce([column.filled for column in table.columns])
-    for of_measure in by_period.values():
-        for period, column in of_measure.items():
+    for name in measures:
+        for period, column in by_period[name].items():
             filled[:, periods.index(period)] |= column.filled
     check_height(int(filled.sum()), table.place)
     claim, when = np.nonzero(filled)
