@@ -110,8 +110,8 @@ def _repeat_as_cells(records: Records, options: ReadOptions) -> bool:
             answers,
             "choose among them with --where",
         )
-    if said is not None:
-        return said
+    if said is not None or origin.scattered:
+        return bool(said) and not origin.scattered
     # As cells, the repeats are then refused by row, and only for the keys that have them.
     return bool(repeated.mean() < 0.25 and not paying) or _sums_rise(records, rows)
 

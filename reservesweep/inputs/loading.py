@@ -47,6 +47,10 @@ def load(
     table = load_alone(claims, own, notes, is_table=True)[1]
     if isinstance(content, WideTriangle | Triangles) or isinstance(table, WideTriangle | Triangles):
         raise InputError("--claims joins two tables, and does not apply to triangles")
+    shared = set(content.names) & set(table.names) - {""}
+    if len(shared) == 1 and not any(headers.suits("claim", x) for x in content.names):
+        # The one header that the tables share is what joins them.
+        options = replace(options, columns={"claim": shared.pop(), **options.columns})
     return name, join(content, table, options, notes)
 
 
@@ -59,9 +63,9 @@ def load_alone(
     name, opened = open_source(source, options, notes)
     if isinstance(opened, Triangles):
         return name, opened
-    return name, _table(opened, options, fewest_roles=1) if is_table else content_of(
-        opened, options
-    )
+    if is_table:
+        return name, _table(opened, options, fewest_roles=1)
+    return name, content_of(opened, options)
 
 
 def content_of(sheet: Sheet, options: ReadOptions) -> LongTable | WideTriangle:
@@ -158,7 +162,7 @@ def _table(sheet: Sheet, options: ReadOptions, fewest_roles: int = 2) -> LongTab
     head = sheet.rows(HEAD_ROWS)
     found = (find_header_row(head, options, roles) for roles in range(3, fewest_roles - 1, -1))
     header = next((row for row in found if row is not None), None)
-    header = first_names(head) if header is None and not options.columns else header
+    header = first_names(head) if header is None else header
     if header is None:
         raise unrecognised(sheet, options)
     table = LongTable.of(sheet, header)

@@ -90,7 +90,7 @@ class MessyWriter(Writer):
             rows = [row + [""] * (len(header) - len(row)) for row in rows]
         rows = [[*row, *(self._decoy(kind, row[at]) for _, kind, at in decoys)] for row in rows]
         if self.is_dirty and sources and name != "paid.csv":
-            rows = self._soiled(header, rows)
+            rows = self._soiled(name, header, rows)
         return super().save(name, [*header, *(x[0] for x in decoys)], rows, shuffled)
 
     def _decoy(self, kind, amount):
@@ -106,9 +106,10 @@ class MessyWriter(Writer):
             1 if kind == "flag" else 1 + int(self.rng.poisson(abs(amount) / 3e3))
         )
 
-    def _soiled(self, header, rows):
+    def _soiled(self, name, header, rows):
         """1% more rows, which cannot be placed. So the right reserve stays the same."""
         times = [at for at, x in enumerate(header) if ROLE_OF.get(x) in ("origin", "development")]
+        times = times[-1:] if "runs/" in name else times  # A file's name may date its rows.
         soiled = list(rows)
         for at in self.rng.integers(len(rows), size=1 + len(rows) // 100):
             row = list(rows[at])

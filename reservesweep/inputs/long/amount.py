@@ -205,7 +205,7 @@ def _unexplained(search: RoleSearch) -> list[SourceColumn]:
         if column.has_numbers
         and not any(headers.suits(role, column.name) for role in _NOT_PAID)
         and not headers.mentions("{not_money}", column.name)
-        and date_share(column) < 1
+        and date_share(column) < _NEARLY_ALL
         and not fault(search, column)
         and not _is_fact_of(search, column, "claim")
     ]

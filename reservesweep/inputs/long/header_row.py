@@ -39,7 +39,9 @@ def find_header_row(head: CellRows, options: ReadOptions, fewest_roles: int = 3)
         roles = {role for role in _PLACING for name in names if headers.suits(role, name)}
         named = given & set(map(headers.squash, names)) and set(options.columns) != {"origin"}
         recognised = "origin" in roles and roles & {"development", "closed"}
-        enough = fewest_roles <= min(len(roles), 2)
+        # A row of data may say "Closed" and "Payment" too.
+        is_header = bool(series_in(row)) or not _is_data(row)
+        enough = is_header and fewest_roles <= min(len(roles), 2)
         if (named or recognised or enough) and not _is_caption(row, head[at + 1 : at + 4]):
             return at
     return None
@@ -49,7 +51,7 @@ def first_names(head: CellRows) -> int | None:
     """The header of a table whose names mean nothing to us: words, above dates and numbers."""
     for at, (row, below) in enumerate(pairwise(head)):
         names = [cell for cell in row if cell != "" and not is_number(cell) and not is_period(cell)]
-        if len(names) > 2 and sum(is_number(cell) or is_period(cell) for cell in below) > 2:
+        if len(names) > 2 and _is_data(below):
             return at
     return None
 
@@ -100,6 +102,10 @@ def _has_claims_without_times(names: list[str], options: ReadOptions) -> bool:
         for x in ids
     )
     return has_ids and "development" not in options.columns and not any(map(is_time, names))
+
+
+def _is_data(row: list[Cell]) -> bool:
+    return sum(is_number(cell) or is_period(cell) for cell in row) > 1
 
 
 def _is_caption(row: list[Cell], below: CellRows) -> bool:

@@ -23,6 +23,7 @@ _PERIODS = "dates or periods"
 _LONGEST_FIRST_LAG = 12
 _SAMPLE = 20
 _MOSTLY = 0.8
+_DIRTY = 0.03
 
 
 def assign_roles(table: LongTable, options: ReadOptions, amount_is: str = "amount") -> RoleSearch:
@@ -148,13 +149,16 @@ def _find_ids(search: RoleSearch) -> None:
 
     def holds_ids(column: SourceColumn) -> bool:
         ids = len(column.distinct)
-        is_named = headers.suits("identifier", column.name)
-        if not len(origin.distinct) <= ids < len(column) or headers.is_money(column.name):
+        if not _MOSTLY * len(origin.distinct) <= ids < len(column) or headers.is_money(column.name):
             return False
         facts = [origin] if is_valued else [origin, *events]
-        if count_distinct([column.codes, *(fact.codes for fact in facts)]) > 1.1 * ids:
+        strays = count_distinct([column.codes, *(fact.codes for fact in facts)]) - ids
+        if strays > min(0.1 * ids + _DIRTY * len(column), (len(column) - ids) / 4):
             return False
-        return is_named or count_distinct([column.codes, when.codes]) >= 0.97 * len(column)
+        if headers.suits("identifier", column.name) or not column.has_numbers:
+            return True
+        is_whole = not (search.numbers(column) % 1).any()
+        return is_whole and count_distinct([column.codes, when.codes]) >= (1 - _DIRTY) * len(column)
 
     found = [x for x in search.free("claim") if not _is_dated(x) and holds_ids(x)]
     found.sort(key=lambda x: (headers.suits("identifier", x.name), len(x.distinct)))

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from reservesweep.inputs.cells import headers
-from reservesweep.inputs.cells.numbers import decimal_mark, quote
+from reservesweep.inputs.cells.numbers import clean, decimal_mark, quote
 from reservesweep.inputs.decisions import Basis, Choices, Decision, QuestionError
 from reservesweep.inputs.keys import count_distinct, find_header
 from reservesweep.inputs.long.table import LongTable
@@ -174,6 +174,9 @@ def either(columns: Columns) -> str:
 
 
 def date_share(column: SourceColumn) -> float:
-    """How many of a column's first values may be dates, or calendar periods."""
-    spans = [guess_period(text).span for text in column.first_levels(_LEVELS_SAMPLED)]
-    return sum(span > 0 for span in spans) / max(len(spans), 1)
+    """How many of a column's first rows that are not blank may hold dates, or calendar periods."""
+    texts = column.distinct[:_LEVELS_SAMPLED].to_pylist()
+    rows = np.bincount(column.codes[:_ROWS_SAMPLED], minlength=len(texts)).clip(1)
+    uses = {clean(text): count for text, count in zip(texts, rows.tolist(), strict=False) if text}
+    dates = sum(count for text, count in uses.items() if guess_period(text).span > 0)
+    return dates / (sum(uses.values()) or 1)

@@ -13,12 +13,15 @@ from reservesweep.errors import InputError
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.long.header_row import is_time
+from reservesweep.inputs.long.search import date_share
 from reservesweep.inputs.long.table import LongTable
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.sources.columns import SourceColumn, stack_batches
 from reservesweep.inputs.wide.labels import guess_period
 
 _NEEDED = ("origin", "development", "claim", "incurred", "case", "amount", "status")
+_MOST_COVERAGES = 3
+_FEWEST_CLAIMS = 10
 _DATE = re.compile(
     r"(?<!\d)(\d{4}[-_./]?\d\d[-_./]?\d\d|\d\d?[-_./]\d\d?[-_./]\d{4}"
     r"|\d{4}[-_ ]?[QqHh]\d|\d{4}[-_]?\d\d|\d{4})(?!\d)"
@@ -74,6 +77,7 @@ def with_valuations(
     told = headers.squash(options.columns.get("claim", ""))
     ids = [x for x in table.columns if x.name and headers.squash(x.name) == told]
     ids = ids or [x for x in table.columns if headers.suits("claim", x.name)]
+    ids = ids or [x for x in table.columns if _may_be_ids(x, table) and _recur(x, table)]
     # Files that divide the claims among them are not valuations.
     if ids and not _recur(ids[0], table):
         return table
@@ -91,6 +95,13 @@ def with_valuations(
     )
     columns = [*table.columns, column.take(table.file)]
     return replace(table, columns=columns, roles={"development": name})
+
+
+def _may_be_ids(column: SourceColumn, table: LongTable) -> bool:
+    """Whether a column holds text, and a file repeats it for a few coverages at most."""
+    is_text = not column.has_numbers and not date_share(column)
+    fewest = max(_FEWEST_CLAIMS, len(table) / len(table.files) / _MOST_COVERAGES)
+    return is_text and len(column.distinct) > fewest
 
 
 def _recur(ids: SourceColumn, table: LongTable) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from reservesweep.errors import InputError
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote
-from reservesweep.inputs.decisions import running_or_not
+from reservesweep.inputs.decisions import QuestionError, running_or_not
 from reservesweep.inputs.keys import plain_spelling
 from reservesweep.inputs.notes import Key, Notes
 from reservesweep.inputs.options import ReadOptions
@@ -229,12 +229,11 @@ def _are_running_counts(
         return kind
     if kind is not False and not any((np.diff(table) < 0).any() for table in tables.values()):
         return True
-    advice = (
-        "" if kind is None else ", or add --cumulative or --incremental if the amounts are the same"
-    )
-    raise InputError(
+    raise QuestionError(
         f"{dataset.measures[role].name}: the rows do not show whether the counts are cumulative "
-        f"or incremental; write one of those words in a title above them{advice}"
+        "or incremental, and no title above them says so",
+        [] if kind is None else [({"cumulative": kind}, "if the amounts and counts both are")],
+        "write one of those words there",
     )
 
 

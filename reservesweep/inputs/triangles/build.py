@@ -225,6 +225,7 @@ def _as_money(
         pins = [x.pin for x in notes.decisions.values() if x.subject == "amount"]
         pin = merged([*pins, {"columns": {"exposure": premium}}])
         notes.decide(Decision("amount", choice, basis, reason, pin))
+        notes.total = None  # Ratios do not add up.
         return {
             key: replace(table, values=table.values * table.beside["exposure"] / unit)
             for key, table in tables.items()

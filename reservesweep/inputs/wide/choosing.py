@@ -7,6 +7,7 @@ import re
 from reservesweep.errors import InputError
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import Cell, is_number, quote, show
+from reservesweep.inputs.long.header_row import first_names, series_in
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.sources.sheet import HEAD_ROWS, CellRows, Sheet
 from reservesweep.inputs.wide.blocks import SheetBlock, find_blocks
@@ -15,6 +16,7 @@ from reservesweep.notes import first_few
 
 MAX_WIDE_ROWS = 100_000
 MAX_WIDE_CELLS = 5_000_000
+_LAGS_BY_CHANCE = 3
 
 
 def has_triangle(sheet: Sheet) -> bool:
@@ -58,12 +60,19 @@ def _as_ratio(cell: Cell) -> Cell:
 
 
 def _is_a_list(cells: CellRows, block: SheetBlock) -> bool:
-    """Whether a block without lags is rather a long table whose headers mean nothing to us."""
+    """Whether a block is rather part of a long table whose headers mean nothing to us."""
     if block.header is not None:
-        return False
+        # Among the rows of a list, some hold a 1 and a 2 side by side.
+        top = first_names(cells[: block.header + 1])
+        if top is None or len(block.columns) > _LAGS_BY_CHANCE:
+            return False
+        is_named = all(cells[top][column] != "" for column in block.columns)
+        return is_named and all(cells[-1][column] != "" for column in block.columns)
     above = [row for row in cells[: block.rows[0]] if any(cell != "" for cell in row)]
     names = [cell for row in above[-1:] for cell in row if isinstance(cell, str) and cell]
     if len(names) > 1 and any(headers.suits(x, y) for x in ("amount", "claim") for y in names):
+        return True
+    if len(series_in(names)) > 1:
         return True
     widths = [sum(map(is_number, cells[at])) for at in block.rows]
     if 2 * widths[-1] <= widths[0] or len(widths) < 3:
