@@ -1,11 +1,12 @@
 """What the answers over all worlds show."""
 
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 from typing import TypeVar
 
-from reservesweep.analysis.display.blocks import Block, Gap, Heading, Hint, Text, Verbatim
+from reservesweep.analysis.display.blocks import Block, Gap, Heading, Hint, Text
 from reservesweep.analysis.surfaces import tables
 from reservesweep.analysis.surfaces.errors import UnsupportedError
 from reservesweep.analysis.surfaces.layers import Layers
@@ -72,14 +73,13 @@ def layers(found: Layers, rows: Rows) -> Iterator[Block]:
     held = rows[0]["params"]
     yield tables.layers(f"{caption} at {in_words(held)}" if held else caption, rows)
     yield Text(tables.LAYERS_KEY)
-    if found.deciding and not held:
-        yield Gap()
-        yield from sensitivity(found.overview, found.deciding)
     yield Gap()
-    # A table would wrap a name, which is there to be copied.
-    yield Text("The best combinations, for --models:")
-    width = max(len(row["layer"]) for row in rows)
-    yield Verbatim([f"  {row['layer']:{width}}  {row['model']}" for row in rows])
+    yield tables.best_combinations(rows)
+    if not held and any(row["total"] for row in found.deciding):
+        caption = f"What moves the gain of {found.top.name} over {found.top.over}"
+        yield Gap()
+        yield replace(tables.sensitivity(found.deciding), caption=caption)
+        yield Text(tables.SENSITIVITY_KEY)
 
 
 def sensitivity(overview: Overview, rows: Rows) -> Iterator[Block]:

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.contour import ContourSet
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
@@ -68,12 +69,18 @@ def gain_map(
     if is_unclear.any():
         key = Patch(fill=False, hatch=_HATCH, edgecolor=_HATCH_COLOUR, hatch_linewidth=0.6)
         add_key(axes, [("no clear gain or loss (95% interval)", key)])
+    # On a tile's edge, many contours lie on top of each other.
+    if not any(scale.is_tiled for scale in scales):
+        _label(axes, lines)
+    return axes
+
+
+def _label(axes: Axes, lines: ContourSet) -> None:
     figure_of(axes).draw_without_rendering()  # Labels are placed on the final layout.
     for text in axes.clabel(lines, fmt=_in_points, fontsize=10, inline=False):
-        at = (text.get_transform() - place).transform(text.get_position())
-        is_inside = np.minimum(at, 1 - at).min() > _MARGIN
+        place = (text.get_transform() - axes.transAxes).transform(text.get_position())
+        is_inside = np.minimum(place, 1 - place).min() > _MARGIN
         text.set(rotation=0, visible=is_inside, bbox=_LABEL_BOX, zorder=3)
-    return axes
 
 
 def _colours(levels: Floats) -> Floats:
