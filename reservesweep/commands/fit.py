@@ -48,7 +48,7 @@ def fit(settings: FitSettings, audience: Audience) -> Answer:
         _write_review(settings.output, portfolios, models, rows, settings)
 
     rows = [row for row in rows if shows_origins or row["origin"] == TOTAL]
-    caveats = reserves.missing_tails(rows)
+    caveats = reserves.missing_tails(rows) + reserves.short_tails(rows)
     if settings.cash_flows:
         return cash_flows.of_rows(rows, settings.discount, caveats)
     advice = _advice(portfolios.datasets[0]) if named is None and audience == "people" else None

@@ -30,7 +30,8 @@ from reservesweep.sweep.execution.fitting import Fitted, Fitter
 
 ReserveRow = dict[str, Any]
 """Beside its columns, a fitted row may hold its `cash_flows`. A total with a tail, or with a
-`missing_tail`, has its `tail_method`. The latter has the name of the `model_with_tail`, if any."""
+`missing_tail`, has its `tail_method`. The latter has the name of the `model_with_tail`, if any. So
+has one whose tail is a curve's, and for which the case reserves give a `tail_by_cases`."""
 
 SCHEMA = pa.schema(
     dict.fromkeys(["dataset", "model", "origin"], pa.string())
@@ -164,11 +165,17 @@ def _tails(dataset: Dataset, fitted: Fitted) -> list[ReserveRow]:
     else:
         # Only the total is shown, and it does not depend on how the origins share the reserve.
         reserves = np.full(origins, estimates.total.reserve[0] / origins)
-    if "tail" not in rows[-1] and (missing := missing_tail(sample, model, reserves)):
+    has_tail = "tail" in rows[-1]
+    is_in_doubt = not has_tail or (rows[-1]["tail_method"] == "curve" and sample.has(CASE))
+    if is_in_doubt and (missing := missing_tail(sample, model, reserves)):
         # Case reserves are projected for the whole of the newest origin, unlike its reserve.
         earned = layout.earned if missing.method == "cases" else 1.0
-        add("missing_tail", missing.payments * np.append(np.ones(origins - 1), earned))
-        rows[-1]["tail_method"] = missing.method
+        payments = missing.payments * np.append(np.ones(origins - 1), earned)
+        if not has_tail:
+            add("missing_tail", payments)
+            rows[-1]["tail_method"] = missing.method
+        elif missing.method == "cases":
+            add("tail_by_cases", payments)
         if estimates.payments is not None:
             rows[-1]["model_with_tail"] = name_with_tail(model, missing.method)
     return rows

@@ -164,3 +164,17 @@ def test_on_schedule_p_blend_with_its_tail_scores_as_the_manual_says():
     assert (scored.reserve / scored.outcome).median() == approx(0.949, abs=0.005)
     assert (scored.reserve / scored.outcome - 1).abs().median() < 0.2
     assert 0.9 <= scored.outcome.between(scored.lower95, scored.upper95).mean() <= 0.97
+
+
+def test_a_curves_tail_far_below_that_of_the_case_reserves_gets_a_caveat():
+    def fitted(model, last_case):
+        incurred = SQUARE * 1.01 + last_case
+        is_known = np.add.outer(range(3), range(6)) < 6
+        paid, incurred = (np.where(is_known, each, _) for each in (SQUARE, incurred))
+        return fit(paid, with_={"incurred": incurred}, models=model)
+
+    (caveat,) = fitted("mack:tail=curve", 200).attrs["caveats"]
+    by_cases = fitted("mack:tail=cases", 200)
+    assert f"show {by_cases['tail'].item():,.2f}" in caveat and "mack:tail=cases" in caveat
+    assert not by_cases.attrs["caveats"]
+    assert not fitted("mack:tail=curve", 0).attrs["caveats"]

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reservesweep.analysis import tables
-from reservesweep.analysis.answers import Row, threshold_verdict
+from reservesweep.analysis.answers import Row, Rows, threshold_verdict
 from reservesweep.analysis.display.blocks import (
     Block,
     Column,
@@ -34,7 +34,7 @@ from reservesweep.analysis.reserves import (
     root,
     sums_by_model,
 )
-from reservesweep.commands.output.answer import Answer, Rows
+from reservesweep.commands.output.answer import Answer
 from reservesweep.notes import counted, first_few
 from reservesweep.reserving.models.stochastic.simulation import RUNAWAY
 
@@ -75,6 +75,22 @@ def missing_tails(rows: Rows) -> list[str]:
     for name in filter(None, (row.get("model_with_tail") for row in short)):
         return [f"{sentence} The option tail adds what is paid later, as in {name}."]
     return [sentence]
+
+
+def short_tails(rows: Rows) -> list[str]:
+    """A caveat for the totals whose curve gives under half the tail that case reserves show."""
+    totals = [row for row in rows if row["origin"] == TOTAL and row.get("tail_by_cases")]
+    short = [row for row in totals if row["tail_by_cases"] > 2 * max(row["tail"] or 0, 0)]
+    if not short:
+        return []
+    first = short[0]
+    money = money_format([first])
+    others = f" The same holds of {counted(len(short) - 1, 'other reserve')}." * (len(short) > 1)
+    return [
+        f"In {first['dataset']}, {first['model']} takes a tail of {money(first['tail'])} from a "
+        f"curve through the factors, but the case reserves show {money(first['tail_by_cases'])}, "
+        f"which {first['model_with_tail']} takes.{others}"
+    ]
 
 
 def of_backtest(table: pa.Table, pooled: Mapping[str, Rows], caveats: Sequence[str]) -> Answer:
