@@ -9,6 +9,7 @@ from reservesweep.analysis import answers, caveats, results
 from reservesweep.analysis.answers import Row
 from reservesweep.analysis.numbers import rounded
 from reservesweep.analysis.queries import query_named
+from reservesweep.analysis.surfaces.space import written
 from reservesweep.errors import InputError, unknown
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import Reader
@@ -21,10 +22,6 @@ class NoCurveError(InputError):
     """A parameter varies, but never alone."""
 
 
-def symbol(parameter: str) -> str:
-    return "θ" if parameter == "theta" else parameter
-
-
 def sentence(row: Row) -> str:
     """For a row of `crossovers_along` or of `boundaries`."""
     if row["status"] != "found":
@@ -33,7 +30,7 @@ def sentence(row: Row) -> str:
     below = row["macro"] if above == row["micro"] else row["micro"]
     value, low, high = value_interval(row)
     return (
-        f"{below} has the lower {answers.ERRORS[row['measure']]} up to {symbol(row['along'])} = "
+        f"{below} has the lower {answers.ERRORS[row['measure']]} up to {written(row['along'])} = "
         f"{value} (95% interval {low} to {high}), and {above} above that."
     )
 

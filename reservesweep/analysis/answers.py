@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 
 from reservesweep.analysis.numbers import amount, rounded
 from reservesweep.reserving.superseded import simulator_label
+from reservesweep.store.later_parameters import LATER_PARAMETERS
 
 Row = dict[str, Any]
 """A row of a view, by its columns' names."""
+Rows = list[Row]
 
 ERRORS = {"claimed": "claimed MSEP", "realised": "real error"}
 
@@ -96,6 +98,8 @@ def curve_order(row: Row) -> tuple[Any, ...]:
 def parameters(row: Row) -> dict[str, Any]:
     """The parameters other than θ that have a value."""
     params = json.loads(row["params"])
+    later = LATER_PARAMETERS.get(row["simulator"], {})
+    params |= {name: x for name, x in later.items() if name not in (*params, row.get("along"))}
     return {name: x for name, x in params.items() if name != "theta" and x is not None}
 
 

@@ -3,6 +3,8 @@
 import math
 
 MISSING = "–"
+ROUNDING = 1e-7
+"""Log errors that are closer than this differ by rounding alone."""
 
 
 def amount(value: float | None) -> str:

@@ -11,9 +11,10 @@ import pyarrow as pa
 
 from reservesweep import passwords
 from reservesweep.analysis import plain
+from reservesweep.analysis.answers import Rows
 from reservesweep.commands.fit import refuse_to_replace_data
 from reservesweep.commands.output import checks
-from reservesweep.commands.output.answer import Answer, Rows
+from reservesweep.commands.output.answer import Answer
 from reservesweep.errors import InputError
 from reservesweep.inputs import ReadOptions, ReadResult, read, replayed
 from reservesweep.inputs.decisions import flags_of, merged

@@ -11,11 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reservesweep.analysis import results
-from reservesweep.analysis.along import symbol
 from reservesweep.analysis.answers import Row
+from reservesweep.analysis.surfaces.space import written
 from reservesweep.commands.output import sweeps
 from reservesweep.commands.output.answer import Answer
-from reservesweep.notes import counted, note, warn
+from reservesweep.notes import counted, note
 from reservesweep.reserving.parameters import canonical_number
 from reservesweep.settings.commands import FindSettings
 from reservesweep.store.queries import stored_query
@@ -96,17 +96,14 @@ def _search(session: Session, contest: Contest, requests: Sequence[Row]) -> pa.T
     # Whatever an interrupted round planned comes first, so that the search takes the same path.
     own = plans.filter(pc.field("seed") == contest.seed)
     session.complete(own.drop_columns(["curve_id", "value"]))
-    last_steps: Steps = {}
     while True:
         with session.writer.reading(session.study) as reader:
             found, steps = _take_stock(reader, contest, searches)
-            # A step comes again if it led to a scenario that an older release stored off the curve.
-            if not steps or steps == last_steps:
+            if not steps:
                 return _with_verdicts(found, searches)
             grid = _grid(reader, session, contest, searches, steps)
         note(f"Next: {_round_in_words(contest.along, steps)}")
         session.extend(Plan.of(grid))
-        last_steps = steps
 
 
 def _searches(reader: Reader, contest: Contest, requests: Sequence[Row]) -> dict[int, Search]:
@@ -116,12 +113,7 @@ def _searches(reader: Reader, contest: Contest, requests: Sequence[Row]) -> dict
     worlds = {row["scenario_id"]: row for row in rows}
     searches = {}
     for request in requests:
-        if (world := worlds.get(request["scenario_id"])) is None:
-            warn(
-                f"a search along {contest.along} is left out: an older release stored its first "
-                "world with fewer parameters; use another --study"
-            )
-            continue
+        world = worlds[request["scenario_id"]]
         bounds = request["theta_min"], request["theta_max"]
         scale = scale_of(contest.along, *bounds, is_log=request["is_log"])
         goal = Goal(contest.measure, request["half_width"], request["budget"], scale)
@@ -171,7 +163,7 @@ def _round_in_words(along: str, steps: Steps) -> str:
     if len(steps) > 1 or len(points) > 3:
         noun = "size" if along == "theta" else "value"
         return f"{counted(len(points), noun)} on {counted(len(steps), 'curve')}"
-    return "; ".join(f"{symbol(along)} = {x:,.8g} to {count:,} replicates" for x, count in points)
+    return "; ".join(f"{written(along)} = {x:,.8g} to {count:,} replicates" for x, count in points)
 
 
 def _grid(
@@ -217,7 +209,7 @@ def _verdict(row: Row, goal: Goal) -> str | None:
         return None  # However coarse the grid, it gave the precision asked for.
     if row["status"] == "none_in_range" and row["better_above"]:
         reach = f"{row['value_from']:,.8g} to {row['value_to']:,.8g}"
-        return f"{message}, from {symbol(row['along'])} = {reach}"
+        return f"{message}, from {written(row['along'])} = {reach}"
     if row["status"] == "unresolved" and row["replicates"] > goal.budget / 2:
         return f"{message}, and {spent}"
     return message

@@ -11,12 +11,13 @@ import pyarrow as pa
 
 from reservesweep.analysis import caveats, results
 from reservesweep.analysis.along import sides
+from reservesweep.analysis.answers import Rows
 from reservesweep.analysis.display.blocks import Block
 from reservesweep.analysis.surfaces import stored
 from reservesweep.analysis.surfaces.errors import UnsupportedError
 from reservesweep.analysis.surfaces.layers import Layers
 from reservesweep.analysis.surfaces.observations import Family, Loss, families
-from reservesweep.analysis.surfaces.overview import Overview, Rows
+from reservesweep.analysis.surfaces.overview import Overview
 from reservesweep.commands.output import worlds as output
 from reservesweep.commands.output.answer import Answer
 from reservesweep.errors import InputError
@@ -29,7 +30,7 @@ from reservesweep.settings.commands import (
 )
 from reservesweep.store.additions import Additions
 from reservesweep.store.reader import Reader, reading
-from reservesweep.sweep.execution.session import Session
+from reservesweep.sweep.execution.session import Session, now
 
 Answered = list[tuple[Overview, Rows]]
 T = TypeVar("T")
@@ -139,7 +140,7 @@ def fit_and_store(session: Session) -> dict[Family, Overview | None]:
             if overview.measure == overview.family.leading_measure:
                 leading[overview.family] = overview
             del overview  # That of a large study would double the memory of the next fit.
-        answers = stored.to_store(reader, rows)
+        answers = stored.to_store(reader, rows, now())
     session.writer.add_plan(Additions(answers=answers))
     return leading
 

@@ -255,3 +255,19 @@ def test_on_the_corrected_twin_a_model_keeps_its_name(cli):
     shown = ["scenario", "model", "reserve", "msep"]
     assert of("incurred", "2").select(shown).equals(of("fresh").select(shown))
     assert of("incurred", "1").equals(old)
+
+
+@pytest.mark.thorough
+def test_an_old_assessment_still_reports_and_an_interrupted_one_finishes(cli):
+    cli("report --study assessed -o old.html")
+    assert "understated what claims gain" in Path("old.html").read_text()
+    assert "Nothing to compute" in cli("resume --workers 0 --study assessed").stderr
+
+    old = of("assessing")
+    assert cli("resume --workers 0 --study assessing").stderr.count(NOTE) == 1
+    assert pending("assessing") == 0
+    kept = estimates(DB, "study = 'assessing' AND simulator = 'twin' AND simulator_version = '1'")
+    assert kept.drop_columns("study").to_pylist() == [
+        row for row in old.to_pylist() if row["simulator"] == "twin"
+    ]
+    assert cli.sql("SELECT verdict FROM assessments WHERE study = 'assessing'")

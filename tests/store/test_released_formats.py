@@ -28,14 +28,21 @@ def test_a_released_database_opens_and_resumes(cli, tmp_path, version):
     studies = cli.json("status")
     assert sum(study["stored"] for study in studies) == STORED[version]
     assert all(cli.sql(f"FROM {view}") for view in views.IN_FORMAT_1)
+    on_old_twins = "simulator = 'twin' AND simulator_version = '1'"
+    superseded = estimates("results.duckdb", on_old_twins)
     for study in studies:
         cli.compute("resume --workers 0 --study", study["study"])
     # Where a search samples next is free to improve; that it arrives is not.
     crossing = cli.json("crossover --study search")[0]
     assert (crossing["theta_high"] - crossing["theta_low"]) / (2 * crossing["theta"]) <= 0.005
-    expected = pd.read_parquet("finished.parquet", filters=[("study", "!=", "search")])
+    # The twin was corrected, so its old rows stay and its work is finished beside them.
+    assert estimates("results.duckdb", on_old_twins).equals(superseded)
+    assert not any(study["pending"] for study in cli.json("status"))
+    comparable = [("study", "!=", "search"), ("simulator", "!=", "twin")]
+    expected = pd.read_parquet("finished.parquet", filters=comparable)
     expected = expected.drop(columns="details")
-    found = estimates("results.duckdb", "study <> 'search'").to_pandas()[expected.columns]
+    found = estimates("results.duckdb", "study <> 'search' AND simulator <> 'twin'")
+    found = found.to_pandas()[expected.columns]
     pd.testing.assert_frame_equal(found, expected, rtol=1e-9, atol=1e-9)
     cli("report")
     if version >= 2:

@@ -1,5 +1,7 @@
 """`run --precision`, and the order in which work is done."""
 
+from pathlib import Path
+
 import duckdb
 import numpy as np
 import pandas as pd
@@ -142,3 +144,13 @@ def test_stopping_early_leaves_little_bias_and_honest_intervals(kind, share):
     assert abs(bias) < share / 4
     # Heavy tails leave it near 90%, so those are allowed two standard errors of this count.
     assert coverage >= 0.9 - (kind == "heavy") * 2 * np.sqrt(0.9 * 0.1 / 200)
+
+
+def test_a_model_that_always_fails_keeps_its_scenario_from_counting_as_precise(cli):
+    Path("broken.py").write_text(
+        "import reservesweep\n\n@reservesweep.model\ndef broken(data):\n    raise ValueError\n"
+    )
+    flags = "--theta 50 --precision 50% --plugin broken.py --models B,broken --workers 0"
+    said = " ".join(cli(f"run --simulator compound {flags}").output.split())
+    assert "0 of 1 scenario reached the precision" in said
+    assert "failed too often for its error to have any precision: θ = 50 (broken)" in said

@@ -1,6 +1,7 @@
 """What the report reads. Names go into the SQL as literals, so that it runs just as it is shown."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass
@@ -207,16 +208,20 @@ def _queries() -> dict[str, str]:
 
 def _curves(rows: list[Row]) -> list[ShownCurve]:
     titles = answers.title_parts(rows)
-    curves = []
+    # A curve that an earlier release began has two rows, one of them with fewer parameters.
+    by_curve = defaultdict(list)
     for row in sorted(rows, key=_natural_order):
+        by_curve[answers.curve_key(row)].append(row)
+    curves = []
+    for key, parts in by_curve.items():
         conditions = [
-            f"{name} IS NULL" if row[name] is None else f"{name} = {literal(row[name])}"
+            f"{name} IS NULL" if parts[0][name] is None else f"{name} = {literal(parts[0][name])}"
             for name in ("study", "dataset", "simulator", "simulator_version")
         ]
         without_theta = """json_merge_patch(params, '{"theta": null}')"""
-        conditions.append(f"{without_theta} = {literal(row['params'])}")
-        key = answers.curve_key(row)
-        curves.append(ShownCurve(key, titles[key], row["sizes"], AND.join(conditions)))
+        conditions.append(f"{without_theta} IN ({', '.join(literal(x['params']) for x in parts)})")
+        sizes = sum(part["sizes"] for part in parts)
+        curves.append(ShownCurve(key, titles[key], sizes, AND.join(conditions)))
     return curves
 
 

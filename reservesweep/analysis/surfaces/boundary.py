@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from reservesweep.analysis.numbers import ROUNDING
 from reservesweep.analysis.surfaces.errors import ErrorSurfaces, Surface
 from reservesweep.analysis.surfaces.sensitivity import sensitivity
 from reservesweep.analysis.surfaces.space import Axis
@@ -18,7 +19,6 @@ from reservesweep.reserving.parameters import Value
 
 _STEPS = 201
 _POINTS_ACROSS = 9
-_SAME = 1e-7
 
 
 def boundary(
@@ -66,7 +66,7 @@ def _crossover(
     if len(values) < 2:
         return row | {"status": "unresolved", "message": "a model fails in most worlds there"}
     log_ratio, half_width = surface.at({**world, axis.name: values})
-    if np.abs(log_ratio).max() < _SAME:
+    if np.abs(log_ratio).max() < ROUNDING:
         return row | {"status": "none_in_range", "message": "both models have the same error"}
 
     is_clear = np.abs(log_ratio) > half_width

@@ -19,10 +19,11 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
+from reservesweep.analysis.answers import Rows
 from reservesweep.analysis.combining import best_weights
 from reservesweep.analysis.surfaces.errors import Surface, UnsupportedError
 from reservesweep.analysis.surfaces.observations import Family, Observations, Sums, observe
-from reservesweep.analysis.surfaces.overview import Overview, Rows
+from reservesweep.analysis.surfaces.overview import Overview
 from reservesweep.analysis.surfaces.regression import MOST_TERMS, log_least_squares
 from reservesweep.analysis.surfaces.space import Space
 from reservesweep.errors import InputError

@@ -46,7 +46,7 @@ class Family:
         return simulator_label(self.simulator, self.version)
 
     @property
-    def columns(self) -> dict[str, str]:
+    def columns(self) -> dict[str, Any]:
         """Those that pick its rows out of a view."""
         return {"study": self.study, "simulator": self.simulator, "simulator_version": self.version}
 

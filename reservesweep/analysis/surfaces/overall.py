@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from reservesweep.analysis.numbers import ROUNDING
 from reservesweep.analysis.surfaces.errors import ErrorSurfaces
 from reservesweep.reserving.arrays import Floats, ratio
 
 _FIGURES = ("relative_error", "regret", "worst_regret", "best_share")
-_SAME = 1e-7
 _WORLDS_FOR_INTERVALS = 1024
 _DRAWS_AT_ONCE = 20
 # A model that skips the hard worlds must not lead for that.
@@ -50,7 +50,7 @@ def overall(fitted: ErrorSurfaces) -> list[dict[str, Any]]:
 
 def wins(log_errors: Floats) -> Floats:
     """1 for the lowest in each world, shared among models with the same errors."""
-    is_best = log_errors - np.fmin.reduce(log_errors, axis=-1, keepdims=True) < _SAME
+    is_best = log_errors - np.fmin.reduce(log_errors, axis=-1, keepdims=True) < ROUNDING
     return is_best / is_best.sum(axis=-1, keepdims=True).clip(1)
 
 

@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from reservesweep.analysis.answers import Rows
+from reservesweep.analysis.numbers import ROUNDING
 from reservesweep.analysis.surfaces.boundary import boundary
 from reservesweep.analysis.surfaces.errors import ErrorSurfaces, UnsupportedError
 from reservesweep.analysis.surfaces.observations import Family, Loss, Observations, observe
@@ -21,11 +23,8 @@ from reservesweep.notes import counted, first_few
 from reservesweep.reserving.arrays import Bools, Floats
 from reservesweep.store.reader import Reader
 
-Rows = list[dict[str, Any]]
-
 MEASURES = {"realised": "real error", "claimed": "claimed error", "crps": "CRPS"}
 
-_SAME = 1e-7
 _NOTABLE_MISFIT = 0.05
 _NOTABLE_SHARE = 0.1
 _NOTABLE_WINS = 0.02
@@ -180,7 +179,7 @@ class Overview:
             group = []
             for row in left:
                 own = fitted.at_worlds[:, fitted.place_of(row["model"])]
-                if np.allclose(own, first, 0, _SAME, equal_nan=True):
+                if np.allclose(own, first, 0, ROUNDING, equal_nan=True):
                     group.append(row)
             groups.append(group)
             left = [row for row in left if row not in group]
@@ -201,7 +200,7 @@ class Overview:
 
     def _is_close(self, model: str, best: str, world: Points) -> bool:
         gap, half_width = self.fitted.surface(model, best).at(world)
-        return bool(gap[0] <= half_width[0] + _SAME)
+        return bool(gap[0] <= half_width[0] + ROUNDING)
 
     def _is_close_overall(self, model: str) -> bool:
         """By the mean log ratio, over the worlds in which both have a result."""
@@ -211,7 +210,7 @@ class Overview:
         mean = shared @ fitted.design / max(shared.sum(), 1)
         surface = fitted.surface(model, best)
         error = math.sqrt(max(float(mean @ surface.covariance @ mean), 0))
-        return bool(abs(mean @ surface.coefficients) <= surface.critical_value * error + _SAME)
+        return bool(abs(mean @ surface.coefficients) <= surface.critical_value * error + ROUNDING)
 
     def _loss_to(self, rival: Rows) -> str:
         model = rival[0]["model"]

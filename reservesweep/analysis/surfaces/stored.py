@@ -4,15 +4,15 @@ import json
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any
 
 import pyarrow as pa
 
-from reservesweep.analysis.answers import simulator_of
+from reservesweep.analysis.answers import Rows, simulator_of
 from reservesweep.analysis.surfaces.errors import UnsupportedError
 from reservesweep.analysis.surfaces.observations import Family, Loss, families
-from reservesweep.analysis.surfaces.overview import Overview, Rows
+from reservesweep.analysis.surfaces.overview import Overview
 from reservesweep.store.additions import ANSWERS
 from reservesweep.store.reader import Reader
 
@@ -30,10 +30,9 @@ def overviews(reader: Reader, chosen: Iterable[Family]) -> Iterator[Overview]:
                 yield Overview.of(reader, family, measure)
 
 
-def to_store(reader: Reader, answers: Iterable[Mapping[str, Rows]]) -> pa.Table:
+def to_store(reader: Reader, answers: Iterable[Mapping[str, Rows]], now: datetime) -> pa.Table:
     """Rows for the store's table. The `reader` must be the one that they were fitted from."""
     counts = {row["study"]: row["estimates"] for row in reader.rows(_ESTIMATES)}
-    now = datetime.now(UTC).replace(tzinfo=None)
     rows = [x | {"fitted_at": now, "estimates": counts[x["study"]]} for x in _packed(answers)]
     return pa.Table.from_pylist(rows, ANSWERS)
 

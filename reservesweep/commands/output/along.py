@@ -9,11 +9,11 @@ from collections.abc import Iterator
 import pyarrow as pa
 
 from reservesweep.analysis import answers
-from reservesweep.analysis.along import sentence, symbol, value_interval
-from reservesweep.analysis.answers import Row
+from reservesweep.analysis.along import sentence, value_interval
+from reservesweep.analysis.answers import Row, Rows
 from reservesweep.analysis.display.blocks import Block, Column, Gap, Hint, Note, Table, Text, words
 from reservesweep.analysis.numbers import MISSING
-from reservesweep.commands.output.answer import Rows
+from reservesweep.analysis.surfaces.space import written
 
 _MOST_SENTENCES = 8
 
@@ -60,12 +60,12 @@ def _with_titles(rows: Rows) -> Rows:
 
 
 def _with_symbols(params: str) -> str:
-    return json.dumps({symbol(name): value for name, value in json.loads(params).items()})
+    return json.dumps({written(name): value for name, value in json.loads(params).items()})
 
 
 def _table(rows: Rows) -> Table:
     """Of rows with one measure."""
-    along = symbol(rows[0]["along"])
+    along = written(rows[0]["along"])
     keys = [Column("models", lambda row: f"{row['micro']}/{row['macro']}", "words")]
     if any(row["curve"] for row in rows):
         keys.insert(0, words("curve"))
@@ -97,7 +97,7 @@ def _reach(rows: Rows) -> str:
     high = max(row["value_to"] for row in rows)
     is_alike = all((row["value_from"], row["value_to"]) == (low, high) for row in rows)
     text = (
-        f"Only values {'from' if is_alike else 'within'} {symbol(rows[0]['along'])} = {low:,.8g} "
+        f"Only values {'from' if is_alike else 'within'} {written(rows[0]['along'])} = {low:,.8g} "
         f"to {high:,.8g} were tried; the curves may cross outside them."
     )
     if left_out := max(row.get("unstable_values") or 0 for row in rows):

@@ -11,8 +11,6 @@ from reservesweep.analysis import plain
 from reservesweep.analysis.display.blocks import Block, Column, Table, Verbatim, caveat
 from reservesweep.analysis.numbers import MISSING
 
-Rows = list[dict[str, Any]]
-
 Audience = Literal["people", "programs", "python"]
 """People get blocks. Programs get CSV or JSON, with words on stderr. Python gets rows and caveats.
 

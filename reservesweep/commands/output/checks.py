@@ -7,7 +7,7 @@ from itertools import groupby
 
 import pyarrow as pa
 
-from reservesweep.analysis.answers import Row
+from reservesweep.analysis.answers import Row, Rows
 from reservesweep.analysis.display.blocks import (
     Block,
     Column,
@@ -21,7 +21,7 @@ from reservesweep.analysis.display.blocks import (
     numbers,
     words,
 )
-from reservesweep.commands.output.answer import Answer, Rows
+from reservesweep.commands.output.answer import Answer
 from reservesweep.inputs.notes import money
 
 _TEXTS = ("section", "name", "value", "reason", "origin", "lag", "rows")

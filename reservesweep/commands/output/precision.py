@@ -5,15 +5,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from reservesweep.analysis import answers, tables
-from reservesweep.analysis.answers import Row
+from reservesweep.analysis.answers import Row, Rows
 from reservesweep.analysis.display.blocks import Block, Column, Gap, Table, Text, numbers, words
 from reservesweep.analysis.numbers import percent
-from reservesweep.commands.output.answer import Answer, Rows
+from reservesweep.commands.output.answer import Answer
 from reservesweep.notes import counted, first_few
 from reservesweep.store.reader import reading
 from reservesweep.sweep.planning import precision
 
 _MOST_IN_FULL = 40
+_REACHED = "the precision"
 
 
 def added_to(answer: Answer, db: Path, study: str) -> Answer:
@@ -43,7 +44,7 @@ def _standings(rows: Rows) -> Iterator[Block]:
         yield Table(
             "Replicates for each seed, and the widest 95% interval of an error", columns, rows
         )
-    precise = [row for row in rows if row["reached"] is not None and not precision.is_short(row)]
+    precise = [row for row in rows if _reason(row) == _REACHED]
     spent = sum(row["replicates"] * len(row["seeds"]) for row in rows)
     yield Text(
         f"{len(precise):,} of {counted(len(rows), 'scenario')} reached the precision, "
@@ -52,12 +53,16 @@ def _standings(rows: Rows) -> Iterator[Block]:
 
 
 def _reason(row: Row) -> str:
+    if row["failing"]:
+        return f"failures of {row['failing']}"
     if row["reached"] is None:
         return "no error to measure"
-    return "the most replicates" if precision.is_short(row) else "the precision"
+    return "the most replicates" if precision.is_short(row) else _REACHED
 
 
 def _shortfall(rows: Rows) -> Iterator[str]:
+    if failing := [f"{x['scenario']} ({x['failing']})" for x in rows if x["failing"]]:
+        yield f"A model failed too often for its error to have any precision: {first_few(failing)}."
     short = sorted(filter(precision.is_short, rows), key=lambda row: -row["reached"])
     if short:
         named = (f"{x['scenario']} ({percent(x['reached'])} for {x['model']})" for x in short)

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from reservesweep.analysis import answers, caveats, results, tables
 from reservesweep.analysis.along import caveats_of
-from reservesweep.analysis.answers import CurveKey
+from reservesweep.analysis.answers import CurveKey, Rows
 from reservesweep.analysis.display.blocks import (
     Block,
     Column,
@@ -26,7 +26,7 @@ from reservesweep.analysis.display.blocks import (
 from reservesweep.analysis.surfaces.observations import Family
 from reservesweep.analysis.surfaces.overview import Overview
 from reservesweep.commands.output import along, assessments, worlds
-from reservesweep.commands.output.answer import Answer, Audience, Rows
+from reservesweep.commands.output.answer import Answer, Audience
 from reservesweep.notes import counted
 from reservesweep.shell import command_line
 from reservesweep.store.reader import Reader, reading

@@ -5,6 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from reservesweep.analysis.answers import Rows
 from reservesweep.analysis.display.blocks import (
     Block,
     Column,
@@ -17,7 +18,7 @@ from reservesweep.analysis.display.blocks import (
 )
 from reservesweep.analysis.numbers import MISSING
 from reservesweep.commands.archive.comparison import ALL_DIGITS
-from reservesweep.commands.output.answer import Answer, Rows
+from reservesweep.commands.output.answer import Answer
 from reservesweep.notes import counted, first_few
 
 _IN_FULL = ("agrees", "differs")

@@ -6,12 +6,13 @@ from itertools import groupby
 from pathlib import Path
 from typing import TypeVar
 
+from reservesweep.analysis.answers import Rows
 from reservesweep.analysis.display.blocks import Block, Gap, Heading, Hint, Text
 from reservesweep.analysis.surfaces import tables
 from reservesweep.analysis.surfaces.errors import UnsupportedError
 from reservesweep.analysis.surfaces.layers import Layers
 from reservesweep.analysis.surfaces.observations import Family
-from reservesweep.analysis.surfaces.overview import MEASURES, Overview, Rows
+from reservesweep.analysis.surfaces.overview import MEASURES, Overview
 from reservesweep.analysis.surfaces.space import in_words, written
 from reservesweep.commands.output import along
 from reservesweep.notes import counted

@@ -25,7 +25,9 @@ requests AS (
 ),
 -- Only the replicates that all of them have, so that other requests cannot change this one's path.
 losses AS NOT MATERIALIZED (
-    SELECT scenario_id, model_id, CASE WHEN outcome IS NULL THEN msep ELSE squared_error END AS loss
+    SELECT
+        scenario_id, model_id, failed,
+        CASE WHEN outcome IS NULL THEN msep ELSE squared_error END AS loss
     FROM scored_results
     SEMI JOIN asked USING (scenario_id, model_id, seed)
     JOIN requests USING (scenario_id)
@@ -53,10 +55,22 @@ widest AS (
     SELECT scenario_id, max(width) AS reached, max(at_most) AS at_most, arg_max(model_id, width) AS model_id
     FROM widths
     GROUP BY scenario_id
+),
+-- A model that failed in all but one replicate has no interval, so its scenario falls short.
+unmeasured AS (
+    SELECT scenario_id, min(model) AS failing
+    FROM (
+        SELECT scenario_id, model_id FROM losses GROUP BY ALL HAVING bool_or(failed) AND count(loss) < 2
+    )
+    JOIN study_models USING (model_id)
+    GROUP BY scenario_id
 )
-SELECT requests.*, study, dataset, simulator, simulator_version, params, theta, reached, at_most, model
+SELECT
+    requests.*, study, dataset, simulator, simulator_version, params, theta, reached, at_most, model,
+    failing
 FROM requests
 JOIN study_scenarios USING (scenario_id)
 LEFT JOIN widest USING (scenario_id)
+LEFT JOIN unmeasured USING (scenario_id)
 LEFT JOIN (SELECT model_id, model FROM study_models) AS named USING (model_id)
 ORDER BY scenario_id

@@ -1,13 +1,15 @@
 """The views that every database carries, so that any DuckDB client can use them."""
 
+import json
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from functools import cache
 
 from reservesweep.reserving.scoring import Z95
 from reservesweep.reserving.superseded import SIMULATORS
 from reservesweep.store import sql
 from reservesweep.store.engines import with_engine
+from reservesweep.store.later_parameters import LATER_PARAMETERS
 
 # These lists are in the order in which the views depend on each other.
 FITTED = ("overall_by_measure", "overall", "sensitivity", "surface", "boundaries")
@@ -58,9 +60,18 @@ def _shared(name: str) -> str:
     if name == "Z95":
         return f"{Z95}"
     if name == "SUPERSEDED":
-        rows = ((old.name, old.version, old.caveat) for old in SIMULATORS)
-        return ", ".join(f"({', '.join(map(sql.literal, row))})" for row in rows)
+        return _values((old.name, old.version, old.caveat) for old in SIMULATORS)
+    if name == "LATER_PARAMETERS":
+        return _values(
+            (simulator, parameter, json.dumps(default))
+            for simulator, defaults in LATER_PARAMETERS.items()
+            for parameter, default in defaults.items()
+        )
     return query(name) if name in ALL else sql.load(__name__, f"steps/{name}")
+
+
+def _values(rows: Iterable[Iterable[str]]) -> str:
+    return ", ".join(f"({', '.join(map(sql.literal, row))})" for row in rows)
 
 
 def definitions(without: Collection[str] = ()) -> str:

@@ -11,9 +11,13 @@ WITH parameters AS MATERIALIZED (
             unnest(json_extract(params, '$.*'))::VARCHAR AS setting
         FROM study_scenarios
         WHERE simulator <> 'actual'
+        UNION ALL
+        -- A world from an earlier release lacks the parameters that came later.
+        SELECT scenario_id, along, setting
+        FROM study_scenarios
+        JOIN (VALUES $LATER_PARAMETERS) AS later (simulator, along, setting) USING (simulator)
+        WHERE NOT contains(params, '"' || along || '":')
     )
-    -- Release 0.2 had no such parameter, and its worlds lie on the same curves as this default's.
-    WHERE NOT (along = 'late' AND setting = '"last-lag"')
 ),
 -- A scenario's fingerprint is the XOR of its marks, so one more XOR takes a parameter out of it.
 fingerprints AS (

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from reservesweep.analysis.numbers import ROUNDING
 from reservesweep.analysis.surfaces.errors import ErrorSurfaces, Surface
 from reservesweep.analysis.surfaces.overview import MEASURES, Overview
 from reservesweep.analysis.surfaces.space import Points, Space, Term
@@ -19,7 +20,6 @@ MOST_CONTENDERS = 12
 OFTEN = 0.1
 """A region is marked where this share of the fits fail, or of the worlds are unstable."""
 
-_SAME = 1e-7
 # A model's absence enters a field as a steep slope, since a step would have jagged contours.
 _STEEP = 10.0
 _WORLDS_FOR_REGIONS = 4096
@@ -125,7 +125,7 @@ class Atlas:
         for (i, j), surface in self.surfaces.items():
             if i != j and len(some := np.flatnonzero((winner == i) | (winner == j))):
                 there = {name: [column[k] for k in some] for name, column in points.items()}
-                half_widths[some, i + j - winner[some]] = surface.at(there)[1] + _SAME
+                half_widths[some, i + j - winner[some]] = surface.at(there)[1] + ROUNDING
 
         fields = {name: design @ each.coefficients for name, each in self.troubles.items()}
         for own in range(len(self.contenders)):
@@ -177,7 +177,7 @@ def _contenders(overview: Overview) -> tuple[list[Contender], list[str]]:
         own = fitted.at_worlds[:, fitted.place_of(row["model"])]
         for group in alike:
             other = fitted.at_worlds[:, fitted.place_of(group[0])]
-            if np.allclose(own, other, rtol=0, atol=_SAME, equal_nan=True):
+            if np.allclose(own, other, rtol=0, atol=ROUNDING, equal_nan=True):
                 group.append(row["model"])
                 break
         else:

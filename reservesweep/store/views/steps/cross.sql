@@ -130,7 +130,7 @@ curves AS (
     SELECT
         curve, study, curve_id, along, dataset, simulator, micro, macro, measure,
         any_value(simulator_version) AS simulator_version,
-        json_merge_patch(any_value(params), json_object(along, NULL)) AS params,
+        json_merge_patch(arg_max(params, length(params)), json_object(along, NULL)) AS params,
         CASE along WHEN 'theta' THEN 'size' ELSE 'value' END AS noun,
         sum(replicates)::BIGINT AS replicates,
         bool_and(identical) AS identical,
