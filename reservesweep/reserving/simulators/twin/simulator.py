@@ -103,8 +103,11 @@ def _twin(original: Original, seed: int | None) -> Twin:
     generator = _generator(seed or 0, "fit")
     count = len(original.last_row)
     times = np.ones(count, np.int64)
-    if seed is not None:
+    while seed is not None:
         times = np.bincount(generator.integers(count, size=count), minlength=count)
+        # A resample needs a step to lend too.
+        if times[original.panel.claim] @ original.panel.was_open:
+            break
     return Twin.of(original, times, generator)
 
 
@@ -168,10 +171,10 @@ def _check_claims(original: Original) -> None:
             f"there is too little history for a twin, which needs {_FEWEST_CLOSED} claims that "
             f"were paid and closed and has {closed}; give more years or a larger portfolio"
         )
-    if (steps := int(original.panel.was_open.sum())) < _FEWEST_CLOSED:
+    if not original.panel.was_open.any():
         raise InputError(
-            f"there is too little history for a twin, which needs {_FEWEST_CLOSED} steps of open "
-            f"claims from one lag to the next and has {steps}; try a finer --grain"
+            "there is too little history for a twin, as no open claim has been followed into a "
+            "later lag; try a finer --grain"
         )
     if failure := original.reports.diagnostics.failures.get(0):
         raise InputError(
