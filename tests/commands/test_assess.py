@@ -12,6 +12,7 @@ import reservesweep
 from reservesweep.analysis.assessment import judging
 from reservesweep.reserving.catalogue import Catalogue
 from reservesweep.reserving.models.combination import weights_of
+from reservesweep.reserving.models.options import name_without_tail
 from reservesweep.sweep.execution.session import Session
 from tests.analysis.pages import Page
 from tests.support import EXAMPLES, ROOT, estimates
@@ -109,7 +110,7 @@ def test_only_the_advice_is_tried_with_its_interval_and_the_twins_are_backtested
 
 def test_a_file_that_is_harder_than_its_twins_gets_a_wider_range_and_is_told_so(cli):
     claims = pd.read_csv(PAYMENTS)
-    is_old_and_late = (claims.payment_date > "2025") & (claims.accident_date < "2022")
+    is_old_and_late = (claims.payment_date > "2023") & (claims.accident_date < "2023")
     claims.assign(amount=claims.amount.mask(is_old_and_late, 0.02 * claims.amount)).to_csv(
         "c.csv", index=False
     )
@@ -191,7 +192,7 @@ def test_the_advice_includes_a_tail_that_fit_gives_again_and_the_twins_test(cli)
     cli(QUICK, PAYMENTS, "--valuation", "2021")
     (row,) = cli.sql("FROM assessments")
     assert list(row)[-1] == "tail"
-    plain = re.sub(r"tail=\w+\+(?=[a-z])|[:+]tail=\w+", "", row["recommended"])
+    plain = name_without_tail(Catalogue().model(row["recommended"]))
     (without,) = cli.json("fit --valuation 2021 --models", plain, PAYMENTS)
     assert 0 < row["tail"] == pytest.approx(row["reserve"] - without["reserve"])
     page = Page(Path("assessment.html"))
