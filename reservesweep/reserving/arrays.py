@@ -62,7 +62,7 @@ def row_sums(values: Floats) -> Floats:
     return np.ascontiguousarray(values).sum(axis=-1)
 
 
-def ratio(numerator: Floats, denominator: Column, otherwise: float = 0.0) -> Floats:
+def ratio(numerator: Column, denominator: Column, otherwise: float = 0.0) -> Floats:
     """`numerator / denominator`, and `otherwise` where the denominator is zero."""
     quotient = np.empty(np.broadcast(numerator, denominator).shape)
     if np.count_nonzero(denominator) == denominator.size:  # Several times faster without a mask.

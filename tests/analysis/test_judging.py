@@ -149,6 +149,14 @@ def test_the_range_is_widened_to_hold_on_the_twins_and_further_if_the_file_is_ha
     assert advised(1.5, [6, -12]) == approx((100 - 10 * factor, 100 + 20 * factor, 3))
 
 
+def test_only_a_combination_without_a_tail_is_narrowed():
+    fit = {"reserve": 100.0, "lower95": 90.0, "upper95": 120.0}
+    name = "0.5xclaim+0.5xcount"
+    tried = trial({}, {name: np.linspace(0, 0.5 / 0.95, 600)})
+    assert judging.advice_on_twins(name, fit, tried, [], {}).upper95 == approx(110)
+    assert judging.advice_on_twins(name, fit | {"tail": 9}, tried, [], {}).upper95 == 120
+
+
 def test_without_twins_the_range_is_widened_by_its_own_misses():
     fit = {"reserve": 100.0, "lower95": 90.0, "upper95": 120.0}
     advice = judging.advice_on_backtests("claim", fit, backtests(claim=[60, -30]))

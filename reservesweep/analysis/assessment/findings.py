@@ -33,7 +33,7 @@ class Gain:
 
 @dataclass(frozen=True)
 class Advice:
-    """The model to use. Its own interval is widened by the larger factor, if that is above 1.
+    """The model to use. Its own interval is scaled by the larger factor.
 
     `backtest_ratio` is the size of its backtests' errors on the file, over that on the twins.
     It is `by_record` if its results on public triangles chose it, and no test on this file.
@@ -57,7 +57,7 @@ class Advice:
 
     @property
     def factor(self) -> float:
-        return max(1.0, self.twin_factor or 0.0, self.backtest_factor or 0.0)
+        return max(self.twin_factor or 1.0, self.backtest_factor or 0.0)
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from reservesweep.analysis.assessment.findings import (
 from reservesweep.analysis.assessment.trials import Trial, rounded_combination, standardised_error
 from reservesweep.analysis.combining import best_weights, error_of
 from reservesweep.reserving.arrays import Floats
+from reservesweep.reserving.models.combination import weights_of
 
 LEAST_GAIN = 0.10
 """A smaller cut in the real error does not repay the work of reserving claim by claim."""
@@ -131,7 +132,7 @@ def advice_on_twins(
     backtests: Sequence[BacktestScore],
     typical_errors: Mapping[str, float],
 ) -> Advice:
-    """The fit's range, widened to hold in its `trial`, and further if the file is the harder.
+    """The fit's range, scaled to hold in its `trial`, and widened if the file is the harder.
 
     `typical_errors` are the model's real errors in the twins' backtests, by date.
     """
@@ -149,8 +150,10 @@ def advice_on_twins(
         margin = float(np.quantile(np.abs(errors), 0.95) * abs(reserve / trial.outcome.mean()))
         fit = fit | {"lower95": reserve - margin, "upper95": reserve + margin}
     on_twins = _known(np.ravel([*trial.standardised_errors.values()]))
-    twin_factor = float(np.quantile(on_twins, 0.95)) if len(on_twins) else None
-    backtest_factor = max(twin_factor or 1.0, 1.0) * further if len(misses) else None
+    # A combination's own interval is an upper bound. But no twin can vouch for a narrower tail.
+    least = 0.0 if len(weights_of(model)) > 1 and not fit.get("tail") else 1.0
+    twin_factor = max(float(np.quantile(on_twins, 0.95)), least) if len(on_twins) else None
+    backtest_factor = (twin_factor or 1.0) * further if len(misses) else None
     size = math.sqrt(np.square(misses).mean()) if len(misses) else None
     return replace(_widened(model, fit, twin_factor, backtest_factor), backtest_ratio=size)
 

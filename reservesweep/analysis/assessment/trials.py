@@ -88,7 +88,7 @@ class Trial:
         The error is that of weights learned on other replicates, so having more models to choose
         from is no advantage. A layer whose models do not help keeps the one below.
         """
-        steps = {}
+        steps: dict[str, tuple[str, float]] = {}
         best = "", math.inf
         for rung in LADDER:
             if any(uses[model] == rung for model in self.errors):

@@ -176,6 +176,11 @@ def _range(findings: Findings) -> Iterator[str]:
         name, factor = max(checks.items(), key=lambda item: item[1])
         if factor >= 1.005:
             yield f"It is {factor - 1:.0%} wider than the model's own, to hold {name}."
+        elif factor < 0.995 and advice.twin_factor and not findings.is_outdated:
+            yield (
+                f"It is {1 - factor:.0%} narrower than the combination's own, which takes its "
+                "members to err as one, and still holds 95% of the twins' outcomes."
+            )
         else:
             yield f"It is the model's own range, which was wide enough {' and '.join(checks)}."
     if advice.backtest_ratio is not None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Column, Floats, Ints, ratio
+from reservesweep.reserving.arrays import Column, Floats, Ints, given, ratio
 from reservesweep.reserving.models.aggregate.counts import Reports
 from reservesweep.reserving.models.aggregate.trend import PRIOR_SD
 from reservesweep.reserving.panel import ClaimsPanel
@@ -134,7 +134,7 @@ class Volumes:
         return cls(claims, measured, float(np.sqrt(frequency.variance)))
 
     def draw_exposure(self, generator: np.random.Generator) -> Floats:
-        return lognormal_factors(generator, self.noise, len(self.claims)) * self.exposure
+        return lognormal_factors(generator, self.noise, len(self.claims)) * given(self.exposure)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Bools, Floats, Ints, given, ratio, starts_of
+from reservesweep.reserving.arrays import Bools, Column, Floats, Ints, given, ratio, starts_of
 from reservesweep.reserving.data import Payments
 from reservesweep.reserving.models.aggregate.counts import Reports
 from reservesweep.reserving.models.aggregate.trend import calendar_years
@@ -136,7 +136,7 @@ def _with_report_lags(data: Payments) -> Payments:
     return replace(data, claims=replace(claims, reported=latest))
 
 
-def _joint_effect(outcome: Floats, origin: Ints, factors: list[Ints]) -> Floats:
+def _joint_effect(outcome: Column, origin: Ints, factors: list[Ints]) -> Floats:
     """In standard deviations. Each factor is fitted to what the origin and the others leave."""
     residual = outcome - ratio(np.bincount(origin, outcome), np.bincount(origin))[origin]
     spread = residual.std()

@@ -1,4 +1,9 @@
-"""A twin's claims, and the loop that moves each of them a step at a time from report to closure."""
+"""A twin's claims, and the loop that moves each of them a step at a time from report to closure.
+
+A claim keeps to its donor while the file shows that donor's steps, since a state holds only part
+of what a claim is. On the valuation date it always takes another, so that no model can read its
+future from an older claim with the same donor.
+"""
 
 from __future__ import annotations
 
@@ -142,7 +147,7 @@ def _walk(
         row = like_row = claims.first_row[claim]
         scale = claims.enlargement[claim] or 1.0
         # Its own lag counts its steps, which a change of pace sets apart from the time.
-        own_lag = np.int64(panel.lag[row])
+        own_lag = int(np.int64(panel.lag[row]))
         time = own_lag + generator.random()
         lags_open = 0
         to_date = smooth_case = 0.0
@@ -154,28 +159,33 @@ def _walk(
             to_date += paid
             smooth_case = smoothed(smooth_case, paid, case, lags_open)
 
+            has_next = row + 1 < panel.first_row[panel.claim[row] + 1]
+            pace_from = calendar.pace_from[origin]
+            is_valued = time < calendar.ages[origin] <= _later(time, 1, calendar.pace, pace_from)
+            keeps_to_it = panel.is_open[row] and row != claims.first_row[claim] and not is_valued
             next_row = _NO_ROW
             next_scale = 1.0
             wait = 1
-            if claims.enlargement[claim]:
+            if has_next and (keeps_to_it or claims.enlargement[claim]):
+                next_row = row + 1
                 next_scale = scale
-                if row + 1 < panel.first_row[panel.claim[row] + 1]:
-                    next_row = row + 1
             elif panel.is_open[row]:
                 amounts = to_date, paid, case, smooth_case
                 effects = twin.effects[like_row, 0], twin.effects[like_row, 1]
                 describe(state, amounts, lags_open, min(own_lag, panel.lags - 1), effects, typical)
                 donor = like_donor(forest, state, generator.random(), generator.random())
+                if is_valued and donor_rows[donor] == row + 1:
+                    donor = like_donor(forest, state, generator.random(), generator.random())
                 next_row = donor_rows[donor]
                 next_scale = scale_to(state, slopes, expected[donor])
-            elif generator.random() < twin.waits[-1]:
+            elif generator.random() < twin.waits[-1] and not claims.enlargement[claim]:
                 chance = generator.random() * twin.waits[-1]
                 while chance >= twin.waits[wait - 1]:
                     wait += 1
                 next_row = twin.reopenings[int(generator.random() * len(twin.reopenings))]
 
             lag = min(int(time), calendar.last_lag)
-            time = _later(time, wait, calendar.pace, calendar.pace_from[origin])
+            time = _later(time, wait, calendar.pace, pace_from)
             steps.append(Step(claim, lag, max(int(time), lag + 1), row, scale))
             lags_open = lags_open + 1 if panel.is_open[row] else 0
             own_lag += wait

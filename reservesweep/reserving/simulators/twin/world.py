@@ -154,13 +154,13 @@ class TwinWorld:
         if not (share := self.params["large_losses"] + self.params["tail"]):
             return ordinary
         large = self._large_losses(generator, share)
-        return NewClaims(*map(np.concatenate, zip(ordinary, large, strict=True)))
+        return NewClaims._make(map(np.concatenate, zip(ordinary, large, strict=True)))
 
     def _large_losses(self, generator: Generator, share: float) -> NewClaims:
         original = self.original
         cost = np.where(original.is_open_now, 0.0, original.incurred)
         dearest = np.argsort(-cost, kind="stable")[: int(np.ceil(_DEAREST * (cost > 0).sum()))]
-        total = max(original.paid @ original.weight_by_lag[original.panel.lag], 0.0)
+        total = max(float(original.paid @ original.weight_by_lag[original.panel.lag]), 0.0)
         largest = original.incurred.max()
         rate = share * total / original.volumes.claims.sum() / (largest * np.mean(_LARGE_LOSS))
         origin = _poisson_origins(generator, rate * self.expected)
