@@ -42,6 +42,7 @@ class TwinSimulator(Simulator):
     default_thetas = (0.25, 0.5, 1, 2, 4)
     parameters = PARAMETERS
     version = "2"
+    compiled = True
 
     def check(self, dataset: Dataset | None) -> None:
         original_of(dataset)
