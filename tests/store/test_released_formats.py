@@ -43,6 +43,9 @@ def test_a_released_database_opens_and_resumes(cli, tmp_path, version):
     expected = expected.drop(columns="details")
     found = estimates("results.duckdb", "study <> 'search' AND simulator <> 'twin'")
     found = found.to_pandas()[expected.columns]
+    # Today's assessment may try a model that the released one did not.
+    is_added = (found.study == "assessment") & ~found.model.isin(expected.model)
+    found = found[~is_added].reset_index(drop=True)
     pd.testing.assert_frame_equal(found, expected, rtol=1e-9, atol=1e-9)
     cli("report")
     if version >= 2:
