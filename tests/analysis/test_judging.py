@@ -139,7 +139,7 @@ def test_the_range_is_widened_to_hold_on_the_twins_and_further_if_the_file_is_ha
     fit = {"reserve": 100.0, "lower95": 90.0, "upper95": 120.0}
 
     def advised(width, past):
-        tried = trial({}, {"claim": np.linspace(0, width / 0.95, 600)})
+        tried = trial({}, {"claim": np.linspace(-1, 1, 600) * width / 0.95})
         advice = judging.advice_on_twins("claim", fit, tried, backtests(claim=past), {0: 2, 1: 4})
         return advice.lower95, advice.upper95, advice.backtest_ratio
 
@@ -149,11 +149,18 @@ def test_the_range_is_widened_to_hold_on_the_twins_and_further_if_the_file_is_ha
     assert advised(1.5, [6, -12]) == approx((100 - 10 * factor, 100 + 20 * factor, 3))
 
 
+def test_outcomes_that_run_high_on_the_twins_move_only_the_upper_end():
+    fit = {"reserve": 100.0, "lower95": 90.0, "upper95": 120.0}
+    tried = trial({}, {"claim": np.linspace(0, 3 / 0.975, 600)})
+    advice = judging.advice_on_twins("claim", fit, tried, [], {})
+    assert (advice.lower95, advice.upper95) == approx((90, 160))
+
+
 def test_only_a_combination_without_a_tail_is_narrowed():
     fit = {"reserve": 100.0, "lower95": 90.0, "upper95": 120.0}
     name = "0.5xclaim+0.5xcount"
-    tried = trial({}, {name: np.linspace(0, 0.5 / 0.95, 600)})
-    assert judging.advice_on_twins(name, fit, tried, [], {}).upper95 == approx(110)
+    tried = trial({}, {name: np.linspace(-1, 1, 600) * 0.5 / 0.95})
+    assert judging.advice_on_twins(name, fit, tried, [], {}).upper95 == approx(110, abs=0.1)
     assert judging.advice_on_twins(name, fit | {"tail": 9}, tried, [], {}).upper95 == 120
 
 

@@ -54,8 +54,6 @@ def test_the_row_the_terminal_and_the_page_give_one_answer(cli, assessed, stored
     assert row.gain_low < row.gain < row.gain_high
     fitted = reservesweep.fit(PAYMENTS, models=row.recommended).squeeze()
     assert row.lower95 < row.reserve == fitted.reserve < row.upper95
-    factor = (row.upper95 - row.reserve) / (fitted.upper95 - row.reserve)
-    assert row.reserve - row.lower95 == pytest.approx(factor * (row.reserve - fitted.lower95))
 
     result, page = cli(QUICK, stored), Page(assessed[0] / "page.html")
     assert "Nothing to compute" in result.stderr

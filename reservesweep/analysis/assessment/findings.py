@@ -35,6 +35,7 @@ class Gain:
 class Advice:
     """The model to use. Its own interval is scaled by the larger factor.
 
+    The upper side is scaled by a further 1 + `skew`, and the lower by 1 − `skew`.
     `backtest_ratio` is the size of its backtests' errors on the file, over that on the twins.
     It is `by_record` if its results on public triangles chose it, and no test on this file.
     The reserve is that of `name`, which is `model` with its tail. `by_origin` ends with the
@@ -54,6 +55,7 @@ class Advice:
     by_origin: list[dict[str, Any]] = field(default_factory=list)
     caveats: list[str] | None = None
     backtest_ratio: float | None = None
+    skew: float = 0.0
 
     @property
     def factor(self) -> float:

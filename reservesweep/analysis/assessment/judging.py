@@ -17,7 +17,7 @@ from reservesweep.analysis.assessment.findings import (
 )
 from reservesweep.analysis.assessment.trials import Trial, rounded_combination, standardised_error
 from reservesweep.analysis.combining import best_weights, error_of
-from reservesweep.reserving.arrays import Floats
+from reservesweep.reserving.arrays import Floats, ratio
 from reservesweep.reserving.models.combination import weights_of
 
 LEAST_GAIN = 0.10
@@ -109,7 +109,7 @@ def advice_without_twins(
     """A few short backtests choose the model and its range only if the record cannot."""
     fitted = [model for model, fit in fits.items() if fit["reserve"] is not None]
     if BY_RECORD in fitted:
-        return replace(_widened(BY_RECORD, fits[BY_RECORD], None, None), by_record=True)
+        return replace(_widened(BY_RECORD, fits[BY_RECORD], None), by_record=True)
     if not fitted:
         return None
     model = next(x for x in (*by_backtests(backtests), "mack", *fitted) if x in fitted)
@@ -122,7 +122,7 @@ def advice_on_backtests(model: str, fit: Contender, backtests: Sequence[Backtest
     columns = ("reserve", "lower95", "upper95", "outcome")
     misses = standardised_error(*(np.array([row[x] for row in rows], float) for x in columns))
     # Under a normal forecast that is just wide enough, 1.96 times each has a variance of 1.
-    return _widened(model, fit, None, _widening(1.96 * _known(misses)))
+    return _widened(model, fit, _widening(1.96 * _known(misses)))
 
 
 def advice_on_twins(
@@ -150,12 +150,21 @@ def advice_on_twins(
         margin = float(np.quantile(np.abs(errors), 0.95) * abs(reserve / trial.outcome.mean()))
         fit = fit | {"lower95": reserve - margin, "upper95": reserve + margin}
     on_twins = _known(np.ravel([*trial.standardised_errors.values()]))
-    # A combination's own interval is an upper bound. But no twin can vouch for a narrower tail.
-    least = 0.0 if len(weights_of(model)) > 1 and not fit.get("tail") else 1.0
-    twin_factor = max(float(np.quantile(on_twins, 0.95)), least) if len(on_twins) else None
-    backtest_factor = (twin_factor or 1.0) * further if len(misses) else None
-    size = math.sqrt(np.square(misses).mean()) if len(misses) else None
-    return replace(_widened(model, fit, twin_factor, backtest_factor), backtest_ratio=size)
+    twin_factor = None
+    skew = 0.0
+    if len(on_twins):
+        # A combination's own interval is an upper bound. But no twin can vouch for a smaller tail.
+        may_narrow = len(weights_of(model)) > 1 and not fit.get("tail")
+        least = min(np.quantile(np.abs(on_twins), 0.95), 1.0) if may_narrow else 1.0
+        below, above = np.maximum(np.quantile(on_twins, [0.025, 0.975]) * [-1, 1], least)
+        twin_factor = float(below + above) / 2
+        skew = float(ratio(above - below, above + below))
+    if not len(misses):
+        return around(Advice(model, fit["reserve"], None, None, twin_factor, None, skew=skew), fit)
+    size = math.sqrt(np.square(misses).mean())
+    factors = twin_factor, (twin_factor or 1.0) * further
+    advice = Advice(model, fit["reserve"], None, None, *factors, backtest_ratio=size, skew=skew)
+    return around(advice, fit)
 
 
 def _widening(misses: Floats) -> float | None:
@@ -166,16 +175,16 @@ def _widening(misses: Floats) -> float | None:
     return math.sqrt(squares / (len(misses) + _WEIGHT_OF_THE_RANGE))
 
 
-def _widened(model: str, fit: Contender, twins: float | None, backtests: float | None) -> Advice:
-    return around(Advice(model, fit["reserve"], None, None, twins, backtests), fit)
+def _widened(model: str, fit: Contender, backtest_factor: float | None) -> Advice:
+    return around(Advice(model, fit["reserve"], None, None, None, backtest_factor), fit)
 
 
 def around(advice: Advice, fit: Contender) -> Advice:
     """With this fit's reserve and its interval, widened. If it has none, the range is rescaled."""
     reserve = fit["reserve"]
     if fit["lower95"] is not None:
-        lower = reserve - advice.factor * (reserve - fit["lower95"])
-        upper = reserve + advice.factor * (fit["upper95"] - reserve)
+        lower = reserve - advice.factor * (1 - advice.skew) * (reserve - fit["lower95"])
+        upper = reserve + advice.factor * (1 + advice.skew) * (fit["upper95"] - reserve)
     elif advice.upper95 is not None and advice.reserve:
         margin = (advice.upper95 - advice.reserve) * abs(reserve / advice.reserve)
         lower = reserve - margin

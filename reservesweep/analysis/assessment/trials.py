@@ -29,8 +29,8 @@ _NEARLY_ONE = 1 - 1e-9
 class Trial:
     """The replicates that all of its models share. Every array is `(replicates,)`.
 
-    `errors` are reserve less outcome. `standardised_errors` are the outcome's distance from the
-    reserve over the distance to the 95% interval's end on that side, so that 1 is just covered.
+    `errors` are reserve less outcome. `standardised_errors` are outcome less reserve, over the
+    distance to the 95% interval's end on that side, so that −1 and 1 are just covered.
     """
 
     errors: Mapping[str, Floats]
@@ -145,7 +145,7 @@ def rounded_combination(models: Sequence[str], moments: Floats) -> str:
 def standardised_error(reserve: Floats, lower: Floats, upper: Floats, outcome: Floats) -> Floats:
     """NaN where there is no interval, or it has no width."""
     room = np.where(outcome > reserve, upper - reserve, reserve - lower)
-    return np.abs(outcome - reserve) / np.where(room > 0, room, np.nan)
+    return (outcome - reserve) / np.where(room > 0, room, np.nan)
 
 
 def _moments(errors: Floats) -> Floats:

@@ -172,17 +172,16 @@ def _range(findings: Findings) -> Iterator[str]:
     if (advice := findings.advice) is None:
         return
     factors = {"on the twins": advice.twin_factor, "in the backtests": advice.backtest_factor}
-    if checks := {name: factor for name, factor in factors.items() if factor is not None}:
-        name, factor = max(checks.items(), key=lambda item: item[1])
-        if factor >= 1.005:
-            yield f"It is {factor - 1:.0%} wider than the model's own, to hold {name}."
-        elif factor < 0.995 and advice.twin_factor and not findings.is_outdated:
+    if checks := " and ".join(name for name, factor in factors.items() if factor is not None):
+        if advice.factor >= 1.005:
+            yield f"It is {advice.factor - 1:.0%} wider than the model's own, to hold {checks}."
+        elif advice.factor < 0.995 and not findings.is_outdated:
             yield (
-                f"It is {1 - factor:.0%} narrower than the combination's own, which takes its "
-                "members to err as one, and still holds 95% of the twins' outcomes."
+                f"It is {1 - advice.factor:.0%} narrower than the combination's own, which takes "
+                f"its members to err as one, and it still holds {checks}."
             )
         else:
-            yield f"It is the model's own range, which was wide enough {' and '.join(checks)}."
+            yield f"It is the model's own range, which was wide enough {checks}."
     if advice.backtest_ratio is not None:
         yield (
             "The twins were backtested as the file was, and the file's errors were "
