@@ -33,8 +33,21 @@ SWEEPS = {
         "data": PAYMENTS,
         "simulator": "twin",
         "theta": 1,
-        "set": {"speed": [0, 0.25], "tail": 0.05, "inflation": 0.04},
-        "models": "mack,open-claims:trend=shrunk",
+        "set": {"speed": [0, 0.25], "large_losses": 0.05, "resample": ["no", "yes"]},
+        "models": "mack,open-claims:trend=shrunk,0.6xclaim-regression+0.4xppcf",
+    },
+    "tails": {
+        "simulator": "lifecycle",
+        "theta": 40,
+        "set": {"late": "tail", "case_noise": 0.4},
+        "models": "mack:tail=curve,ppcf:tail=cases",
+    },
+    "sample": {
+        "simulator": "lifecycle",
+        "theta": "20..80:log",
+        "set": {"shock": "0..0.1"},
+        "sample": 64,
+        "models": "mack,ppcf",
     },
 }
 
@@ -45,6 +58,10 @@ def store_studies(db: Path) -> None:
     reservesweep.assess(PAYMENTS, output=db.with_suffix(".html"), **small, **where)
     reservesweep.backtest("ukmotor", valuation="4:6", study="backtests", db=db)
     reservesweep.find(precision="0.5%", study="search", **where)
+    along = {"simulator": "lifecycle", "theta": 40, "micro": "ppcf", "macro": "mack"}
+    reservesweep.find(along="shock", set={"shock": "0..0.3"}, study="along", **along, **where)
+    precise = {"simulator": "compound", "theta": 10, "models": "B", "precision": "20%"}
+    reservesweep.run(**precise, replicates=400, study="precision", **where)
     for name, grid in SWEEPS.items():
         reservesweep.run(**grid, replicates=4, study=name, **where)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
@@ -66,7 +83,7 @@ def main() -> None:
         folder = Path(name)
         db = folder / "results.duckdb"
         store_studies(db)
-        pq.write_table(estimates(db, "study <> 'search'"), folder / "finished.parquet")
+        pq.write_table(estimates(db, "study NOT IN ('search', 'along')"), folder / "finished.parquet")
         cut_short(db)
         with zipfile.ZipFile(target, "x", zipfile.ZIP_LZMA) as archive:
             for path in db, folder / "finished.parquet", *folder.glob("*.spool/*"):
