@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from reservesweep.errors import InputError
 from reservesweep.inputs import in_memory, replayed, summary
 from reservesweep.inputs.builtin import BUILT_IN, built_in
-from reservesweep.inputs.decisions import Basis, Choices, Decision, QuestionError, flags_of, merged
+from reservesweep.inputs.decisions import Basis, Choices, Decision, QuestionError, merged
 from reservesweep.inputs.dirty import DirtyRows
 from reservesweep.inputs.loading import load, refuse
 from reservesweep.inputs.measures.arrays import with_arrays
@@ -55,11 +55,6 @@ class ReadResult:
     left_out: dict[str, float] = field(default_factory=dict)
     """With what the datasets have paid, this adds up to the source's amounts."""
     other_headers: list[str] = field(default_factory=list)
-
-    @property
-    def pinning_flags(self) -> list[str]:
-        """The words of a command line that make the same decisions for a later file."""
-        return flags_of(merged(decision.pin for decision in self.decisions))
 
 
 def read(source: object, options: ReadOptions = _NO_OPTIONS) -> ReadResult:

@@ -146,7 +146,7 @@ def _confirm(search: RoleSearch, chosen: Columns) -> None:
             doubts += [f"it may hold counts or ratios, and {other} the money"] * is_small
             if is_small and is_headed and not headers.means("{paid}", name):
                 raise _question(search, f"{name} may hold counts or ratios", chosen)
-        elif _covers(search, rival, values) and not headers.names_cumulative(rival.name):
+        elif _covers(search, rival, values) and not _runs_on(search, rival, values):
             doubts.append(f"it may be a part of {other}, which is never smaller")
             if (is_part or is_headed) and chosen[0] in _parts_of(search, rival, [*chosen, *rivals]):
                 raise search.question("amount", f"{name} is only a part of {other}", [[rival]])
@@ -160,7 +160,7 @@ def _confirm(search: RoleSearch, chosen: Columns) -> None:
 
 def _guess(search: RoleSearch) -> None:
     """No header names the amount. A single column that may be money is a guess."""
-    found = _unexplained(search) or [
+    found: Columns = _unexplained(search) or [
         x
         for x in search.free("amount")
         if x.has_numbers and fault(search, x) in (None, _RATIO) and not _is_a_balance(x)
@@ -241,6 +241,12 @@ def _covers(search: RoleSearch, column: SourceColumn, values: np.ndarray | int) 
     """Whether a column is never smaller than some values, and often larger."""
     excess = (np.abs(search.numbers(column)) - np.abs(values))[np.not_equal(values, 0)]
     return _nearly_all(excess > -0.011) and bool((excess > 0.011).mean() > 0.1)
+
+
+def _runs_on(search: RoleSearch, column: SourceColumn, values: np.ndarray) -> bool:
+    """Whether a column is headed as a running total, and begins with these values as one would."""
+    begins = np.isclose(search.numbers(column), values)[values != 0]
+    return bool(headers.names_cumulative(column.name)) and bool(begins.mean() > 0.01)
 
 
 def _is_fact_of(search: RoleSearch, column: SourceColumn, role: str) -> bool:

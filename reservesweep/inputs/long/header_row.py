@@ -40,8 +40,7 @@ def find_header_row(head: CellRows, options: ReadOptions, fewest_roles: int = 3)
         named = given & set(map(headers.squash, names)) and set(options.columns) != {"origin"}
         recognised = "origin" in roles and roles & {"development", "closed"}
         # A row of data may say "Closed" and "Payment" too.
-        is_header = bool(series_in(row)) or not _is_data(row)
-        enough = is_header and fewest_roles <= min(len(roles), 2)
+        enough = fewest_roles <= min(len(roles), 2) and not _is_data(row)
         if (named or recognised or enough) and not _is_caption(row, head[at + 1 : at + 4]):
             return at
     return None

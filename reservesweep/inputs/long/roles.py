@@ -84,16 +84,24 @@ def _check_times(search: RoleSearch) -> None:
     """A header that could mean another time is a guess, if the table has other dates."""
     when = search["development"]
     origin = search["origin"].name
-    is_stand_in = headers.suits("closed", when.name) or search.follows(when, "claim")
+    is_settling = headers.suits("closed", when.name) and "development" not in search.options.columns
+    is_stand_in = is_settling or search.follows(when, "claim")
     for other in _unexplained_dates(search):
+        varies = not search.follows(other, "claim")
+        if is_settling and varies and _claims_recur(search):
+            cause = f"claims have several rows, so {quote(when.name)} is not their time"
+            raise search.question("development", cause, [[other]])
         doubts = {
             "origin": headers.means("{year}", origin) or headers.suits("reported", origin),
-            "development": headers.suits("vague_time", when.name)
-            or (is_stand_in and not search.follows(other, "claim")),
+            "development": headers.suits("vague_time", when.name) or (is_stand_in and varies),
         }
         for role, is_doubtful in doubts.items():
             if is_doubtful and role not in {*search.options.columns, *search.table.roles}:
                 search.doubt(role, f"{quote(other.name)} holds dates too")
+
+
+def _claims_recur(search: RoleSearch) -> bool:
+    return "claim" in search.roles and len(search["claim"].distinct) < len(search.table) / 2
 
 
 def _unexplained_dates(search: RoleSearch) -> list[SourceColumn]:

@@ -83,12 +83,13 @@ def read_times(records: Records, options: ReadOptions) -> None:
 
 def _counted_days(records: Records, options: ReadOptions) -> dict[str, Periods]:
     """Times that count days, as numbered months: twelfths of a year of 365 days."""
-    days = {}
+    days: dict[str, np.ndarray] = {}
     for role in set(_TIMES) & set(records.roles):
         column = records.roles[role]
         if headers.mentions("{day}", column.name) and column.has_numbers:
             values = column.numbers(records.mark)[0]
-            days |= {role: values} if np.nanmedian(values) < FIRST_SERIAL else {}
+            if np.nanmedian(values) < FIRST_SERIAL:
+                days[role] = values
     if "development" not in days:
         return {}
     cause = f"{records.place}: {quote(records.roles['development'].name)} counts days"

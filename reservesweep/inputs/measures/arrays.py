@@ -232,7 +232,7 @@ def _are_running_counts(
     raise QuestionError(
         f"{dataset.measures[role].name}: the rows do not show whether the counts are cumulative "
         "or incremental, and no title above them says so",
-        [] if kind is None else [({"cumulative": kind}, "if the amounts and counts both are")],
+        [({"cumulative": x}, "if the amounts are too") for x in (True, False) if kind is not None],
         "write one of those words there",
     )
 
