@@ -83,7 +83,9 @@ def main() -> None:
         folder = Path(name)
         db = folder / "results.duckdb"
         store_studies(db)
-        pq.write_table(estimates(db, "study NOT IN ('search', 'along')"), folder / "finished.parquet")
+        pq.write_table(
+            estimates(db, "study NOT IN ('search', 'along')"), folder / "finished.parquet"
+        )
         cut_short(db)
         with zipfile.ZipFile(target, "x", zipfile.ZIP_LZMA) as archive:
             for path in db, folder / "finished.parquet", *folder.glob("*.spool/*"):

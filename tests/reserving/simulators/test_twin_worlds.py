@@ -9,7 +9,7 @@ from reservesweep.reserving.data import OPEN, Claims, Payments
 from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.earlier import as_it_stood
 from reservesweep.reserving.simulators.twin import original_of
-from reservesweep.reserving.simulators.twin.donors import Donors, like_donor
+from reservesweep.reserving.simulators.twin.donors import Donors, borrow
 from reservesweep.reserving.simulators.twin.simulator import trend_of
 from tests.reserving.simulators.test_twin import RICH, changed, lifecycle_file, seeded
 from tests.reserving.true_future import assert_mean, draw, staircase
@@ -171,14 +171,14 @@ def test_every_donor_is_lent_equally_often_and_the_leaves_hold_like_claims():
     original = original_of(RICH)
     generator = np.random.default_rng(1)
     donors = Donors.of(original, np.ones(len(original.last_row), np.int64), generator)
-    trees, nodes, members = donors.forest
+    _, trees, nodes, members, *_ = donors
     np.testing.assert_array_equal(np.bincount(members), trees)
     leaves = [members[int(first) : int(end)] for _, _, left, first, end in nodes if not left]
     assert sum(map(len, leaves)) == len(members) and min(map(len, leaves)) >= 10
     cases = np.log(original.case[donors.rows - 1])
     assert np.mean([cases[leaf].var() for leaf in leaves]) < cases.var() / 3
-    smallest, largest = (like_donor(donors.forest, np.full(8, x), 0.0, 0.0) for x in (-9.0, 99.0))
-    assert cases[smallest] < cases[largest]
+    smallest, largest = (borrow(donors, np.full(8, x), generator)[0] for x in (-9.0, 99.0))
+    assert original.case[smallest - 1] < original.case[largest - 1]
 
 
 def stressed(file=RICH, replicates=1, **stress):

@@ -19,23 +19,19 @@ from reservesweep.reserving.compiled import Floats1, Floats2, Indices1, Ints1, k
 from reservesweep.reserving.panel import ClaimsPanel
 from reservesweep.reserving.simulators.twin.original import Original
 
-STATE_PARTS = 8
+_STATE_PARTS = 8
 _SMALLEST_LEAF = 10
 _MOST_TREES = 16
 # A large file needs fewer trees, as chance shapes its leaves less.
 _DONORS_IN_ALL_TREES = 1_000_000
 _MOST_SCALED = 3.0
 _NEWTON_STEPS = 12
-# The columns of a forest's `nodes`. A node's right child follows its left one, and a leaf has none.
+# The columns of `nodes`. A node's right child follows its left one, and a leaf has none.
 _PART, _CUT, _LEFT, _FIRST, _END = range(5)
 
-
-class Forest(NamedTuple):
-    """`nodes` has the columns above, and begins with the roots. A leaf is a run of `members`."""
-
-    trees: int
-    nodes: Floats2
-    members: Indices1
+History = tuple[float, float, float, float, int]
+"""Paid to date, paid in the lag, the case reserve, that smoothed, and the lags open."""
+NO_HISTORY = 0.0, 0.0, 0.0, 0.0, 0
 
 
 class Donors(NamedTuple):
@@ -43,9 +39,12 @@ class Donors(NamedTuple):
 
     rows: Ints1
     """`(donors,)`: their rows in the panel."""
-    forest: Forest
+    trees: int
+    nodes: Floats2
+    """The roots come first. A leaf is a run of `members`."""
+    members: Indices1
     slopes: Floats1
-    """`(STATE_PARTS,)`: how the log of a step's payments and case reserve follows the state."""
+    """`(_STATE_PARTS,)`: how the log of a step's payments and case reserve follows the state."""
     expected: Floats1
     """`(donors,)`: that log before each donor's step, up to a constant."""
     typical: float
@@ -63,92 +62,68 @@ class Donors(NamedTuple):
         paid_share = ratio(original.paid[rows], cost).clip(0, 1)
         outcomes = np.column_stack([panel.is_open[rows], np.sqrt(cost), paid_share])
         trees = int(np.clip(_DONORS_IN_ALL_TREES // len(rows), 2, _MOST_TREES))
-        forest = _grow(states, outcomes, trees, generator)
+        nodes, members = _grow(states, outcomes, trees, generator)
         slopes = _slopes(states, cost)
-        return cls(rows, forest, slopes, states @ slopes, typical)
+        return cls(rows, trees, nodes, members, slopes, states @ slopes, typical)
 
 
 @subroutine
-def describe(
-    state: Floats1,
-    amounts: tuple[float, float, float, float],
-    lags_open: int,
-    lag: int,
-    effects: tuple[float, float],
-    typical: float,
-) -> None:
-    """Fill in an open claim's state.
+def extended(history: History, paid: float, case: float, was_open: bool) -> History:
+    """By one lag. A case reserve's error is partly new each time, so earlier ones count too."""
+    to_date, _, _, smoothed, lags_open = history
+    if not was_open:
+        return to_date + paid, paid, case, case, 0
+    return to_date + paid, paid, case, (case + max(smoothed - paid, 0.0)) / 2, lags_open + 1
 
-    `amounts` are what it has paid to date and in the lag, its case reserve, and that `smoothed`.
-    """
-    state[0] = _signed_log(amounts[0] / typical)
-    state[1] = _signed_log(amounts[1] / typical)
-    state[2] = _signed_log(amounts[2] / typical)
-    state[3] = _signed_log(amounts[3] / typical)
-    state[4] = math.sqrt(lags_open)
+
+@subroutine
+def describe(state: Floats1, history: History, lag: int, effects: Floats1, typical: float) -> None:
+    """Fill in an open claim's state. Amounts are on a log scale that passes through zero."""
+    for part, amount in enumerate(history[:4]):
+        state[part] = amount and math.copysign(math.log(1 + 2 * abs(amount / typical)), amount)
+    state[4] = math.sqrt(history[4])
     state[5] = math.sqrt(lag)
     state[6] = effects[0]
     state[7] = effects[1]
 
 
 @subroutine
-def _signed_log(ratio: float) -> float:
-    """A log scale that passes smoothly through zero, as asinh does at twice the cost."""
-    return math.copysign(math.log(1 + 2 * abs(ratio)), ratio) if ratio else 0.0
-
-
-@subroutine
-def smoothed(before: float, paid: float, case: float, lags_open: int) -> float:
-    """A case reserve's error is partly new at each lag, so the earlier ones say something too."""
-    return (case + max(before - paid, 0.0)) / 2 if lags_open else case
-
-
-@subroutine
-def like_donor(forest: Forest, state: Floats1, which_tree: float, which_member: float) -> int:
-    """The last two are uniform random numbers."""
-    trees, nodes, members = forest
-    node = int(which_tree * trees)
+def borrow(donors: Donors, state: Floats1, generator: Generator) -> tuple[int, float]:
+    """A like claim's next row, and what its amounts are multiplied by for this claim."""
+    nodes = donors.nodes
+    node = int(generator.random() * donors.trees)
     while nodes[node, _LEFT]:
         node = int(nodes[node, _LEFT]) + (state[int(nodes[node, _PART])] > nodes[node, _CUT])
     first = nodes[node, _FIRST]
-    return int(members[int(first + which_member * (nodes[node, _END] - first))])
-
-
-@subroutine
-def scale_to(state: Floats1, slopes: Floats1, donors_expected: float) -> float:
-    """What a donor's amounts are multiplied by, for a claim in this state."""
+    donor = donors.members[int(first + generator.random() * (nodes[node, _END] - first))]
     expected = 0.0
-    for part in range(STATE_PARTS):
-        expected += slopes[part] * state[part]
-    return min(max(math.exp(expected - donors_expected), 1 / _MOST_SCALED), _MOST_SCALED)
+    for part in range(_STATE_PARTS):
+        expected += donors.slopes[part] * state[part]
+    scale = math.exp(expected - donors.expected[donor])
+    return donors.rows[donor], min(max(scale, 1 / _MOST_SCALED), _MOST_SCALED)
 
 
 @kernel
 def _states(
     panel: ClaimsPanel, paid: Floats1, case: Floats1, effects: Floats2, typical: float
 ) -> Floats:
-    """`(rows, STATE_PARTS)`"""
-    states = np.empty((len(paid), STATE_PARTS))
+    """`(rows, _STATE_PARTS)`"""
+    states = np.empty((len(paid), _STATE_PARTS))
     for claim in range(len(panel.reported)):
-        to_date = smooth_case = 0.0
-        lags_open = 0
+        history = NO_HISTORY
         for row in range(panel.first_row[claim], panel.first_row[claim + 1]):
-            to_date += paid[row]
-            lags_open = lags_open + 1 if panel.was_open[row] else 0
-            smooth_case = smoothed(smooth_case, paid[row], case[row], lags_open)
-            amounts = to_date, paid[row], case[row], smooth_case
-            own = effects[row, 0], effects[row, 1]
-            describe(states[row], amounts, lags_open, panel.lag[row], own, typical)
+            history = extended(history, paid[row], case[row], panel.was_open[row])
+            describe(states[row], history, panel.lag[row], effects[row], typical)
     return states
 
 
 def _slopes(states: Floats, amounts: Floats) -> Floats:
     """Of a quasi-Poisson regression on the state, with a light ridge."""
     if not amounts.any():
-        return np.zeros(STATE_PARTS)
+        return np.zeros(_STATE_PARTS)
     terms = np.column_stack([states - states.mean(axis=0), np.ones(len(states))])
     shares = ratio(amounts, amounts.mean())
-    fit = np.zeros(STATE_PARTS + 1)
+    fit = np.zeros(_STATE_PARTS + 1)
     for _ in range(_NEWTON_STEPS):
         means = np.exp(terms @ fit)
         information = (terms.T * means) @ terms + np.eye(len(fit))
@@ -158,16 +133,16 @@ def _slopes(states: Floats, amounts: Floats) -> Floats:
 
 
 @kernel
-def _grow(states: Floats2, outcomes: Floats2, trees: int, generator: Generator) -> Forest:
+def _grow(
+    states: Floats2, outcomes: Floats2, trees: int, generator: Generator
+) -> tuple[Floats2, Indices1]:
     """Each node is cut where that best tells its donors' `outcomes` apart, until none can be."""
     count = len(states)
-    members = np.empty(trees * count, np.uint32)
+    members = (np.arange(trees * count) % count).astype(np.uint32)
     nodes = np.zeros((trees * (2 * (count // _SMALLEST_LEAF) + 1), 5))
     for tree in range(trees):
         nodes[tree, _FIRST] = tree * count
         nodes[tree, _END] = (tree + 1) * count
-        for donor in range(count):
-            members[tree * count + donor] = donor
     node = 0
     n_nodes = trees
     while node < n_nodes:
@@ -187,14 +162,14 @@ def _grow(states: Floats2, outcomes: Floats2, trees: int, generator: Generator) 
             nodes[n_nodes + 1, _END] = nodes[node, _END]
             n_nodes += 2
         node += 1
-    return Forest(trees, nodes[:n_nodes], members)
+    return nodes[:n_nodes], members
 
 
 @subroutine
 def _best_cut(
     states: Floats2, outcomes: Floats2, own: Indices1, generator: Generator
 ) -> tuple[int, float]:
-    """Of one random cut in each part of the state. The part is -1 if none leaves two leaves."""
+    """Of two random cuts in each part of the state. The part is -1 if none leaves two leaves."""
     best = -1, 0.0
     if len(own) < 2 * _SMALLEST_LEAF:
         return best
@@ -206,8 +181,8 @@ def _best_cut(
             squares[outcome] += outcomes[donor, outcome] ** 2
     most_explained = -1.0
     left = np.zeros(3)
-    for attempt in range(2 * STATE_PARTS):
-        part = attempt % STATE_PARTS
+    for attempt in range(2 * _STATE_PARTS):
+        part = attempt % _STATE_PARTS
         cut = states[own[int(generator.random() * len(own))], part]
         left[:] = 0
         n_left = 0

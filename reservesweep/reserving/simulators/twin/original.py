@@ -1,7 +1,5 @@
 """The file that twins are made from: its claims panel, and what is measured on it once."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cached_property
 
@@ -34,6 +32,9 @@ class Original:
         self.covariates = {x: arrays[x] for x in sorted(arrays) if x.startswith(CLAIM_COVARIATE)}
         self.with_payments = self.covariates.keys() - data.arrays.keys()
         """The covariates that are unknown until a claim is first paid."""
+        self.last_row = self.panel.first_row[1:] - 1
+        """`(claims,)`, as is `is_open_now`."""
+        self.is_open_now: Bools = self.panel.is_open[self.last_row]
 
     @cached_property
     def has_cases(self) -> bool:
@@ -41,16 +42,6 @@ class Original:
         return self.data.has(CLAIM_CASE) and bool(
             np.isnan(panel.case[panel.is_open]).sum() <= _MOST_MISSING * panel.is_open.sum()
         )
-
-    @cached_property
-    def last_row(self) -> Ints:
-        """`(claims,)`"""
-        return self.panel.first_row[1:] - 1
-
-    @cached_property
-    def is_open_now(self) -> Bools:
-        """`(claims,)`"""
-        return self.panel.is_open[self.last_row]
 
     @cached_property
     def has_tail(self) -> bool:

@@ -26,11 +26,11 @@ from reservesweep.reserving.compiled import (
 from reservesweep.reserving.data import OPEN
 from reservesweep.reserving.panel import ClaimsPanel
 from reservesweep.reserving.simulators.twin.donors import (
+    NO_HISTORY,
     Donors,
+    borrow,
     describe,
-    like_donor,
-    scale_to,
-    smoothed,
+    extended,
 )
 from reservesweep.reserving.simulators.twin.original import Original
 
@@ -139,8 +139,8 @@ def _walk(
 ) -> tuple[list[Step], Ints]:
     """Every claim's steps, and `Portfolio.like`."""
     panel = twin.panel
-    donor_rows, forest, slopes, expected, typical = twin.donors
-    state = np.empty(len(slopes))
+    donors = twin.donors
+    state = np.empty(len(donors.slopes))
     steps = []
     like = np.empty(len(claims.origin), np.int64)
     for claim, origin in enumerate(claims.origin):
@@ -149,15 +149,12 @@ def _walk(
         # Its own lag counts its steps, which a change of pace sets apart from the time.
         own_lag = int(np.int64(panel.lag[row]))
         time = own_lag + generator.random()
-        lags_open = 0
-        to_date = smooth_case = 0.0
+        history = NO_HISTORY
+        was_open = False
         while row != _NO_ROW and time < calendar.prices.shape[1]:
             if twin.hides_covariates[like_row]:
                 like_row = row
-            paid = scale * twin.paid[row]
-            case = scale * twin.case[row]
-            to_date += paid
-            smooth_case = smoothed(smooth_case, paid, case, lags_open)
+            history = extended(history, scale * twin.paid[row], scale * twin.case[row], was_open)
 
             has_next = row + 1 < panel.first_row[panel.claim[row] + 1]
             pace_from = calendar.pace_from[origin]
@@ -170,14 +167,11 @@ def _walk(
                 next_row = row + 1
                 next_scale = scale
             elif panel.is_open[row]:
-                amounts = to_date, paid, case, smooth_case
-                effects = twin.effects[like_row, 0], twin.effects[like_row, 1]
-                describe(state, amounts, lags_open, min(own_lag, panel.lags - 1), effects, typical)
-                donor = like_donor(forest, state, generator.random(), generator.random())
-                if is_valued and donor_rows[donor] == row + 1:
-                    donor = like_donor(forest, state, generator.random(), generator.random())
-                next_row = donor_rows[donor]
-                next_scale = scale_to(state, slopes, expected[donor])
+                shown_lag = min(own_lag, panel.lags - 1)
+                describe(state, history, shown_lag, twin.effects[like_row], donors.typical)
+                next_row, next_scale = borrow(donors, state, generator)
+                if is_valued and next_row == row + 1:
+                    next_row, next_scale = borrow(donors, state, generator)
             elif generator.random() < twin.waits[-1] and not claims.enlargement[claim]:
                 chance = generator.random() * twin.waits[-1]
                 while chance >= twin.waits[wait - 1]:
@@ -187,7 +181,7 @@ def _walk(
             lag = min(int(time), calendar.last_lag)
             time = _later(time, wait, calendar.pace, pace_from)
             steps.append(Step(claim, lag, max(int(time), lag + 1), row, scale))
-            lags_open = lags_open + 1 if panel.is_open[row] else 0
+            was_open = panel.is_open[row]
             own_lag += wait
             row = next_row
             scale = next_scale

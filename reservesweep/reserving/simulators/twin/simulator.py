@@ -123,9 +123,7 @@ def original_of(dataset: Dataset | None) -> Original:
 
 @lru_cache(maxsize=2)
 def _original(data: Triangle | Payments) -> Original:
-    original = Original(_claims_in(data))
-    _check_claims(original)
-    return original
+    return _with_enough_claims(Original(_claims_in(data)))
 
 
 def _claims_in(data: Triangle | Payments) -> Payments:
@@ -160,7 +158,7 @@ def _claims_in(data: Triangle | Payments) -> Payments:
     return data
 
 
-def _check_claims(original: Original) -> None:
+def _with_enough_claims(original: Original) -> Original:
     if not original.is_open_now.any():
         raise InputError(
             "every claim in the data is closed, so the slow claims are missing and a twin "
@@ -181,6 +179,7 @@ def _check_claims(original: Original) -> None:
         raise InputError(
             f"a twin must count the unreported claims, but {failure}; try a coarser --grain"
         )
+    return original
 
 
 def _caveats(original: Original, params: Params) -> list[str]:

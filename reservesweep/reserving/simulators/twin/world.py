@@ -1,7 +1,5 @@
 """A twin at one size and under one set of stresses, and the portfolios that are drawn from it."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import lru_cache
 
