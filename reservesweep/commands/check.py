@@ -35,6 +35,10 @@ from reservesweep.stalls import watching
 from reservesweep.store.files import output_file, why_no_file
 
 _DATES_OF_THIS_EXTRACT = ("valuation", "undated")
+_OF_TOTALS = (
+    "The amounts are running totals, so their sum counts a payment once for each total that holds "
+    "it. A dirty row counts with its whole total, though a later total may keep what it paid."
+)
 
 
 def check(settings: CheckSettings) -> Answer:
@@ -68,7 +72,7 @@ def _row(
 
 def _decisions(result: ReadResult, options: ReadOptions) -> Iterator[dict[str, Any]]:
     """A row for each choice, and then for each column that none of them took."""
-    for decision in result.decisions:
+    for decision in sorted(result.decisions, key=lambda x: [*ROLES, x.subject].index(x.subject)):
         section = "column" if decision.subject in ROLES else "decision"
         reason = f"{decision.basis.value}: {decision.reason}"
         yield _row(section, decision.subject, decision.choice, reason)
@@ -100,7 +104,10 @@ def _reconciliation(result: ReadResult) -> Rows:
     parts = {"is in the triangle": paid, **result.left_out}
     if result.left_out:
         parts["in all"] = sum(parts.values())
-    return [_row("money", name, amount=amount) for name, amount in parts.items()]
+    rows = [_row("money", name, amount=amount) for name, amount in parts.items()]
+    if result.left_out and any(x.pin.get("cumulative") for x in result.decisions):
+        rows[-1]["reason"] = _OF_TOTALS
+    return rows
 
 
 def _dirty_kind(rows: DirtyRows) -> dict[str, Any]:
@@ -115,8 +122,7 @@ def _fault(rows: DirtyRows) -> str:
 def _models(datasets: Sequence[Dataset], catalogue: Catalogue) -> Rows:
     held = frozenset().union(*(features.features_of(dataset.data) for dataset in datasets))
     available = features.derivable(held)
-    cases = (dataset.data.array(CASE) for dataset in datasets if dataset.data.has(CASE))
-    has_past_cases = any((np.isfinite(table).sum(axis=1) > 1).any() for table in cases)
+    has_past_cases = any(features.has_past_cases(dataset.data) for dataset in datasets)
     rows = []
     for model in map(catalogue.family, catalogue.model_names):
         lacking = features.describe(model.needs - available)

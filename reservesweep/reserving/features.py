@@ -3,10 +3,12 @@
 A feature is one of the names below, `covariate:NAME`, or the name of a named array.
 """
 
+import numpy as np
+
 from reservesweep.reserving import named_arrays
 from reservesweep.reserving.covariates import claim_covariates
 from reservesweep.reserving.data import Payments, Triangle
-from reservesweep.reserving.named_arrays import CLAIM_COVARIATE, DECLARED, LADDER, Rung
+from reservesweep.reserving.named_arrays import CASE, CLAIM_COVARIATE, DECLARED, LADDER, Rung
 
 Features = frozenset[str]
 
@@ -50,6 +52,11 @@ def features_of(data: Triangle | Payments) -> Features:
         if data.claims.closed is not None:
             features.add(CLOSED)
     return frozenset(features)
+
+
+def has_past_cases(data: Triangle | Payments) -> bool:
+    """Whether case reserves show how they develop, which today's alone do not."""
+    return data.has(CASE) and bool((np.isfinite(data.array(CASE)).sum(axis=1) > 1).any())
 
 
 def derivable(held: Features) -> Features:

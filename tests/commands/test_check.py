@@ -60,8 +60,8 @@ def test_it_shows_every_part_of_a_file_with_dirty_rows_and_stores_nothing(cli, d
         '1 row with 70: "payment date" comes before the origin (row 11). Left out.',
         '1 row with 80: "claim" is not a claim id (row 7). Kept',
         "Allowed: mack,",
-        "incurred, paid-incurred: needs case reserves",
-        "Not a verdict from assess",
+        "incurred, paid-incurred (needs case reserves)",
+        "Not allowed: a verdict from assess",
         "--bad-rows drop",
     ):
         assert part in shown
@@ -79,6 +79,15 @@ def test_every_format_holds_the_same_reading(cli, dirty):
     for form in ("markdown", "latex"):
         document = cli("check", dirty, "--format", form).stdout
         assert all(part in document for part in ("Reconciliation", "840.00", "Dirty rows"))
+
+
+def test_a_dirty_row_among_running_totals_is_said_to_count_with_its_whole_total(cli):
+    rows = "A,2020,2020,50/A,2020,20x1,80/A,2020,2022,100/B,2021,2021,60/C,2022,2022,70"
+    Path("totals.csv").write_text(f"claim,origin,paid year,paid to date/{rows}".replace("/", "\n"))
+    said = " ".join(cli("check", "totals.csv").stdout.split())
+    assert "230.00 is in the triangle 80.00 is in dirty rows 50.00 is no payment" in said
+    assert "360.00 in all The amounts are running totals" in said
+    assert "moved to its claim's next total, or lost if there is none" in said
 
 
 def test_the_rows_that_were_left_out_stand_beside_the_tidy_data(cli, dirty):

@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from reservesweep.commands.assess.contenders import usual_models
 from reservesweep.inputs import read
+from reservesweep.reserving.catalogue import Catalogue
 from reservesweep.reserving.data import OPEN
 from tests.inputs.portfolio import as_csv, as_extracted, ledger
 from tests.inputs.support import reserve, same
@@ -40,6 +42,8 @@ def test_rows_marked_os_are_case_reserves_on_open_claims():
         {"OS,": "O/S,"},
         {"OS,": "Outstanding,", "Status": "Record type"},
         {"Paid,": ","},
+        {"OS,B1,2021-03-08,2021-03-15": "OS,B1,,", ",,90": ",,90\nTotal,,,,,1505"},
+        {",,": ",2022-12-31,", "OS,B1,2021-03-08": "OS,B1,"},
         {"Paid,": "Settled,", "OS,": "Reserve,"},
         {",,": ",2022-12-31,"},
         {",,400": ",,300\nOS,C1,2022-01-24,2022-02-01,,100"},
@@ -64,6 +68,33 @@ def test_the_rows_may_be_marked_and_dated_in_other_ways(files, changes):
 )
 def test_the_list_may_be_a_second_table(files, listed):
     assert_as_the_case(files.read(PAYMENTS, claims=files.beside("open.csv", listed)))
+
+
+@pytest.mark.parametrize("row", ["OS,D1,,,,33", "OS,D1,,,,", "OS,7,,,,33", "Paid,C1,,,,33"])
+def test_a_last_row_that_names_a_claim_is_no_footer(files, row):
+    assert 'row 14, column "Loss Date": a blank is not' in files.refusal(MARKED + row)
+
+
+@pytest.mark.parametrize("row", ["OS,,,,,740", ",12,,,,1505", "Reserves,as at 2022,,,,"])
+def test_a_footer_below_the_list_is_skipped(files, row):
+    assert_as_the_case(files.read(MARKED + row))
+
+
+def test_undated_says_that_an_outstanding_claim_s_amount_was_paid(files):
+    text = "Status,Claim No,Loss Date,Payment Date,Amount/Settled,A1,2020-02-10,2020-05-06,60"
+    text += "/Settled,A2,2020-08-19,2021-12-21,40/Settled,B1,2021-03-08,2021-06-02,120"
+    text += "/Settled,B2,2021-03-08,2022-12-28,12/Outstanding,C1,2022-01-24,,400"
+    dataset = files.dataset(text, undated="2022-12-31")
+    assert dataset.data.amount.sum() == 632
+    assert dataset.digest == "3283dd056ea0af1a"  # As in release 0.2.
+
+
+def test_assess_leaves_out_the_models_that_need_past_case_reserves(files):
+    names = usual_models(files.dataset(MARKED), Catalogue())
+    assert "claim-states" in names
+    assert not {"incurred:tail=no", "paid-incurred"} & set(names)
+    history = MARKED.replace(",,90", ",2021-06-30,90").replace(",,", ",2022-12-31,")
+    assert "incurred:tail=no" in usual_models(files.dataset(history), Catalogue())
 
 
 def test_a_list_of_ids_is_enough_and_a_claim_that_it_cannot_place_is_named(files):

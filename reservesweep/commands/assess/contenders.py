@@ -39,6 +39,8 @@ def available_in(dataset: Dataset) -> Features:
 def usual_models(dataset: Dataset, catalogue: Catalogue) -> list[str]:
     """Those that the columns allow, and every plugin's."""
     available = available_in(dataset)
+    if not features.has_past_cases(dataset.data):
+        available -= {CASE}
     names = [*_ON_TWINS, *_ON_THE_FILE, *catalogue.extra_models]
     data = dataset.data
     # With the slow claims missing, only the paid triangle's models can see that more is to come.

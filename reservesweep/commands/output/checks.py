@@ -47,7 +47,7 @@ def _parts(table: pa.Table) -> Iterator[Block]:
         "Notes": [Items(notes)] if notes else [],
         "Cumulative paid": list(_triangles(sections["triangle"])),
         "Keys that could not be read": list(map(_refusal, sections["unread"])),
-        "Reconciliation": [_reconciliation(sections["money"])],
+        "Reconciliation": list(_reconciliation(sections["money"])),
         "Dirty rows": list(_dirty_rows(sections["dirty"])),
         "Models": list(_allowed(sections["model"])),
         "Commands": list(_allowed(sections["command"])),
@@ -88,8 +88,9 @@ def _paid(lag: str, decimals: int, row: tuple[str, dict[str, float]]) -> str:
     return f"{row[1][lag]:z,.{decimals}f}" if lag in row[1] else ""
 
 
-def _reconciliation(rows: Rows) -> Table:
-    return Table("", [numbers("amount", "{:z,.2f}".format), words("where it is", "name")], rows)
+def _reconciliation(rows: Rows) -> Iterator[Block]:
+    yield Table("", [numbers("amount", "{:z,.2f}".format), words("where it is", "name")], rows)
+    yield from (Text(row["reason"]) for row in rows if row["reason"])
 
 
 def _dirty_rows(kinds: Rows) -> Iterator[Block]:
@@ -112,9 +113,8 @@ def _allowed(rows: Rows) -> Iterator[Block]:
     by_reason: dict[str | None, list[str]] = {}
     for row in sorted(rows, key=lambda row: row["value"] == "no"):
         by_reason.setdefault(row["reason"], []).append(row["name"])
-    yield Items(
-        [
-            f"Not {', '.join(names)}: {reason}." if reason else f"Allowed: {', '.join(names)}."
-            for reason, names in by_reason.items()
-        ]
-    )
+    yield Items([_verdict(", ".join(names), reason) for reason, names in by_reason.items()])
+
+
+def _verdict(names: str, reason: str | None) -> str:
+    return f"Not allowed: {names} ({reason})." if reason else f"Allowed: {names}."

@@ -99,6 +99,7 @@ def _with_list(
     is_claim = theirs.filled & ~np.array(list(map(headers.is_total, theirs.levels)))[theirs.codes]
     rows = np.flatnonzero(is_claim)
     blank = SourceColumn.filled_with("", "", len(claims))
+    is_placed = np.ones(len(table) + len(rows), bool)
     columns = []
     for at, column in enumerate(table.columns):
         role = "claim" if column is ours else roles.get(at)
@@ -111,6 +112,7 @@ def _with_list(
         )
         added = whole.take(source[rows]) if is_fact else blank.take(rows)
         if role == "origin" and (unplaced := int((~added.filled).sum())):
+            is_placed[len(table) :] = added.filled
             notes.warn(
                 f"{claims.place} lists {counted(unplaced, 'claim')} with no origin, left out"
             )
@@ -125,7 +127,8 @@ def _with_list(
         added_columns[named[role]] = reserves.take(rows)
     above = SourceColumn.filled_with("", "", len(table))
     columns += [SourceColumn.stacked(name, [above, x]) for name, x in added_columns.items()]
-    return replace(_lengthened(table, claims, rows, columns), roles={**table.roles, **named})
+    whole_table = _lengthened(table, claims, rows, columns).where(is_placed)
+    return replace(whole_table, roles={**table.roles, **named})
 
 
 def _lengthened(

@@ -11,6 +11,7 @@ from reservesweep.errors import InputError
 from reservesweep.inputs.cells.headers import is_total
 from reservesweep.inputs.cells.numbers import is_blank, is_number
 from reservesweep.inputs.keys import combine, count_distinct
+from reservesweep.inputs.long.codes import EntryType, entries
 from reservesweep.inputs.long.roles import assign_roles
 from reservesweep.inputs.long.table import LongTable
 from reservesweep.inputs.notes import Notes
@@ -23,6 +24,7 @@ from reservesweep.notes import counted, first_few
 from reservesweep.reserving.arrays import Bools, Ints
 
 _DIGIT = r"\p{Nd}"
+_ID = r"^\S*\d\S*$"
 _MOST_TOTALS = 100_000
 
 
@@ -33,6 +35,7 @@ def tidy(
     roles = assign_roles(table, options, amount_is).roles
     first = {role: found[0] for role, found in roles.items()}
     table = _repeat_claim_details(table, first, notes)
+    table = _date_listed_claims(table, first)
     table = table.where(_rows_of_data(table, first, notes))
     if not len(table):
         raise InputError(f"{table.place} has a header but no rows of data")
@@ -98,6 +101,29 @@ def _repeat_claim_details(table: LongTable, roles: dict[str, int], notes: Notes)
     return replace(table, columns=columns)
 
 
+def _date_listed_claims(table: LongTable, roles: dict[str, int]) -> LongTable:
+    """A row marked "OS" may leave its origin to the claim's other rows, if they agree on it."""
+    origin = table.columns[roles["origin"]]
+    if "claim" not in roles or origin.filled.all():
+        return table
+    ids = table.columns[roles["claim"]]
+    dated = np.flatnonzero(origin.filled & ids.filled)
+    source = np.full(len(ids.distinct), -1)
+    source[ids.codes[dated]] = dated
+    source[ids.codes[dated][origin.codes[dated] != origin.codes[source[ids.codes[dated]]]]] = -1
+    source = source[ids.codes]
+    lacking = ~origin.filled & (source >= 0) & _are_marked(table.columns)
+    if not lacking.any():
+        return table
+    filled = origin.take(np.where(lacking, source, np.arange(len(table))))
+    return replace(table, columns=[filled if x is origin else x for x in table.columns])
+
+
+def _are_marked(columns: list[SourceColumn]) -> Bools:
+    """The rows that some column calls outstanding, or a reserve."""
+    return np.logical_or.reduce([entries(column) == EntryType.RESERVE for column in columns])
+
+
 def _find_non_data_rows(
     columns: list[SourceColumn], roles: dict[str, int], filled: Bools, file: Ints
 ) -> Bools:
@@ -108,10 +134,17 @@ def _find_non_data_rows(
     origin, when, amount = (columns[roles[role]] for role in ("origin", "development", "amount"))
     has_origin, has_when, has_amount = (x.matches(_DIGIT) for x in (origin, when, amount))
     placed = has_origin & has_when
-    found = filled & ~has_origin & ~has_when & ~has_amount
+    is_claim = np.zeros_like(placed)
+    if "claim" in roles and not placed.all():
+        # A bare number under the ids may be a count or a sum of them.
+        ids = columns[roles["claim"]]
+        is_id = ids.matches(_ID) | (ids.filled & np.isin(ids.codes, ids.codes[placed]))
+        is_claim = is_id & (_are_marked(columns) | (has_amount & ids.matches(r"\pL")))
+    found = filled & ~has_origin & ~has_when & ~has_amount & ~is_claim
     files = np.split(np.arange(len(file)), np.flatnonzero(np.diff(file)) + 1)
 
     footer = np.concatenate([rows > rows[placed[rows]].max(initial=-1) for rows in files])
+    footer &= ~is_claim
     doubtful = filled & ~placed & (has_amount | footer)
     if "claim" in roles:
         unpaid = doubtful & ~has_amount
@@ -124,7 +157,8 @@ def _find_non_data_rows(
     for rows in files:
         used = rows[filled[rows]]
         for at in used[:1]:
-            found[at] |= not (has_origin[at] or has_when[at] or re.match("[1-9]", amount[at]))
+            is_data = has_origin[at] or has_when[at] or is_claim[at]
+            found[at] |= not (is_data or re.match("[1-9]", amount[at]))
         for at in used[-3:]:
             # A totals row may sum the periods too. Its word then stands in no other row.
             first = next((column for column in columns if column[at]), origin)

@@ -69,7 +69,7 @@ def read_times(records: Records, options: ReadOptions) -> None:
         "claims" in options.given
     )
     records.reject(~records.times["origin"].present, "origin", "is not an origin period", advice)
-    set_list_apart(records)
+    set_list_apart(records, options)
     _date_the_undated(records, options)
 
     origin, development = (records.roles[role].name for role in ("origin", "development"))

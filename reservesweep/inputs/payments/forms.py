@@ -144,6 +144,11 @@ class RunningTotals(Form):
         self.records.reject(lacking, "claim", "is not a claim id")
 
     def payments(self, totals: Totals, amounts: Floats) -> Floats:
+        if self.records.follows_dropping:
+            self.records.notes.add(
+                "a dirty row counts with its whole running total, not with what it paid: that is "
+                "moved to its claim's next total, or lost if there is none"
+            )
         return totals.changes(amounts)
 
     def has_idle_rows(self) -> bool:

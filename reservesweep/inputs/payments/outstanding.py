@@ -13,6 +13,7 @@ from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.periods import BLANK
 from reservesweep.inputs.long.codes import EntryType, entries
 from reservesweep.inputs.long.records import Records
+from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.payments.dating import NEVER
 from reservesweep.inputs.payments.movements import Movements
 from reservesweep.inputs.payments.window import Window
@@ -22,11 +23,11 @@ from reservesweep.notes import counted
 from reservesweep.reserving.arrays import Bools, Ints
 
 
-def set_list_apart(records: Records) -> None:
+def set_list_apart(records: Records, options: ReadOptions) -> None:
     """Move the money of the list's rows to `records.outstanding`. They pay nothing."""
     if "claim" not in records.roles or records.is_valued:
         return
-    marks = (_marked(column, records) for column in records.others)
+    marks = (_marked(column, records, options) for column in records.others)
     listed = next((rows for rows in marks if rows.any()), None)
     if listed is None:
         return
@@ -44,7 +45,7 @@ def set_list_apart(records: Records) -> None:
         records.values[role][listed] = np.nan
 
 
-def _marked(column: SourceColumn, records: Records) -> Bools:
+def _marked(column: SourceColumn, records: Records, options: ReadOptions) -> Bools:
     """The rows that a column calls reserves, if they are one list and not a history."""
     when = records.times["development"]
     is_type = column is records.roles.get("type")
@@ -55,9 +56,9 @@ def _marked(column: SourceColumn, records: Records) -> Bools:
     if (dated := marked & when.present).any():
         is_last = day[dated].min() >= day[when.present].max() and (when.span[dated] > 0).all()
         return marked & (is_type and is_last)
-    # Under the header "paid", an outstanding claim's amount is what it has been paid.
-    is_paid = headers.says("{paid}", records.roles["amount"].name) and not is_type
-    return marked & (not (is_paid and np.nan_to_num(records.amount[marked]).any()))
+    # Under the header "paid", or with --undated, an outstanding claim's amount was paid on it.
+    is_paid = options.undated is not None or headers.says("{paid}", records.roles["amount"].name)
+    return marked & (is_type or not (is_paid and np.nan_to_num(records.amount[marked]).any()))
 
 
 def with_list(
