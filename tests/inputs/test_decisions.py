@@ -15,10 +15,6 @@ CELLS = [(0, 0, 100), (0, 1, 150), (0, 2, 165), (1, 0, 200), (1, 1, 300), (2, 0,
 RIGHT = "right"
 WARNS = "right, with a guess"
 ASKS = "right, after a question"
-KNOWN_FAILURES = {
-    200_559: "a ledger with unknown headers is refused as a faulty triangle",
-    200_747: "three lags of increments rise and level off, as totals do",
-}
 
 
 def case(name, *changes):
@@ -71,13 +67,8 @@ VARIATIONS = {
         225,
         ASKS,
     ),
-    "a premium headed as the value": (
-        cells("ay,lag,value,xq", lambda i, j, x: (i, j, i * 7, x)),
-        225,
-        ASKS,
-    ),
-    "counts headed as the amount": (
-        cells("ay,lag,amount,loss", lambda i, j, x: (i, j, x // 40, x)),
+    "a premium headed as the size": (
+        cells("ay,lag,size,xq", lambda i, j, x: (i, j, i * 7, x)),
         225,
         ASKS,
     ),
@@ -228,6 +219,57 @@ def test_each_file_gives_its_reserve_and_its_flags_pin_that_reading(files, name)
     assert Basis.GUESSED not in {x.basis for x in pinned.decisions}
 
 
+@pytest.mark.parametrize(
+    ("header", "row", "doubt"),
+    [
+        ("ay,lag,paid,budget", lambda i, j, x: (i - 2019 + j, x * 3.3), "counts up"),
+        ("ay,lag,amount,loss", lambda i, j, x: (x // 40, x), "counts or ratios"),
+        ("ay,lag,amount,gross value", lambda i, j, x: (x / 1000, x), "counts or ratios"),
+        ("ay,lag,paid,budget", lambda i, j, x: (i * 7, x), "as a premium is"),
+        ("ay,lag,paid,budget", lambda i, j, x: (0, x), "only zeros"),
+        ("ay,lag,amount,VAT,gross amount", lambda i, j, x: (x, x / 5, x * 1.2), "a part of"),
+        ("ay,lag,paid,check amount", lambda i, j, x: (x, x + 50), "a part of"),
+        ("Loss ratio study\nay,lag,paid,premium", lambda i, j, x: (x / 3, i), "hold ratios"),
+        ("ay,lag,Paid (100%),our share", lambda i, j, x: (x, x * 0.3), None),
+        ("ay,lag,Paid (100%),premium", lambda i, j, x: (x / 3, i), None),
+    ],
+)
+def test_unusual_content_under_a_plain_header_is_read_with_a_warning_at_most(
+    files, header, row, doubt
+):
+    reading = files.read(cells(header, lambda i, j, x: (i, j, *row(i, j, x))))
+    alone = files.dataset(cells("ay,lag,paid", lambda i, j, x: (i, j, row(i, j, x)[0])))
+    same(reading.datasets[0].data.cumulative, alone.data.cumulative)
+    assert doubt in reading.warnings[0] if doubt else not reading.warnings
+
+
+@pytest.mark.parametrize("other", ["check date", "posting date", "date issued"])
+def test_a_payment_date_comes_before_the_date_of_its_check(files, other):
+    text = cells(
+        f"claim,loss date,payment date,{other},paid",
+        lambda i, j, x: (i, f"{i}-03-04", f"{i + j}-12-{j + 20}", f"{i + j + 1}-01-05", x),
+    )
+    assert "development=payment date" in files.notes(text, cumulative=False)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    ["2020,152,459,471/2021,56,529/2022,80", "2020,100,150,165/2021,200,330/2022,9", "1,8,9/2,5"],
+)
+def test_a_few_rises_that_differ_by_origin_are_a_guess(files, rows):
+    text = "origin,1,2" + ",3" * (rows.count("/") > 1) + f"/{rows}"
+    assert "too few to tell" in files.read(text).warnings[0]
+    assert not files.read(text, cumulative=True).warnings
+
+
+@pytest.mark.parametrize(("at", "amount"), [(0, 7), (6, 7), (6, 20200430)])
+def test_months_ends_side_by_side_do_not_make_a_ledger_a_triangle(files, at, amount):
+    rows = [f"k{x},{2020 + x % 2}0107,{2020 + x % 2}0211,2021061{x},{x + 9}" for x in range(9)]
+    rows.insert(at, f"k9,20200131,20200229,20200331,{amount}")
+    message = files.refusal("/".join(["claim,loss date,report date,xq,zq", *rows]))
+    assert '--columns development="xq"' in message
+
+
 def test_measures_in_a_column_give_the_case_reserves_too():
     data = only(CASES / "measure_names_in_a_column.csv").data
     same(data.array("case")[0], [80, 40, 0])
@@ -324,7 +366,8 @@ def test_dates_that_all_begin_july_are_a_guess_under_another_header(files):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(30), pytest.param(range(200_000, 201_000), marks=pytest.mark.slow)]
+    "seeds",
+    [[*range(30), 200_559, 200_747], pytest.param(range(200_000, 201_000), marks=pytest.mark.slow)],
 )
 def test_no_messy_file_gives_another_number_in_silence(tmp_path, seeds):
     """With -s, this prints the counts that the manual quotes."""
@@ -332,4 +375,4 @@ def test_no_messy_file_gives_another_number_in_silence(tmp_path, seeds):
     print(Counter(outcome for outcome, _ in outcomes.values()))
     failures = (messy.SILENT, messy.MISLED, messy.DEAD_END)
     failed = {seed: x for seed, x in outcomes.items() if x[0] in failures}
-    assert failed.keys() <= KNOWN_FAILURES.keys(), failed
+    assert not failed

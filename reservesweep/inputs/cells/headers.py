@@ -54,8 +54,8 @@ def means(words: str, text: str) -> bool:
 
 
 def mentions(words: str, text: str) -> bool:
-    """As `says`, but by whole words: a corporation is no ratio."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[_\d]", " ", text.replace("%", " percent "))
+    """As `says`, but by whole words: a corporation is no ratio, and nor is "paid at 100%"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|\d ?%|[_\d]", " ", text).replace("%", " percent ")
     return bool(_pattern(rf"\b({words})\b").search(fold(spaced)))
 
 
@@ -93,7 +93,7 @@ def names_lag(header: str) -> bool | None:
     """True for a count from the origin, False for a calendar period, None if it could be either."""
     if says("{says_lag}", header):
         return True
-    return False if says("{paying}", header) or names_calendar(header) else None
+    return False if says("{paying}|{issuing}", header) or names_calendar(header) else None
 
 
 def names_cumulative(text: str) -> bool | None:

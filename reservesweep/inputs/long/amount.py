@@ -18,6 +18,7 @@ _NOT_PAID = (*CELL_MEASURES, "recovery", "reported", "closed", "other_numbers")
 _FLAG = "holds only 0 and 1, as a flag does"
 _ZEROS = "holds only zeros"
 _RATIO = "is headed as a ratio"
+_COUNT = "only counts up in even steps, as a lag or a count does"
 _EMPTY = (_FLAG, _ZEROS)
 _MOST_COMPARED = 8
 _NEARLY_ALL = 0.97
@@ -68,7 +69,7 @@ def fault(search: RoleSearch, column: SourceColumn) -> str | None:
     if np.isin(values, (0, 1)).all() and len(column.distinct) <= _MOST_COMPARED:
         return _FLAG if values.any() else _ZEROS
     if search.counts_up(column) and len(column.distinct) < len(column):
-        return "only counts up in even steps, as a lag or a count does"
+        return _COUNT
     if len(column.distinct) > 1 and _is_fact_of(search, column, "origin"):
         return "is the same throughout each origin, as a premium is"
     return _RATIO if headers.mentions("{ratio}", column.name) else None
@@ -126,32 +127,37 @@ def _failure(search: RoleSearch, column: SourceColumn) -> str | None:
 
 
 def _confirm(search: RoleSearch, chosen: Columns) -> None:
-    """Take the columns that the headers propose, unless the content speaks against them."""
+    """Take the columns that the headers propose, unless they cannot be what was paid.
+
+    Under a header that plainly says money, content that is merely unusual makes a guess.
+    """
     name = quote(joined(chosen))
-    if len(chosen) == 1 and (problem := _failure(search, chosen[0])):
+    is_vague = not headers.says("{paid}|{money}", name)
+    problem = _failure(search, chosen[0]) if len(chosen) == 1 else None
+    is_lag = problem == _COUNT and search.follows(chosen[0], "development")
+    if problem and (is_vague or is_lag or problem in (_FLAG, _RATIO)):
         raise _question(search, f"{name} is headed as the amount, but {problem}")
     values = sum(map(search.numbers, chosen), np.zeros(1))
     size = np.abs(values)
     is_small = _nearly_all(size < (_LARGEST_RATIO if (size % 1).any() else _LARGEST_COUNT))
     is_part = all(headers.part_of(column.name) for column in chosen)
-    is_vague = not headers.says("{paid}|{money}", name) or headers.suits("reported_loss", name)
+    may_be_other = is_vague or headers.suits("reported_loss", name)
     rivals = [column for column in _unexplained(search) if column not in chosen]
     parts = _parts_of(search, chosen[0], rivals)
-    doubts = []
+    doubts = [f"it {problem}"] if problem else []
     for rival in rivals:
         other = quote(rival.name)
-        is_headed = headers.suits("amount", rival.name) and headers.says("{paid}|{money}", other)
+        is_headed = headers.suits("amount", rival.name) and headers.says("{paid}", other)
         times_larger = np.abs(search.numbers(rival)).sum() / (size.sum() or 1)
         if times_larger > _OTHER_UNITS:
             doubts += [f"it may hold counts or ratios, and {other} the money"] * is_small
-            if is_small and is_headed and not headers.means("{paid}", name):
-                raise _question(search, f"{name} may hold counts or ratios", chosen)
         elif _covers(search, rival, values) and not _runs_on(search, rival, values):
             doubts.append(f"it may be a part of {other}, which is never smaller")
-            if (is_part or is_headed) and chosen[0] in _parts_of(search, rival, [*chosen, *rivals]):
+            makes_it_up = chosen[0] in _parts_of(search, rival, [*chosen, *rivals])
+            if makes_it_up and (is_part or is_headed):
                 raise search.question("amount", f"{name} is only a part of {other}", [[rival]])
         is_telling = rival not in parts and times_larger > 1 / _OTHER_UNITS
-        if is_telling and (is_vague or (is_part and not headers.is_money(rival.name))):
+        if is_telling and (may_be_other or (is_part and not headers.is_money(rival.name))):
             doubts.append(f"{other} may hold payments too")
     search.fill("amount", chosen, "money that is no part of another column")
     if doubts:

@@ -20,10 +20,10 @@ from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.timing.clock import FileClock, Hints, on_origin_scale, read_clock
 from reservesweep.inputs.timing.timeline import parse_flag
 from reservesweep.inputs.triangles.cumulative import (
+    doubt_about_totals,
     every_row_falls,
     looks_cumulative,
     runs_down,
-    still_climbs,
 )
 from reservesweep.inputs.triangles.runoff import Entries, MeasureTriangle, RunOff
 from reservesweep.inputs.triangles.valuation import Valued, value_triangle
@@ -191,8 +191,8 @@ def _decide(
             f"{source.place}: the rows do not show whether the amounts are cumulative or "
             "incremental"
         )
-    if clear[0] and still_climbs(list(amounts.values())):
-        reason = "since the rows rise; but they never level off, so they may be increments"
+    if clear[0] and (doubt := doubt_about_totals(list(amounts.values()))):
+        reason = f"since the rows rise; but {doubt}, so they may be increments"
         return _decided(True, Basis.GUESSED, reason, notes)
     reason = f"since the rows {'rise or level off' if clear[0] else 'fall away'}"
     return _decided(clear[0], Basis.CONFIRMED, reason, notes)
@@ -216,7 +216,20 @@ def _as_money(
     is_factor = headers.mentions("{factor}", caption)
     is_ratio = headers.mentions("{ratio}", caption) and not is_factor
     largest = float(np.quantile(sizes, 0.9)) if len(sizes) else np.inf
-    if is_ratio and largest < 100 * _LARGEST_RATIO and "exposure" in source.headers:
+    # A header that says more than "amount" outweighs a title, unless the numbers are tiny.
+    header = source.headers.get("amount", "")
+    is_plain = (
+        headers.suits("amount", header)
+        and not (headers.means("{money}", header) or headers.mentions("{ratio}", header))
+        and largest > _LARGEST_RATIO
+        and "exposure" not in options.columns
+    )
+    if (
+        is_ratio
+        and largest < 100 * _LARGEST_RATIO
+        and "exposure" in source.headers
+        and not is_plain
+    ):
         unit = 100 if largest > _LARGEST_RATIO else 1
         premium = source.headers["exposure"]
         choice = f"{'percentages' if unit > 1 else 'ratios'} times {premium}"
@@ -238,7 +251,7 @@ def _as_money(
     else:
         return tables
     cause = f"{source.place} seems to hold {problem}, not payments, as {quote(caption)} says"
-    if options.cumulative is None:
+    if options.cumulative is None and not is_plain:
         premiums = ", or name the premiums with --columns exposure=HEADER" * is_ratio
         advice = "To read it as it stands, add --cumulative or --incremental"
         raise QuestionError(cause, otherwise=f"give the payments{premiums}. {advice}")

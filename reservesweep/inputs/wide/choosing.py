@@ -12,11 +12,13 @@ from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.sources.sheet import HEAD_ROWS, CellRows, Sheet
 from reservesweep.inputs.wide.blocks import SheetBlock, find_blocks
 from reservesweep.inputs.wide.entries import WideTriangle
+from reservesweep.inputs.wide.labels import first_uneven
 from reservesweep.notes import first_few
 
 MAX_WIDE_ROWS = 100_000
 MAX_WIDE_CELLS = 5_000_000
 _LAGS_BY_CHANCE = 3
+_HEADER_ROWS = 3
 
 
 def has_triangle(sheet: Sheet) -> bool:
@@ -62,12 +64,18 @@ def _as_ratio(cell: Cell) -> Cell:
 def _is_a_list(cells: CellRows, block: SheetBlock) -> bool:
     """Whether a block is rather part of a long table whose headers mean nothing to us."""
     if block.header is not None:
-        # Among the rows of a list, some hold a 1 and a 2 side by side.
         top = first_names(cells[: block.header + 1])
-        if top is None or len(block.columns) > _LAGS_BY_CHANCE:
+        if top is None:
             return False
-        is_named = all(cells[top][column] != "" for column in block.columns)
-        return is_named and all(cells[-1][column] != "" for column in block.columns)
+        is_full = [all(row[column] != "" for column in block.columns) for row in cells[top:]]
+        # Among the rows of a list, some hold a 1 and a 2 side by side, or three months' ends.
+        above = is_full[: block.header - top]
+        is_chance = (
+            len(block.columns) <= _LAGS_BY_CHANCE
+            or (len(above) > _HEADER_ROWS and all(above))
+            or first_uneven([cells[block.header][column] for column in block.columns]) is not None
+        )
+        return is_chance and is_full[0] and is_full[-1]
     above = [row for row in cells[: block.rows[0]] if any(cell != "" for cell in row)]
     names = [cell for row in above[-1:] for cell in row if isinstance(cell, str) and cell]
     if len(names) > 1 and any(headers.suits(x, y) for x in ("amount", "claim") for y in names):
