@@ -7,6 +7,7 @@ import pytest
 
 from reservesweep.errors import InputError
 from reservesweep.reserving.data import Layout
+from reservesweep.reserving.models.regression import single
 from tests.reserving.portfolios import (
     CATALOGUE,
     assert_agree,
@@ -82,11 +83,14 @@ def test_the_dispersion_keeps_its_digits_when_the_fit_is_close():
     assert_agree(fit(data, "F"), fit(data, "F", "statsmodels"), 1e-8)
 
 
-def test_a_replicate_longer_than_one_piece_agrees_with_the_reference():
-    data = split_uk_motor(700, range(1), "F").replicate(0)
+@pytest.mark.parametrize("model", ["F", "glm:strong"])
+def test_payments_in_many_pieces_and_runs_agree_with_the_reference(model, monkeypatch):
+    monkeypatch.setattr(single, "_PIECE", 250)
+    monkeypatch.setattr(single, "_LONGEST_RUN", 40)
+    data = split_uk_motor(80, range(1), "F").replicate(0)
     gappy = replace(data, claim=np.zeros_like(data.lag))
     for each in data, keeping(gappy, data.cell != 9):
-        assert_agree(fit(each, "F"), fit(each, "F", "statsmodels"), 1e-8)
+        assert_agree(fit(each, model), fit(each, model, "statsmodels"), 1e-8)
 
 
 @pytest.mark.parametrize(

@@ -25,16 +25,10 @@ from reservesweep.reserving.models.newton import Evaluation, maximise
 from reservesweep.reserving.models.poisson import pearson_dispersion
 from reservesweep.reserving.models.projection import Projection
 from reservesweep.reserving.models.reference import one_by_one
-from reservesweep.reserving.models.regression.passes import Moments, Passes, Replicate, SinglePasses
+from reservesweep.reserving.models.regression.passes import Moments, Passes
 from reservesweep.reserving.models.regression.reference import reference_regression
-from reservesweep.reserving.models.regression.terms import (
-    Formula,
-    Runs,
-    UnusableCovariateError,
-    describe,
-    is_categorical,
-    term_of,
-)
+from reservesweep.reserving.models.regression.single import SinglePasses
+from reservesweep.reserving.models.regression.terms import Formula, describe, is_categorical
 from reservesweep.reserving.parameters import Names
 from reservesweep.reserving.sample import Sample, given
 
@@ -75,35 +69,29 @@ class Regression:
         self._origins = len(sample.layout.origins)
         self._counts = np.maximum(counts, 1)
         self._empty = counts == 0
-        replicates = self._replicates = self._read(sample)
-        rows = unfailed(self.diagnostics.failures, len(sample))
-        terms = self._replicates[rows[0]].terms if rows.size else []
-        self._columns = [(term.name, level) for term in terms for level in term.levels]
+        self._passes = _passes(sample, formula.covariates, base)
+        self._columns = self._passes.columns
+        self._centre = self._passes.centre
         width = len(self._columns)
-        single = width == 1 and self._columns[0][1] is None
-        self._passes = SinglePasses(replicates, counts) if single else Passes(replicates)
 
         # A factor's first level is its baseline.
-        estimated = [k > 0 or x is None for term in terms for k, x in enumerate(term.levels)]
+        names = [name for name, _ in self._columns]
+        estimated = [x is None or name in names[:k] for k, (name, x) in enumerate(self._columns)]
         self._estimated = np.array(estimated, dtype=bool)
         self._free = np.hstack([base.free, np.tile(self._estimated, (len(sample), 1))])
         self._point = np.hstack([base.effects, np.zeros((len(sample), width))])
         self._scale = np.ones(len(sample))
         self._information = np.tile(np.eye(self._size + width), (len(sample), 1, 1))
-        self._centre = np.concatenate([np.zeros(0), *(term.means for term in terms)])
-        self._sums = np.zeros_like(self._point)
-        self._sums[:, : self._size] = effects.margins(sample.layout.spread(base.totals))
-        for r, replicate in self._replicates.items():
-            self._sums[r, self._size :] = replicate.paid
+        margins = effects.margins(sample.layout.spread(base.totals))
+        self._sums = np.hstack([margins, self._passes.paid])
+        rows = unfailed(self.diagnostics.failures, len(sample))
         if rows.size:
             self._maximise(rows)
 
     def slopes(self) -> dict[str, Floats]:
         """Each slope in its covariate's own units, and NaN where it was left out."""
         slopes = np.where(self._free, self._point, np.nan)[:, self._size :]
-        if read := self._replicates:
-            units = [[term.unit for term in x.terms for _ in term.levels] for x in read.values()]
-            slopes[list(read)] /= units
+        slopes /= self._passes.units
         keys = [self._formula.key(*column) for column in self._columns]
         return {keys[k]: slopes[:, k] for k in np.flatnonzero(self._estimated)}
 
@@ -124,9 +112,9 @@ class Regression:
         slopes = self._point[:, self._size :]
         factor = self._factor_at_mean(slopes)
         tilted = np.tile(self._centre, (len(slopes), 1))
-        if not self._formula.at_mean:
-            for r in self._replicates:
-                factor[r], tilted[r] = self._passes.average_factor(r, slopes[r])
+        rows = unfailed(self.diagnostics.failures, len(slopes))
+        if rows.size and not self._formula.at_mean:
+            factor[rows], tilted[rows] = self._passes.average_factors(rows, slopes[rows])
         future = self._base.table(slice(None), self._point) * self._base.layout.future
         future *= (factor * self._scale)[:, np.newaxis, np.newaxis]
         reserve = row_sums(future)
@@ -135,36 +123,9 @@ class Regression:
         variances = effects.delta_method(reserve, gradients, self._information, self._free)
         return Projection(self._base.layout, future, variances)
 
-    def _read(self, sample: Sample) -> dict[int, Replicate]:
-        counts = given(sample.counts)
-        live = self._base.live
-        bounds = sample.payment_starts.tolist()
-        starts = np.cumsum(counts, axis=1) - counts
-        has_empty = any_along(self._empty, 1)
-        has_dead = any_along(~live, 1)
-        names = self._formula.covariates
-        replicates = {}
-        for r in unfailed(self.diagnostics.failures, len(sample)).tolist():
-            span = slice(bounds[r], bounds[r + 1])
-            amount = given(sample.amount)[span]
-            if has_dead[r]:
-                amount = amount * live[r].repeat(counts[r])
-            try:
-                terms = [term_of(x, sample.covariates[x][span], amount) for x in names]
-                replicates[r] = Replicate(amount, Runs(counts[r], starts[r], has_empty[r]), terms)
-            except UnusableCovariateError as error:
-                self.diagnostics.failures[r] = str(error)
-                continue
-            for term in terms:
-                if "" in term.levels:
-                    words = f'the blanks in covariate "{term.name}" are a level of their own'
-                    self.diagnostics.note(np.arange(len(sample)) == r, words)
-        return replicates
-
     def _maximise(self, rows: Ints) -> None:
         start = self._point[rows]
-        paid = self._sums[rows, self._size :]
-        start[:, self._size :] = guess = self._passes.guess(rows, self._base.totals[rows], paid)
+        start[:, self._size :] = guess = self._passes.guess(rows, self._base.totals[rows])
         if guess.any():
             self._balance(rows, start)
         moments = self._moments(rows, start)
@@ -266,6 +227,12 @@ class Regression:
             f"left out {first_few(names, 3)}: "
             "constant, or collinear with the origins, lags and other covariates"
         )
+
+
+def _passes(sample: Sample, names: tuple[str, ...], base: Baseline) -> Passes | SinglePasses:
+    if len(names) == 1 and not is_categorical(sample.covariates[names[0]]):
+        return SinglePasses(sample, names[0], base.live, base.diagnostics)
+    return Passes(sample, names, base.live, base.diagnostics)
 
 
 def _model(name: str, summary: str, formula: Formula) -> Model:

@@ -37,6 +37,13 @@ def describe(covariate: str, level: str | None) -> str:
     return f'covariate "{covariate}"' if level is None else f'level "{level}" of "{covariate}"'
 
 
+def not_finite(covariate: str, values: Column) -> str:
+    return (
+        f'covariate "{covariate}" is missing or infinite for {(~np.isfinite(values)).sum()} of '
+        f"{len(values)} payments; fill it in, or leave it out of the model"
+    )
+
+
 class Runs:
     """Where the cells that have payments lie among one replicate's payments."""
 
@@ -56,10 +63,7 @@ class Numeric:
         self.name = name
         extent = float(np.maximum.reduce(values)) - float(np.minimum.reduce(values))
         if not math.isfinite(extent):
-            raise UnusableCovariateError(
-                f'covariate "{name}" is missing or infinite for {(~np.isfinite(values)).sum()} of '
-                f"{len(values)} payments; fill it in, or leave it out of the model"
-            )
+            raise UnusableCovariateError(not_finite(name, values))
         self.unit = extent or np.inf
         self.values: Floats = values - np.add.reduce(values) / len(values)
         self.values *= 1 / self.unit
