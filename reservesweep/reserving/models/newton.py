@@ -67,6 +67,11 @@ def maximise(
 
 def _within_reach(step: Floats, travelled: Floats) -> tuple[Floats, Floats]:
     """Steps cut so as to at most double the way already come, and their uncut lengths."""
-    length = np.abs(step).max(axis=1)
-    reach = np.maximum(np.abs(travelled).max(axis=1), _FIRST_REACH)
+    length = _largest(step)
+    reach = np.maximum(_largest(travelled), _FIRST_REACH)
     return step * (reach / np.maximum(length, reach))[:, np.newaxis], length
+
+
+def _largest(points: Floats) -> Floats:
+    # Along a few long rows, the maximum is several times faster than along many short ones.
+    return np.abs(points.T, order="C").max(axis=0)

@@ -97,15 +97,15 @@ class LagCosts:
 
     def __init__(self, cells: Cells) -> None:
         self._volume = cells.volume
-        self._used = cells.used
-        self._seen = by_lag(cells.volume * cells.used)
+        self._used_volume = cells.used_volume
+        self._seen = by_lag(cells.used_volume)
         paid = signed_sum(cells.paid.swapaxes(0, 1))[:, np.newaxis]
         self.cost = from_nearest_earlier(ratio(paid, self._seen), self._seen > 0)
         self._borrowing = np.flatnonzero(any_along(self._seen == 0, (0, 1)))
 
     @property
     def leverage(self) -> Floats:
-        return ratio(self._volume * self._used, self._seen)
+        return ratio(self._used_volume, self._seen)
 
     def influence(self, weights: Floats | Bools) -> Floats:
         at_stake = by_lag(self._volume * weights)
@@ -119,7 +119,7 @@ def fit_lag_costs(cells: Cells, setting: Value, diagnostics: Diagnostics) -> Cos
     fail_at_lags(
         diagnostics, layout, unseen(layout.future, cells.used), "has no known amount to go by"
     )
-    borrowed = (by_lag(cells.volume * cells.used) == 0) & (by_lag(cells.volume * layout.future) > 0)
+    borrowed = (by_lag(cells.used_volume) == 0) & (by_lag(cells.volume * layout.future) > 0)
     diagnostics.note(
         any_along(borrowed, (1, 2)),
         lambda r: (
@@ -138,7 +138,7 @@ def search_trend(cells: Cells) -> TrendSearch[LagCosts]:
     """
     years = calendar_years(cells.layout)[:, 0]
     powers = (years - years.mean()) ** np.arange(3)[:, np.newaxis]
-    volume = cells.volume * cells.used
+    volume = cells.used_volume
     sums = powers[:2] @ cells.paid
     sign = np.sign(sums[:, 0]) * (by_lag(volume)[:, 0] > 0)
     paid = sign * sums[:, 0]

@@ -23,7 +23,7 @@ from reservesweep.reserving.arrays import Bools, Floats, ratio, row_sums
 from reservesweep.reserving.data import Layout
 from reservesweep.reserving.estimates import NO_DEGREES_OF_FREEDOM, Diagnostics, Estimates
 from reservesweep.reserving.models.aggregate.dispersion import dispersion_by_lag, origin_variance
-from reservesweep.reserving.models.aggregate.tables import over_lags, per_replicate, total
+from reservesweep.reserving.models.aggregate.tables import inner, over_lags, per_replicate, total
 from reservesweep.reserving.models.aggregate.trend import Trend, calendar_years
 from reservesweep.reserving.models.base import Request
 from reservesweep.reserving.models.projection import Projection, Variances
@@ -55,6 +55,10 @@ class Cells:
         used = layout.observed & is_known
         volume = np.where(is_known, volume, np.zeros(layout.shape))
         return cls(layout, layout.spread(sample.totals) * used, volume, used)
+
+    @cached_property
+    def used_volume(self) -> Floats:
+        return self.volume * self.used
 
 
 @dataclass(frozen=True)
@@ -106,23 +110,25 @@ class CostFit(Generic[Costs]):
         priced = cells.volume * self.index
         self.costs = fit(replace(cells, volume=priced))
         self.means = priced * self.costs.cost
-        self._weights = np.abs(self.means) * cells.used
-        self._residuals = cells.paid - self.means * cells.used
+        fitted = self.means * cells.used
+        self._weights = np.abs(fitted)
+        self._residuals = cells.paid - fitted
 
     @cached_property
     def years(self) -> Floats:
         """∂ log mean / ∂ trend: calendar time, less the part that the unit costs take up."""
         years = calendar_years(self.cells.layout)
         left = years - self.costs.influence(years * self.cells.used)
-        return np.where(np.abs(left) < _ROUNDING, 0.0, left)
+        left[np.abs(left) < _ROUNDING] = 0.0
+        return left
 
     @cached_property
     def information(self) -> Floats:
-        return total(self._weights * np.square(self.years))
+        return inner(self._weights, np.square(self.years))
 
     @cached_property
     def score(self) -> Floats:
-        return total(np.sign(self.costs.cost) * self._residuals * self.years)
+        return inner(np.sign(self.costs.cost) * self._residuals, self.years)
 
     @cached_property
     def noise(self) -> Noise:

@@ -133,7 +133,10 @@ class Closures:
         _refuse_unknown(layout, seen, diagnostics, "closed")
         why = "has more claims closed than reported"
         fail_at_origins(diagnostics, layout, any_along(seen > reports.seen, 2), why)
-        known = np.isfinite(reports.seen + seen + before(seen)) & ~tables.ahead(layout)
+        earlier = before(seen)
+        active = reports.seen - earlier
+        closing = seen - earlier
+        known = np.isfinite(active + closing) & ~tables.ahead(layout)
         why = "has no known count of closed claims"
         fail_at_lags(diagnostics, layout, unseen(layout.future, known), why)
         n_open = row_sums(_n_open(reports, seen))
@@ -141,8 +144,8 @@ class Closures:
             (n_open == 0) & any_along(seen > 0, (1, 2)) & layout.future.any(), _NONE_OPEN
         )
 
-        active = np.where(known, reports.seen - before(seen), 0.0).clip(min=0)
-        closing = np.where(known, seen - before(seen), 0.0)
+        active = np.where(known & (active > 0), active, 0.0)
+        closing = np.where(known, closing, 0.0)
         base = by_lag(active)
         rate = tables.from_nearest_earlier(ratio(by_lag(closing), base).clip(0, 1), base > 0)
         return cls(reports, seen, active, closing, rate[:, 0], diagnostics)

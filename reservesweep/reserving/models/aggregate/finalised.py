@@ -14,6 +14,7 @@ from functools import partial
 import numpy as np
 
 from reservesweep.reserving.arrays import Bools, Floats, Ints, nan_to_zero, ratio, row_sums
+from reservesweep.reserving.data import Layout
 from reservesweep.reserving.estimates import Diagnostics, Estimates
 from reservesweep.reserving.models.aggregate.costs import (
     STEEPEST,
@@ -27,6 +28,7 @@ from reservesweep.reserving.models.aggregate.counts import Closures
 from reservesweep.reserving.models.aggregate.tables import (
     after,
     by_lag,
+    inner,
     over_lags,
     per_replicate,
     total,
@@ -91,7 +93,7 @@ def claim_cost_trend(sample: Sample, setting: Value) -> Trend:
 def _fit(sample: Sample, trend: Value, degree: int, diagnostics: Diagnostics) -> CostFit[CostCurve]:
     cells, powers = sample.shared(_regression, degree)
     paid = total(cells.paid)
-    closed = total(cells.volume * cells.used)
+    closed = total(cells.used_volume)
     diagnostics.fail(
         (closed == 0) & (paid != 0), "no claim has closed yet, so none has a known cost"
     )
@@ -133,18 +135,20 @@ def _misses_the_lags_ahead(fit: CostFit[CostCurve]) -> Bools:
     """Whether matching each lag's past total would move the reserve by a third, beyond chance."""
     cells = fit.cells
     ahead = fit.means * fit.cells.layout.future
-    weights = ratio(by_lag(ahead), by_lag(fit.means * cells.used)) * cells.used
-    miss = np.abs(total(weights * (cells.paid - fit.means)))
+    fitted = by_lag(fit.means * cells.used)
+    scale = ratio(by_lag(ahead), fitted)
+    miss = np.abs(inner(scale, by_lag(cells.paid) - fitted))
     is_large = miss > total(ahead) / 3
     if not is_large.any():
         return is_large
-    return is_large & (miss > 2 * np.sqrt(fit.noise.of_sum(weights)))
+    return is_large & (miss > 2 * np.sqrt(fit.noise.of_sum(scale * cells.used)))
 
 
 def _finalised(counts: Closures) -> Floats:
     """A cell in which more claims reopen than close finalises none."""
-    has_time = ~np.isnan(counts.reports.ultimate[..., np.newaxis])
-    return np.where(has_time, counts.closing.clip(min=0), np.nan)
+    finalised = counts.closing.clip(min=0)
+    finalised[np.isnan(counts.reports.ultimate)] = np.nan
+    return finalised
 
 
 def _operational_time(counts: Closures) -> Floats:
@@ -160,16 +164,19 @@ class Polynomial:
     """
 
     def __init__(self, cells: Cells, time: Floats, degree: int) -> None:
-        has_closures = cells.volume * cells.used > 0
-        first = per_replicate(np.where(has_closures, time, 1.0).min(axis=(1, 2)))
-        last = per_replicate(np.where(has_closures, time, 0.0).max(axis=(1, 2)))
+        has_closures = cells.used_volume > 0
         self.time = time
-        self.is_level = (time < first) | (time >= last)
-        centred = 2 * np.minimum(np.maximum(time, first), last) - 1
+        self._first = per_replicate(np.where(has_closures, time, 1.0).min(axis=(1, 2)))
+        self._last = per_replicate((time * has_closures).max(axis=(1, 2)))
+        centred = 2 * time.clip(self._first, self._last) - 1
         self.terms = np.ones((len(time), degree + 1, *time.shape[1:]))
         for power in range(degree):
             np.multiply(self.terms[:, power], centred, out=self.terms[:, power + 1])
         self.observed = cells.layout.gather(self.terms)
+
+    @property
+    def is_level(self) -> Bools:
+        return (self.time < self._first) | (self.time >= self._last)
 
 
 class CostCurve:
@@ -182,20 +189,20 @@ class CostCurve:
     def __init__(self, cells: Cells, powers: Polynomial, start: Floats | None = None) -> None:
         self.powers = powers
         self._used = cells.used
-        paid, volume = _shares(cells)
+        paid, all_paid = _shares(cells.layout, cells.paid)
+        volume, all_volume = _shares(cells.layout, cells.used_volume)
         self._coefficients, self.converged = _quasi_poisson(powers.observed, paid, volume, start)
         shape = np.exp(_combine(self._coefficients, powers.terms))
-        all_paid = per_replicate(total(cells.paid))
-        self.cost = ratio(all_paid, per_replicate(total(cells.volume * cells.used))) * shape
+        self.cost = per_replicate(ratio(all_paid, all_volume)) * shape
 
         weights = volume * cells.layout.gather(shape)
         self._inverse = np.linalg.inv(_information(powers.observed, weights)).astype(float)
-        self._share = ratio(self.cost * cells.volume, all_paid)
+        self._share = ratio(self.cost * cells.volume, per_replicate(all_paid))
 
     @property
     def leverage(self) -> Floats:
         flat = _flat(self.powers.terms)
-        spread = ((self._inverse @ flat) * flat).sum(axis=1).reshape(self.cost.shape)
+        spread = np.einsum("rtc,rtc->rc", self._inverse @ flat, flat).reshape(self.cost.shape)
         return self._share * self._used * spread
 
     @property
@@ -212,7 +219,8 @@ class CostCurve:
 
 def guess_with_trend(cells: Cells, powers: Polynomial) -> tuple[Floats, Floats]:
     """The trend's log rate and the curve's coefficients, fitted together; zeros if that fails."""
-    paid, volume = _shares(cells)
+    paid, _ = _shares(cells.layout, cells.paid)
+    volume, _ = _shares(cells.layout, cells.used_volume)
     years = cells.layout.gather(calendar_years(cells.layout))
     terms = np.concatenate([powers.observed, np.tile(years, (len(paid), 1, 1))], axis=1)
     found, converged = _quasi_poisson(terms, paid, volume)
@@ -220,7 +228,7 @@ def guess_with_trend(cells: Cells, powers: Polynomial) -> tuple[Floats, Floats]:
     rate = found[:, -1]
     coefficients = found[:, :-1]
     # A curve's own shares of the volume include the prices.
-    prices = row_sums(volume * np.exp(np.outer(rate, years)))
+    prices = inner(volume, np.exp(np.outer(rate, years)))
     coefficients[:, 0] += np.log(np.where(prices > 0, prices, 1.0))
     return rate, coefficients
 
@@ -232,12 +240,16 @@ def _quasi_poisson(
     sums = _products(terms, paid)
 
     def evaluate(rows: Ints, coefficients: Floats) -> Evaluation:
-        own = terms if len(rows) == len(terms) else terms[rows]
-        means = volume[rows] * np.exp(_combine(coefficients, own))
-        value = row_sums((sums[rows] - _RIDGE / 2 * coefficients) * coefficients) - row_sums(means)
-        score = sums[rows] - _products(own, means) - _RIDGE * coefficients
+        some = slice(None) if len(rows) == len(terms) else rows
+        own = terms[some]
+        means = np.exp(_combine(coefficients, own))
+        means *= volume[some]
+        fitted = _products(own, means)
+        # The first term is 1, so its product is the sum of the means.
+        value = inner(sums[some] - _RIDGE / 2 * coefficients, coefficients) - fitted[:, 0]
+        score = sums[some] - fitted - _RIDGE * coefficients
         # A trial that overflows is turned down for its value, and needs no step.
-        return Evaluation(value, _solve(own, np.fmin(means, 1e3), score))
+        return Evaluation(value, _solve(own, np.fmin(means, 1e3, out=means), score))
 
     rows = np.arange(len(terms))
     start = _least_squares(terms, paid, volume) if start is None else start
@@ -279,12 +291,11 @@ def _flat(terms: Floats) -> Floats:
     return terms.reshape(*terms.shape[:2], math.prod(terms.shape[2:]))
 
 
-def _shares(cells: Cells) -> tuple[Floats, Floats]:
-    """The observed cells' shares of the payments and of the volume, which have no currency."""
-    paid, volume = map(cells.layout.gather, (cells.paid, cells.volume * cells.used))
-    return ratio(paid, row_sums(paid)[:, np.newaxis]), ratio(
-        volume, row_sums(volume)[:, np.newaxis]
-    )
+def _shares(layout: Layout, table: Floats) -> tuple[Floats, Floats]:
+    """The observed cells' shares of their total, which have no currency, and that total."""
+    cells = layout.gather(table)
+    whole = row_sums(cells)
+    return ratio(cells, whole[:, np.newaxis]), whole
 
 
 PPCF = Model(

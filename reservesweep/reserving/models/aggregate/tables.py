@@ -14,6 +14,12 @@ def total(table: Column) -> Floats:
     return row_sums(table.reshape(len(table), -1))
 
 
+def inner(first: Floats, second: Floats) -> Floats:
+    """`(replicates,)`: the total of the products, without forming them."""
+    rows = (np.ascontiguousarray(x).reshape(len(x), -1) for x in (first, second))
+    return np.vecdot(*rows)
+
+
 def by_lag(table: Column) -> Floats:
     """`(replicates, 1, lags)`: the sum over the origins."""
     # A stack of matrices is multiplied one at a time, and much faster than it is summed.
@@ -79,4 +85,7 @@ def fail_at_origins(diagnostics: Diagnostics, layout: Layout, faulty: Bools, why
 
 def unseen(wanted: Bools, seen: Bools) -> Bools:
     """`(replicates, lags)`: the lags with a `wanted` cell, and none `seen` in that replicate."""
-    return any_along(wanted, 0) & ~any_along(seen, 1)
+    lags = any_along(wanted, 0)
+    if any_along(np.all(seen, axis=0), 0)[lags].all():  # The usual case, and far quicker to tell.
+        return np.zeros((len(seen), len(lags)), dtype=bool)
+    return lags & ~any_along(seen, 1)
