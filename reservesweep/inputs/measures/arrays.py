@@ -79,12 +79,13 @@ def _read(
     role: str, valued: Mapping[Key, Valued], options: ReadOptions, notes: Notes
 ) -> TablesByKey:
     having = {key: dataset for key, dataset in valued.items() if role in dataset.measures}
-    name = next(iter(having.values())).measures[role].name
+    first = next(iter(having.values())).measures[role]
+    name = first.name
     if role == EXPOSURE:
         tables = {key: _by_origin(x, options) * abs(options.scale) for key, x in having.items()}
     else:
         scale = 1 if role in COUNTS else options.scale
-        said = next(iter(having.values())).measures[role].is_balance
+        said = first.is_balance
         tables = {key: _by_cell(x, role, said is not False) * scale for key, x in having.items()}
         if said is None and not _are_balances(role, tables, having, options):
             tables = {key: _by_cell(x, role, False) * scale for key, x in having.items()}
@@ -130,24 +131,18 @@ def _by_cell(dataset: Valued, role: str, is_balance: bool) -> Floats:
     if not is_balance:
         states = np.cumsum(np.where(measure.listed, states, 0), axis=1)
     origin = _origins(own, len(states), dataset.timeline)
-    starts = own.starts(len(states))
-    inside = (origin >= 0) & (origin < layout.shape[0])
-    ends = dataset.timeline.ends(layout.shape)[origin[inside]]
-    lag, rest = np.divmod(ends - starts[inside, None] - own.first_age, own.lag_months)
+    ends = dataset.timeline.ends(layout.shape).take(origin, axis=0, mode="clip")
+    lag, rest = np.divmod(ends - own.ends((len(states), 1)), own.lag_months)
     # A longer period may end after the last of the lags that it was summed from.
     beyond = (lag - states.shape[1] + 1) * own.lag_months >= dataset.timeline.lag_months
-    found = np.take_along_axis(states[inside], lag.clip(0, states.shape[1] - 1), axis=1)
+    found = np.take_along_axis(states, lag.clip(0, states.shape[1] - 1), axis=1)
     found[(rest != 0) | (lag < 0) | beyond] = np.nan
-    table = np.full(layout.shape, np.nan)
-    table[origin[inside]] = 0
-    np.add.at(table, origin[inside], found)
-    return np.where(layout.future, np.nan, table)
+    return np.where(layout.future, np.nan, _summed(found, origin, layout.shape))
 
 
 def _by_origin(dataset: Valued, options: ReadOptions) -> Floats:
     """`(origins,)`. Where an origin's exposure changes, the latest by the valuation counts."""
     measure = dataset.measures[EXPOSURE]
-    origins = dataset.data.layout.shape[0]
     own = _on_scale_of(dataset.timeline, measure)
     values = measure.values
     end = dataset.timeline.valuation(options)
@@ -157,11 +152,16 @@ def _by_origin(dataset: Valued, options: ReadOptions) -> Floats:
     last = (known * np.arange(values.shape[1])).argmax(axis=1)
     latest = np.where(known.any(axis=1), values[np.arange(len(values)), last], np.nan)
     origin = _origins(own, len(values), dataset.timeline)
-    inside = (origin >= 0) & (origin < origins)
-    exposures = np.full(origins, np.nan)
-    exposures[origin[inside]] = 0
-    np.add.at(exposures, origin[inside], latest[inside])
-    return exposures
+    return _summed(latest, origin, dataset.data.layout.shape[:1])
+
+
+def _summed(values: Floats, origin: Ints, shape: tuple[int, ...]) -> Floats:
+    """The rows of `values`, added up in the table's `origin` of each. NaN where there is none."""
+    inside = (origin >= 0) & (origin < shape[0])
+    table = np.full(shape, np.nan)
+    table[origin[inside]] = 0
+    np.add.at(table, origin[inside], values[inside])
+    return table
 
 
 def _on_scale_of(line: Timeline, measure: MeasureTriangle) -> Timeline:
@@ -201,12 +201,8 @@ def _are_balances(
     # A few increments may rise like totals. If another measure falls, they may have done so.
     halves = (later < earlier / 2)[~np.isnan(later) & (earlier > 0)]
     is_small = max(table.shape[1] for table in tables.values()) <= _FEW_LAGS
-    if (
-        is_small
-        and dataset.was_guessed
-        and dataset.was_cumulative
-        and 2 * halves.sum() >= len(halves) > 0
-    ):
+    is_doubtful = is_small and dataset.was_guessed and dataset.was_cumulative
+    if is_doubtful and 2 * halves.sum() >= len(halves) > 0:
         raise running_or_not(
             f"the amounts rise but {quote(dataset.measures[role].name)} falls, so the rows do not "
             "show whether the amounts are cumulative or incremental"

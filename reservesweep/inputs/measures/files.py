@@ -38,15 +38,10 @@ def read_measure(
     triangles, tables = _tabulated(role, source, own, options, aside)
     name = triangles.place
     said = headers.names_balance(triangles.headers.get("amount", ""))
+    is_balance = triangles.cumulative if said is None else said
     measures = {
-        key: MeasureTriangle(
-            np.where(table.dash, 0, table.values),
-            table.listed,
-            table.timeline,
-            name,
-            triangles.cumulative if said is None else said,
-        )
-        for key, table in tables.items()
+        key: MeasureTriangle(np.where(x.dash, 0, x.values), x.listed, x.timeline, name, is_balance)
+        for key, x in tables.items()
     }
     aside.decisions.clear()  # The user has said what this file holds.
     for text in [*aside.warnings(), *aside.rejected.values()]:
@@ -123,9 +118,8 @@ def _exposure_table(source: Any, options: ReadOptions, notes: Notes) -> LongTabl
         origin = next((at for at, cell in enumerate(body[0]) if is_period(cell)), 0)
         names[origin] = "origin"
     cells: CellRows = [["1", *row] if any(cell != "" for cell in row) else [] for row in body]
-    grid = CellGrid(
-        sheet.place, "", sheet.usual_mark, sheet.top + first - 1, cells=[["lag", *names], *cells]
-    )
+    top = sheet.top + first - 1
+    grid = CellGrid(sheet.place, "", sheet.usual_mark, top, cells=[["lag", *names], *cells])
     return replace(LongTable.of(grid, 0), roles={"origin": names[origin], "development": "lag"})
 
 

@@ -39,8 +39,7 @@ from reservesweep.reserving.arrays import Bools, Ints
 def value_payments(records: Records, options: ReadOptions) -> tuple[str, dict[Key, Valued]]:
     """The name of the table's form, and its datasets."""
     notes = records.notes
-    found = _read_panel(records, options)
-    if found is None:
+    if (found := _read_panel(records, options)) is None:
         return "", {}
     form, panel, chosen = found
     exposures = _exposures_by_key(records, panel, options)
@@ -60,8 +59,7 @@ def _read_panel(
     records: Records, options: ReadOptions, end: int | None = None
 ) -> tuple[Form, InputPanel, Bools] | None:
     """The form, the panel, and its movements within --origins. None if there is none yet."""
-    histories = FileHistories.of(records, options, end)
-    if histories is None:
+    if (histories := FileHistories.of(records, options, end)) is None:
         return None
     form = form_of(histories, options)
     histories = form.histories
@@ -85,8 +83,8 @@ def _read_panel(
     chosen = line.chosen(line.start + moves.origin * line.origin_months, options)
     period = moves.origin * line.lags_per_origin + moves.lag
     known = is_paid & chosen & window.observes(period, moves.lag)
-    _report_columns(histories, moves, events, options)
-    _reconcile(histories, moves, chosen, period, window)
+    _report_columns(records, moves, events, options)
+    _reconcile(records, moves, chosen, period, window)
     has_states = moves.case is not None or moves.opened is not None
     covariates = Covariates.of(form, moves.row[known], has_states)
     payment = narrow(np.where(known, np.cumsum(known) - 1, -1))
@@ -146,10 +144,8 @@ def _exposures_by_key(
     rows = np.flatnonzero(~np.isnan(values) & (panel.moves.lag <= panel.age)[: len(origin)])
     tables = np.full((len(records.keys), origin.max() + 1, 1), np.nan)
     tables[records.key[rows], origin[rows], 0] = values[rows]
-    differs = np.zeros(len(origin), bool)
-    differs[rows] = tables[records.key[rows], origin[rows], 0] != values[rows]
+    rows = rows[tables[records.key[rows], origin[rows], 0] != values[rows]]
     name = records.roles["exposure"].name
-    rows = np.flatnonzero(differs)
     for at in rows[np.unique(records.key[rows], return_index=True)[1]]:
         records.notes.reject(
             records.keys[records.key[at]],
@@ -163,9 +159,8 @@ def _exposures_by_key(
 
 
 def _report_columns(
-    histories: FileHistories, moves: Movements, events: dict[str, Ints], options: ReadOptions
+    records: Records, moves: Movements, events: dict[str, Ints], options: ReadOptions
 ) -> None:
-    records = histories.records
     used = {"origin", "development", "amount", "claim", "reported", "closed", "type", "recovery"}
     has_closes = "closed" in records.roles or records.outstanding is not None
     if moves.opened is not None or ("closed" in events and not has_closes):
@@ -173,10 +168,8 @@ def _report_columns(
     if moves.case is not None:
         used |= {"case", "incurred"}
     unused = records.report_roles(used | ({"exposure"} & set(options.columns)))
-    if money_columns := [quote(x.name) for x in unused if headers.is_money(x.name)]:
-        records.notes.add(
-            f"money in neither paid nor case reserves: {first_few(money_columns, 12)}"
-        )
+    if unread := [quote(x.name) for x in unused if headers.is_money(x.name)]:
+        records.notes.add(f"money in neither paid nor case reserves: {first_few(unread, 12)}")
     if headers.suits("incurred", name := records.roles["amount"].name):
         records.notes.warn(
             f"the amounts are {quote(name)}, not payments, so the reserve leaves out the case "
@@ -185,15 +178,15 @@ def _report_columns(
 
 
 def _reconcile(
-    histories: FileHistories, moves: Movements, chosen: Bools, period: Ints, window: Window
+    records: Records, moves: Movements, chosen: Bools, period: Ints, window: Window
 ) -> None:
     """Account for all that the file has paid and the datasets have not."""
     left = ~np.isnan(moves.paid)
     for reason, rows in (
-        ("belongs to keys that could not be read", ~histories.records.sound[moves.row]),
+        ("belongs to keys that could not be read", ~records.sound[moves.row]),
         ("is outside --origins", ~chosen),
         ("was paid after the valuation", period > window.valued),
         ("was paid before the first whole period", period < window.first),
     ):
-        histories.records.notes.leave_out(reason, moves.paid[left & rows])
+        records.notes.leave_out(reason, moves.paid[left & rows])
         left &= ~rows

@@ -50,7 +50,7 @@ def identify_claims(records: Records, dating: Dating) -> tuple[Ints | None, Bool
     their origins has a claim of its own.
     """
     starts = dating.starts
-    moved = np.zeros(len(dating.starts), bool)
+    moved = np.zeros(len(starts), bool)
     if "claim" not in records.roles:
         if not {"reported", "closed"} & set(records.roles):
             return None, moved
@@ -66,9 +66,7 @@ def identify_claims(records: Records, dating: Dating) -> tuple[Ints | None, Bool
     owner = combine([records.key, rank]) if len(records.keys) > 1 else rank
     claim = combine([starts, owner])
 
-    owners = np.zeros(claim.max() + 1, np.int64)
-    owners[claim] = owner
-    origins = np.bincount(owners)
+    origins = np.bincount(_least(claim, owner))
     shared = origins > 1
     if not shared.any():
         return claim, moved
@@ -101,12 +99,15 @@ def lack_ids(records: Records, dating: Dating) -> Bools:
 
 def _earliest_rows(owner: Ints, time: Ints) -> Ints:
     """For each owner, its first row among those of its earliest time."""
-    earliest = np.full(owner.max() + 1, np.iinfo(np.int64).max)
-    np.minimum.at(earliest, owner, time)
-    rows = np.flatnonzero(time == earliest[owner])[::-1]
-    first = np.zeros(len(earliest), np.int64)
-    first[owner[rows]] = rows
-    return first
+    rows = np.flatnonzero(time == _least(owner, time)[owner])
+    return _least(owner[rows], rows)
+
+
+def _least(owner: Ints, values: Ints) -> Ints:
+    """For each owner, the least of its values."""
+    least = np.full(owner.max() + 1, np.iinfo(np.int64).max)
+    np.minimum.at(least, owner, values.astype(np.int64, copy=False))
+    return least
 
 
 def check_for_open_claims(claim: Ints, closed: Ints, newest_age: int, notes: Notes) -> None:
@@ -121,12 +122,7 @@ def check_for_open_claims(claim: Ints, closed: Ints, newest_age: int, notes: Not
 
 
 def register_claims(
-    claim: Ints,
-    origin: Ints,
-    lags: dict[str, Ints],
-    age: Ints,
-    listed_is_known: bool,
-    notes: Notes,
+    claim: Ints, origin: Ints, lags: dict[str, Ints], age: Ints, listed_is_known: bool, notes: Notes
 ) -> Register:
     """What was known of some rows' claims, when each row's origin had reached lag `age`.
 
@@ -134,21 +130,16 @@ def register_claims(
     with no payment makes its claim known only if `listed_is_known`, for want of a report date.
     """
     claim = combine([claim])
-    size = int(claim.max()) + 1
 
     def earliest(lag: Ints) -> Ints:
-        found = np.full(size, NEVER, np.int64)
-        np.minimum.at(found, claim, np.where(lag <= age, lag, NEVER))
-        return found
+        return _least(claim, np.where(lag <= age, lag, NEVER))
 
-    origins = np.zeros(size, np.int64)
-    origins[claim] = origin
     seen = earliest(lags["development"])
     reported = None
     closed = None
     if "closed" in lags:
         # A claim that was reopened closed for good at the last of its dates.
-        closed = np.full(size, OPEN, np.int64)
+        closed = np.full(len(seen), OPEN, np.int64)
         np.maximum.at(closed, claim, np.where(lags["closed"] <= age, lags["closed"], OPEN))
         seen = np.minimum(seen, np.where(closed == OPEN, NEVER, closed))
     if "reported" in lags:
@@ -164,9 +155,5 @@ def register_claims(
     if reported is None and listed_is_known:
         known[claim[(lags["development"] == NEVER) & (age >= 0)]] = True
     reported, closed = (None if lag is None else lag[known] for lag in (reported, closed))
-    return Register(
-        claim,
-        known,
-        Claims(origins[known], reported, closed),
-        np.where(seen < NEVER, seen, 0)[known],
-    )
+    claims = Claims(_least(claim, origin)[known], reported, closed)
+    return Register(claim, known, claims, np.where(seen < NEVER, seen, 0)[known])

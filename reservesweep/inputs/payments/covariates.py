@@ -54,10 +54,8 @@ class Covariates:
         return cls(records, by_payment, traits, frozenset(by_payment.keys() - plain))
 
     def of_payments(self, places: arrays.Ints) -> CovariateValues:
-        return {
-            name: values if len(places) == len(values) else values[places]
-            for name, values in self.by_payment.items()
-        }
+        """Without a copy, where the places are all there are."""
+        return {k: v if len(places) == len(v) else v[places] for k, v in self.by_payment.items()}
 
     def of_claims(self, row: arrays.Ints, lag: arrays.Ints, register: Register) -> CovariateValues:
         """The named arrays of the traits, as each claim's earliest row gives them."""

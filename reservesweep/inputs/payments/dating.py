@@ -139,9 +139,8 @@ def _clock(records: Records, sound: Bools) -> FileClock:
         if "development" in records.table.roles and not clock.shift:
             reported.value[:] += 1  # The columns count from 1, and the delays from 0.
         else:
-            clock = replace(
-                clock, shift=clock.lag_months
-            )  # Lags count from 0, though none is paid.
+            # Lags count from 0, though none is paid.
+            clock = replace(clock, shift=clock.lag_months)
     return clock
 
 

@@ -42,8 +42,7 @@ class Form:
         what = [dating.starts, dating.moment, records.roles["amount"].codes]
         what += [records.roles["claim"].codes] if "claim" in records.roles else []
         same = combine([records.key[rows], *(values[rows] for values in what)])
-        first = np.zeros(same.max() + 1, np.int64)
-        first[same[::-1]] = rows[::-1]
+        first = rows[np.unique(same, return_index=True)[1]]
         again = np.flatnonzero(records.table.file[first[same]] != file)
         if len(again) > 0.1 * len(rows):
             raise InputError(

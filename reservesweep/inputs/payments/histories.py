@@ -107,18 +107,16 @@ class FileHistories:
 
     def steps(self, values: Floats) -> tuple[Floats, Bools]:
         """The changes from each value to its coverage's next, and which of them take no time."""
-        rows = self.order[self._evidence & ~np.isnan(values[self.order])]
+        rows = self._evidence(values)
         follows = np.diff(self.coverage[rows]) == 0
         return np.diff(values[rows])[follows], (np.diff(self.dating.moment[rows]) == 0)[follows]
 
     def steps_of_sums(self, values: Floats) -> Floats:
         """As `steps`, with the rows of one time summed, and without those from zero."""
-        rows = self.order[self._evidence & ~np.isnan(values[self.order])]
+        rows = self._evidence(values)
         coverage = self.coverage[rows]
-        moment = self.dating.moment[rows]
-        starts = np.flatnonzero(
-            (np.diff(coverage, prepend=-1) != 0) | (np.diff(moment, prepend=0) != 0)
-        )
+        is_later = np.diff(self.dating.moment[rows], prepend=0) != 0
+        starts = np.flatnonzero((np.diff(coverage, prepend=-1) != 0) | is_later)
         sums = np.add.reduceat(values[rows], starts) if len(rows) else np.zeros(0)
         counts = (np.diff(coverage[starts]) == 0) & (sums[:-1] != 0)
         return np.where(np.isclose(sums[1:], sums[:-1], 1e-9, 0), 0, np.diff(sums))[counts]
@@ -128,14 +126,13 @@ class FileHistories:
         kept = self.past[self.order]
         ordered = values[self.order][kept]
         follows = self.follows[kept][1:]
-        same = (ordered[1:] == ordered[:-1]) | (np.isnan(ordered[1:]) & np.isnan(ordered[:-1]))
-        return bool((follows & ~same).any())
+        return not np.array_equal(ordered[1:][follows], ordered[:-1][follows], equal_nan=True)
 
     def statuses(self) -> Floats:
         """1 for open and 0 for closed. An unknown status is open if there is a case reserve."""
         records = self.records
-        states = open_states(records.roles["status"])
         column = records.roles["status"]
+        states = open_states(column)
         values = records.values
         if np.isnan(states).all():
             raise InputError(
@@ -183,7 +180,7 @@ class FileHistories:
 
     def _orders(self, columns: Sequence[SourceColumn]) -> bool:
         split = self._split(columns)
-        return not split._disorder() and 2 * split.follows.sum() >= self._later_rows
+        return not split._disorder() and self._runs_on_in(split)
 
     def _explains_falls(self, column: SourceColumn) -> bool:
         """Any total may fall. But those that fall when a column changes are not one total."""
@@ -195,7 +192,7 @@ class FileHistories:
         if np.count_nonzero(falls[switches]) < max(2, switches.sum() / 4):
             return False
         split = self._split([column])
-        return 3 * split._falls.sum() <= falls.sum() and 2 * split.follows.sum() >= self._later_rows
+        return 3 * split._falls.sum() <= falls.sum() and self._runs_on_in(split)
 
     @cached_property
     def _falls(self) -> Floats:
@@ -204,15 +201,15 @@ class FileHistories:
         falls = -self.steps(amount * np.sign(np.nansum(amount[self.past]) or 1))[0]
         return np.where(falls > 1e-6, falls, 0)
 
-    @property
-    def _evidence(self) -> Bools:
-        """Along `order`: the past, unless no coverage has two rows in it."""
+    def _evidence(self, values: Floats) -> Ints:
+        """The rows with a value, in `order`: those of the past, unless no coverage has two."""
         past = self.past[self.order]
-        return past if (past & self.follows).any() else np.ones(len(past), bool)
+        has_value = ~np.isnan(values[self.order])
+        return self.order[has_value & past if (past & self.follows).any() else has_value]
 
-    @property
-    def _later_rows(self) -> int:
-        return int((self.follows & ~self.at_once).sum())
+    def _runs_on_in(self, split: FileHistories) -> bool:
+        """Whether a split leaves at least half of the later rows with a row before them."""
+        return bool(2 * split.follows.sum() >= (self.follows & ~self.at_once).sum())
 
     def _may_name_coverages(self, column: SourceColumn) -> bool:
         is_of_rows = column.name not in self.records.table.claim_facts

@@ -74,9 +74,7 @@ def with_list(
     lag = np.where(listed, today - opening, moves.lag)
     events["development"][listed] = lag[listed]
     if "reported" in events:  # A claim on the list has been reported, if only today.
-        events["reported"] = np.where(
-            listed, np.minimum(events["reported"], lag), events["reported"]
-        )
+        events["reported"] = np.minimum(events["reported"], np.where(listed, lag, NEVER))
 
     if "closed" not in events and moves.opened is None:
         seen = np.where(events["reported"] < NEVER, events["reported"], 0)

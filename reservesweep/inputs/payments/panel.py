@@ -54,10 +54,8 @@ class InputPanel:
             return self
         events = {name: lags[rows] for name, lags in self.events.items()}
         happened = None if self.happened is None else self.happened[rows]
-        moves = self.moves.take(rows)
-        return replace(
-            self, moves=moves, events=events, payment=self.payment[rows], happened=happened
-        )
+        panel = replace(self, moves=self.moves.take(rows), events=events)
+        return replace(panel, payment=self.payment[rows], happened=happened)
 
     @cached_property
     def age(self) -> Ints:
@@ -70,9 +68,9 @@ class InputPanel:
         if not known.any():
             raise NoDataYetError(f"{self.place} has no payment in these origins by the valuation")
         register, is_open = self._register(options, notes)
-        shown = (
-            known if moves.case is None else known | ((moves.lag <= self.age) & (moves.case != 0))
-        )
+        shown = known
+        if moves.case is not None:
+            shown = known | ((moves.lag <= self.age) & (moves.case != 0))
         oldest, shape = self._extent(moves.origin[shown], moves.lag[shown], register)
         line = self.timeline.from_origin(oldest)
         origin = moves.origin - oldest
@@ -92,7 +90,8 @@ class InputPanel:
             data = replace(data, claim=owner[known], claims=claims)
             arrays = self.covariates.of_claims(moves.row, moves.lag, register)
             if is_open is not None:
-                arrays[CLAIM_OPEN] = _open_array(is_open, claims, layout)
+                lags = np.arange(shape[1]).clip(max=is_open.shape[1] - 1)
+                arrays[CLAIM_OPEN] = is_open[:, lags] & ~layout.future[claims.origin]
         if moves.case is not None:
             case = Changes(owner[shown], moves.lag[shown], moves.case[shown])
             arrays |= _case_arrays(case, data, moves.case_is_todays, notes)
@@ -107,18 +106,16 @@ class InputPanel:
     def _register(self, options: ReadOptions, notes: Notes) -> tuple[Register | None, Bools | None]:
         """The known claims, and when each was open if its dates do not tell."""
         moves = self.moves
-        listed_is_known = options.valuation is None
         if moves.claim is None:
             return None, None
         register = register_claims(
-            moves.claim, moves.origin, self.events, self.age, listed_is_known, notes
+            moves.claim, moves.origin, self.events, self.age, options.valuation is None, notes
         )
         if moves.opened is None:
             return register, None
         told = (moves.lag <= self.age) & ~np.isnan(moves.opened) & register.known[register.claim]
-        changes = Changes(
-            register.number[register.claim[told]], moves.lag[told], moves.opened[told]
-        )
+        owner = register.number[register.claim[told]]
+        changes = Changes(owner, moves.lag[told], moves.opened[told])
         claims, is_open = _apply_statuses(register.claims, register.seen, changes)
         return replace(register, claims=claims), is_open
 
@@ -188,9 +185,8 @@ class InputPanel:
         later = (origin >= 0) & (origin < origins) & ~np.isnan(paid)
         if self.happened is not None:
             later &= self.happened
-        is_scored = (
-            self.happened is not None and covered[-1, lags - 1] and (horizon or lags) >= lags
-        )
+        is_whole = covered[-1, lags - 1] and (horizon or lags) >= lags
+        is_scored = is_whole and self.happened is not None
         if layout.earned < 1 and covered[-1].any() and not is_scored:
             covered[-1] = False
             notes.add(
@@ -278,12 +274,6 @@ def _apply_statuses(claims: Claims, first: Ints, opened: Changes) -> tuple[Claim
     return replace(claims, closed=closed), is_open if differs else None
 
 
-def _open_array(is_open: Bools, claims: Claims, layout: Layout) -> Bools:
-    """The table of `_apply_statuses`, fitted to the layout."""
-    lags = np.arange(layout.shape[1]).clip(max=is_open.shape[1] - 1)
-    return is_open[:, lags] & ~layout.future[claims.origin]
-
-
 def _case_arrays(case: Changes, data: Payments, is_todays: bool, notes: Notes) -> dict[str, Column]:
     """The case reserves by claim, or by cell if there are no claims or too many."""
     layout = data.layout
@@ -292,18 +282,15 @@ def _case_arrays(case: Changes, data: Payments, is_todays: bool, notes: Notes) -
     unknown = layout.future | (~layout.observed & np.isnan(layout.carried))
     if is_todays:
         unknown |= np.arange(1, lags + 1) < layout.ages[:, np.newaxis]
-    payer, owners = (
-        (data.origin, len(unknown)) if claims is None else (given(data.claim), len(claims))
-    )
     if claims is not None and len(claims) * lags > MAX_CLAIM_PERIODS:
         notes.warn(
             "there are too many claims and lags to keep each claim's case reserves, so only "
             "their sums are kept; a coarser --grain would keep them"
         )
-        payer = data.origin
-        owners = len(unknown)
         case = replace(case, owner=claims.origin[case.owner])
         claims = None
+    payer = data.origin if claims is None else given(data.claim)
+    owners = len(unknown if claims is None else claims)
     table = case.balances((owners, lags))
     # Against all the money that has moved, a tiny remainder is an error of rounding.
     moved = np.bincount(case.owner, np.abs(case.size), owners)

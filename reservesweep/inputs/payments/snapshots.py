@@ -79,9 +79,8 @@ class Snapshots(ByPeriod, RunningTotals):
     def lacks_amount(self, blank: Bools) -> Bools:
         """Loss runs often leave a cell empty until something is paid. "n/a" says more."""
         order = self.histories.order
-        was_paid = self.histories.follows & np.roll(
-            np.nan_to_num(self.records.amount[order]) != 0, 1
-        )
+        has_paid = np.nan_to_num(self.records.amount[order]) != 0
+        was_paid = self.histories.follows & np.roll(has_paid, 1)
         missing = np.zeros(len(blank), bool)
         missing[order[was_paid]] = blank[order[was_paid]]
         return missing | (blank & self.records.roles["amount"].filled)
@@ -149,10 +148,8 @@ class Snapshots(ByPeriod, RunningTotals):
                     f"{PERIOD_NAMES[line.lag_months]} can be trusted; give --grain year"
                 )
             notes.warn(text)
-        if (
-            taken[0]
-            > self.histories.dating.origin[self.histories.past].min() * line.lags_per_origin
-        ):
+        oldest = self.histories.dating.origin[self.histories.past].min()
+        if taken[0] > oldest * line.lags_per_origin:
             notes.warn(
                 f"the snapshots begin with {line.period(taken[0])}, after the oldest origin. "
                 "What was paid until then is known only in total, so models of single payments "

@@ -86,10 +86,8 @@ def find_window(paid: PaymentDates, line: Timeline, options: ReadOptions, notes:
                 f"the payments stop before the end of {line.period(valued)}, taken as complete"
             )
     # No cell of the table lies as far again beyond the valuation.
-    if (
-        valued <= covered == last <= 2 * valued
-        and month[period == last].max() + 1 < line.lag_months
-    ):
+    is_used = valued <= covered == last <= 2 * valued
+    if is_used and month[period == last].max() + 1 < line.lag_months:
         notes.warn(
             f"no payment falls in the last month of {line.period(last)}, which is taken as "
             f"complete all the same; if it is not, {_valuation_advice(paid, line)}"
@@ -145,12 +143,8 @@ def _valuation_advice(paid: PaymentDates, line: Timeline) -> str:
     advice = f"add --valuation {line.as_valuation(last + 1)}"
     if 0 < paid.day[paid.month == last].max() < _LAST_DAYS:
         advice += f", or {line.as_valuation(last)} if the last month is not complete"
-    if (
-        line.lag_months < 12
-        or line.unit is not None
-        or line.year_start
-        or last % 12 not in (2, 5, 8)
-    ):
+    is_calendar_year = line.lag_months >= 12 and line.unit is None and not line.year_start
+    if not is_calendar_year or last % 12 not in (2, 5, 8):
         return advice
     return f"{advice}. If the financial year ends then, add --year-end {year_end_at(last)}"
 

@@ -136,9 +136,8 @@ class SourceColumn:
             return np.nan_to_num(self.numbers(mark)[0])
         found = pc.extract_regex(self.distinct, _CLOCK)
         *clock, half = (part.fill_null("") for part in found.flatten())
-        hour, minute, second = (
-            pc.utf8_lpad(x, 1, "0").cast(pa.float64()).to_numpy() for x in clock
-        )
+        digits = (pc.utf8_lpad(part, 1, "0") for part in clock)
+        hour, minute, second = (x.cast(pa.float64()).to_numpy() for x in digits)
         hour = np.where(_matching(half, "."), hour % 12 + 12 * _matching(half, "[Pp]"), hour)
         return (3600 * hour + 60 * minute + second)[self.codes]
 

@@ -99,13 +99,11 @@ def _counting(table: sa.TableClause) -> sa.Select[Any]:
 
 
 def _primary_key(connection: sa.Connection, table: sa.TableClause) -> Sequence[str]:
-    inspector = sa.inspect(connection)
+    find = sa.inspect(connection).get_pk_constraint
     try:
         # SQLAlchemy warns of the types that it does not know, which are no concern of ours.
         with warnings.catch_warnings(action="ignore", category=sa.exc.SAWarning):
-            key = inspector.get_pk_constraint(
-                table.name, table.schema, oracle_resolve_synonyms=True
-            )
+            key = find(table.name, table.schema, oracle_resolve_synonyms=True)
     except sa.exc.NoSuchTableError:
         return ()
     return key["constrained_columns"] or ()
@@ -149,25 +147,19 @@ def _finite(usual: Any) -> type:
 def _batches(result: sa.CursorResult[Any], options: ReadOptions) -> Iterator[list[Sequence[Any]]]:
     names = list(result.keys())
     told = headers.squash(options.columns.get("claim", ""))
-    ids = [
-        at
-        for at, name in enumerate(names)
-        if (headers.squash(name) == told if told else headers.suits("claim", name))
-    ]
+    is_id = [headers.squash(x) == told if told else headers.suits("claim", x) for x in names]
     is_mysql = result.dialect.name in MYSQL
     types = [column[1] for column in result.cursor.description] if is_mysql and names else []
     while names and (rows := result.fetchmany(max(1, _CELLS_AT_ONCE // len(names)))):
         columns = [_by_the_clock(values) for values in zip(*rows, strict=True)]
         for at, code in enumerate(types):
-            if code == _MYSQL_FLOAT and at in ids:
+            if code == _MYSQL_FLOAT and is_id[at]:
                 _refuse_rounded_ids(names[at], columns[at])
             if code == _MYSQL_BIT:
                 columns[at] = [
                     int.from_bytes(x) if isinstance(x, bytes) else x for x in columns[at]
                 ]
-        for at in ids:
-            columns[at] = _flattened(columns[at])
-        yield columns
+        yield [_flattened(x) if y else x for x, y in zip(columns, is_id, strict=True)]
 
 
 def _refuse_rounded_ids(name: str, ids: Sequence[float | None]) -> None:

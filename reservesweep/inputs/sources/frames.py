@@ -20,12 +20,8 @@ from reservesweep.inputs.sources.sheet import CellRows, Sheet, check_height, to_
 _ROWS_AT_ONCE = 250_000
 # Until a column is whole, its bytes are held in hexadecimal, after a mark that no text has.
 _BYTES = "\0bytes "
-_BINARY = (
-    pa.types.is_binary,
-    pa.types.is_large_binary,
-    pa.types.is_fixed_size_binary,
-    pa.types.is_binary_view,
-)
+_Bytes = bytes | bytearray | memoryview
+_BINARY = (pa.binary(), pa.large_binary(), pa.binary_view())
 
 
 @dataclass
@@ -43,10 +39,7 @@ class Frame(Sheet):
         return [list(row) for row in zip(*columns, strict=True)][:limit]
 
     def columns(self, header: int) -> list[SourceColumn]:
-        if header == 0:
-            return self.content
-        rows = self.rows()
-        return columns_from_rows(rows[header], rows[header + 1 :])
+        return self.content if header == 0 else super().columns(header)
 
 
 def arrow_sheet(
@@ -122,10 +115,7 @@ def _from_values(name: Cell, values: Any) -> SourceColumn:
         pieces = array.chunks if isinstance(array, pa.ChunkedArray) else [array]
         return SourceColumn.stacked(name, [_column(name, piece) for piece in pieces])
     except (pa.ArrowException, OverflowError, TypeError):
-        cells = (
-            _marked(x) if isinstance(x, bytes | bytearray | memoryview) else to_cell(x)
-            for x in values
-        )
+        cells = (_marked(x) if isinstance(x, _Bytes) else to_cell(x) for x in values)
         return columns_from_rows([name], ([cell] for cell in cells))[0]
 
 
@@ -138,7 +128,7 @@ def _column(name: Cell, values: pa.Array) -> SourceColumn:
         return _column(name, pa.array(periods.astype(str).tolist(), from_pandas=True))
     if getattr(kind, "extension_name", "") == "arrow.uuid":
         return _spelled(name, values.storage, lambda value: str(UUID(bytes=value)))
-    if any(is_binary(kind) for is_binary in _BINARY):
+    if kind in _BINARY or pa.types.is_fixed_size_binary(kind):
         return _spelled(name, values.cast(pa.large_binary()), _marked)
     if pa.types.is_nested(kind):
         values = pa.nulls(len(values))
@@ -153,7 +143,7 @@ def _spelled(name: Cell, values: pa.Array, spell: Callable[[bytes], str]) -> Sou
     return SourceColumn.of(name, texts.take(encoded.indices))
 
 
-def _marked(value: bytes | bytearray | memoryview) -> str:
+def _marked(value: _Bytes) -> str:
     return _BYTES + value.hex() if len(value) else ""
 
 
@@ -170,14 +160,11 @@ def _with_bytes_spelled(column: SourceColumn) -> SourceColumn:
         are_text = len({clean(text) for text in texts.to_pylist()} | {""}) == len({*values, ""})
     except pa.ArrowInvalid:
         are_text = False
-    return column.rewritten(
-        lambda _: texts if are_text else pa.array(map(str, values), pa.string())
-    )
+    spelled = texts if are_text else pa.array(map(str, values), pa.string())
+    return column.rewritten(lambda _: spelled)
 
 
 def _cells(column: SourceColumn, limit: int | None) -> list[Cell]:
     texts = column.distinct.take(column.codes[:limit]).to_pylist()
-    return [
-        to_cell(Decimal(x) if stored else x)
-        for x, stored in zip(texts, column.stored, strict=False)
-    ]
+    stored = column.stored[:limit]
+    return [to_cell(Decimal(x) if y else x) for x, y in zip(texts, stored, strict=True)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from numbers import Integral, Real
@@ -47,9 +47,12 @@ class Sheet(ABC):
     def rows(self, limit: int | None = None) -> CellRows:
         """The first rows, which may differ in length."""
 
-    @abstractmethod
     def columns(self, header: int) -> list[SourceColumn]:
         """All that stands below row `header`, named by that row."""
+        from reservesweep.inputs.sources.columns import columns_from_rows
+
+        rows = self.rows()
+        return columns_from_rows(rows[header], rows[header + 1 :])
 
     def address(self, row: int, column: int) -> str:
         letters = ""
@@ -78,20 +81,14 @@ class Sheet(ABC):
 class CellGrid(Sheet):
     """A sheet that is held in memory."""
 
-    cells: CellRows | None = None
+    cells: CellRows = field(default_factory=list)
 
     @property
     def height(self) -> int:
-        return len(self.rows())
+        return len(self.cells)
 
     def rows(self, limit: int | None = None) -> CellRows:
-        return (self.cells or [])[:limit]
-
-    def columns(self, header: int) -> list[SourceColumn]:
-        from reservesweep.inputs.sources.columns import columns_from_rows
-
-        rows = self.rows()
-        return columns_from_rows(rows[header], rows[header + 1 :])
+        return self.cells[:limit]
 
 
 def to_cells(values: Iterable[object]) -> list[Cell]:

@@ -105,9 +105,8 @@ def on_origin_scale(origin: Ints, when: Ints, is_lag: bool | None) -> bool:
         return not is_lag and bool((when >= origin).mean() > 0.75)
     oldest = when[origin == origin.min()]
     newest = when[origin == origin.max()]
-    return bool(
-        (when >= origin).all() and newest.min() > oldest.min() and not _are_months(np.unique(when))
-    )
+    starts_later = newest.min() > oldest.min()
+    return bool((when >= origin).all() and starts_later and not _are_months(np.unique(when)))
 
 
 def _origin_periods(origin: Periods, when: Periods, hints: Hints) -> tuple[int, int]:
@@ -130,9 +129,8 @@ def _origin_periods(origin: Periods, when: Periods, hints: Hints) -> tuple[int, 
     is_plain = not anchor and len(months) > 2 and not 1 < day < MONTH_END
     if hints.payments and not (by_lags or is_headed or is_plain):
         return 1, 0
-    return length, int(anchor) if by_end or day <= 1 or (
-        is_headed and hints.payments
-    ) else hints.year_start
+    is_anchored = by_end or day <= 1 or (is_headed and hints.payments)
+    return length, int(anchor) if is_anchored else hints.year_start
 
 
 def _counting_from_origin(

@@ -16,7 +16,6 @@ from reservesweep.reserving.arrays import Bools, Ints
 from reservesweep.reserving.limits import MAX_PERIODS
 
 PERIOD_NAMES = {12: "year", 6: "half-year", 3: "quarter", 1: "month"}
-_ADJECTIVES = {12: "yearly", 6: "half-yearly", 3: "quarterly", 1: "monthly"}
 
 
 @dataclass(frozen=True)
@@ -108,13 +107,12 @@ class Timeline:
     def describe(self, shape: tuple[int, int]) -> str:
         labels = self.origin_labels(shape[0])
         origins, lags = (
-            f"{_ADJECTIVES[months]} " if self.measured and months in _ADJECTIVES else ""
+            f"{PERIOD_NAMES[months]}ly " if self.measured and months in PERIOD_NAMES else ""
             for months in (self.origin_months, self.lag_months)
         )
         span = " to ".join(dict.fromkeys([labels[0], labels[-1]]))
-        text = (
-            f"{counted(shape[0], origins + 'origin')} ({span}) by {counted(shape[1], lags + 'lag')}"
-        )
+        text = f"{counted(shape[0], origins + 'origin')} ({span}) "
+        text += f"by {counted(shape[1], lags + 'lag')}"
         if not lags and self.lag_months < self.origin_months:
             text += f", {self.lags_per_origin} to an origin"
         return text
