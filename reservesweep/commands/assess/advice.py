@@ -13,7 +13,6 @@ from reservesweep.commands.assess.rounds import Rounds
 from reservesweep.commands.reserve_rows import ReserveRow, fitted_rows
 from reservesweep.reserving.models.base import Model
 from reservesweep.reserving.models.options import name_with_tail
-from reservesweep.reserving.named_arrays import CASE
 
 
 @dataclass(frozen=True)
@@ -39,13 +38,14 @@ class WholeReserve:
                 f"the factors would add {in_short(left_out, 2)}"
             )
         elif "model_with_tail" in rows[-1]:
-            # Without case reserves `yes` follows the curve, with an error that real tails bear out.
-            method = rows[-1]["tail_method"] if rounds.dataset.data.has(CASE) else "yes"
-            extended = rounds.catalogue.model(name_with_tail(model, method))
-            longer = _fitted(extended, rounds)
-            if longer[-1]["status"] == "ok":
-                model = extended
-                rows = longer
+            # `yes` has an error that real tails bear out, but follows case reserves where it can.
+            for method in ["cases"] if rows[-1]["tail_method"] == "cases" else ["yes", "curve"]:
+                extended = rounds.catalogue.model(name_with_tail(model, method))
+                longer = _fitted(extended, rounds)
+                if longer[-1]["status"] == "ok" and longer[-1].get("tail"):
+                    model = extended
+                    rows = longer
+                    break
         said += caveats_on_reserve(rows[-1])
         return cls(chosen, model.name, rows, list(map(caveats.sentence, filter(None, said))))
 
