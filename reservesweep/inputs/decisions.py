@@ -12,10 +12,12 @@ from typing import Any
 from reservesweep.errors import InputError
 from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.options import ReadOptions
-from reservesweep.options import flag_of
 
 Choices = Mapping[str, Any]
 """Values of some `ReadOptions`, by field."""
+
+Answer = tuple[Choices, str]
+"""Some options, and a clause that says when they are right."""
 
 
 class Basis(Enum):
@@ -40,10 +42,6 @@ class Decision:
     doubt: str = ""
 
     @property
-    def flags(self) -> list[str]:
-        return flags_of(self.pin)
-
-    @property
     def warning(self) -> str | None:
         """A guess is never silent, and nor is a choice that the content puts in doubt."""
         if self.basis is not Basis.GUESSED:
@@ -56,13 +54,10 @@ class Decision:
 class QuestionError(InputError):
     """A choice that the file leaves open, or that its content contradicts.
 
-    Each of the `answers` is some options, and a clause that says when they are right. `read` tries
-    them, and passes on only those that work. `otherwise` is what to do if none does.
+    `read` tries the `answers`, and passes on those that work. If none does, it says `otherwise`.
     """
 
-    def __init__(
-        self, cause: str, answers: Iterable[tuple[Choices, str]] = (), otherwise: str = ""
-    ) -> None:
+    def __init__(self, cause: str, answers: Iterable[Answer] = (), otherwise: str = "") -> None:
         self.cause = cause
         self.answers = list(answers)
         self.otherwise = otherwise
@@ -87,22 +82,15 @@ def merged(choices: Iterable[Choices]) -> dict[str, Any]:
 
 def flags_of(choices: Choices, quoted: Callable[[str], str] = str) -> list[str]:
     """The words of a command line. Headers go through `quoted`."""
-
-    def header(name: str) -> str:
-        # Commas separate the headers, which are matched without their punctuation.
-        return name.replace(",", "")
-
     words = []
     for name, value in choices.items():
-        if isinstance(value, bool):
-            opposite = ReadOptions.options[name].opposite
-            words.append(flag_of(opposite[0] if opposite and not value else name))
-            continue
+        # Commas separate the headers, which are matched without their punctuation.
         if isinstance(value, Mapping):
-            value = ",".join(f"{role}={quoted(header(x))}" for role, x in value.items())
+            value = ",".join(f"{role}={quoted(x.replace(',', ''))}" for role, x in value.items())
         elif isinstance(value, tuple):
-            value = quoted(",".join(map(header, value)))
-        words += [flag_of(name), str(value)]
+            value = quoted(",".join(x.replace(",", "") for x in value))
+        flag = ReadOptions.flag_for(name, value)
+        words += [flag] if isinstance(value, bool) else [flag, str(value)]
     return words
 
 

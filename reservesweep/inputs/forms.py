@@ -9,7 +9,7 @@ import numpy as np
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.cells.periods import Periods
-from reservesweep.inputs.decisions import Basis, Choices, Decision, QuestionError, running_or_not
+from reservesweep.inputs.decisions import Answer, Basis, QuestionError, running_or_not
 from reservesweep.inputs.keys import combine
 from reservesweep.inputs.long.codes import EntryType, entries
 from reservesweep.inputs.long.records import Records
@@ -47,9 +47,8 @@ def holds_cells(records: Records, options: ReadOptions) -> bool:
     """Raises where rows would be summed that may not be payments."""
     if "claim" in records.roles:
         return False
-    are_cells = not {"reported", "closed"} & set(records.roles) and _repeat_as_cells(
-        records, options
-    )
+    has_events = "reported" in records.roles or "closed" in records.roles
+    are_cells = not has_events and _repeat_as_cells(records, options)
     if not are_cells and records.is_valued and _said_cumulative(records, options) is None:
         raise QuestionError(
             f"{records.place}: the rows seem to value single claims, but no column has their ids",
@@ -74,7 +73,7 @@ def form_of(histories: FileHistories, options: ReadOptions) -> Form:
     else:
         form = payments(histories)
     reason = "that is how its claims and their times recur"
-    records.notes.decide(Decision("form", form.name, Basis.CONFIRMED, reason))
+    records.notes.decide("form", form.name, Basis.CONFIRMED, reason)
     return form
 
 
@@ -90,19 +89,13 @@ def _repeat_as_cells(records: Records, options: ReadOptions) -> bool:
     repeated = np.bincount(cell) > 1
     if not repeated.any():
         if paying and said is None and not origin.scattered and _sums_rise(records, rows):
-            raise running_or_not(
-                f"{records.place}: each cell has one row and the amounts rise, so they may be "
-                "running totals",
-                "if they are,",
-                "if not",
-            )
+            cause = "each cell has one row and the amounts rise, so they may be running totals"
+            raise running_or_not(f"{records.place}: {cause}", "if they are,", "if not")
         by_month = records.in_two_columns and not _sums_rise(records, rows)
         return bool(said) or not (origin.scattered or paying or by_month)
 
     if names := _distinguishing(records, rows, cell):
-        answers: list[tuple[Choices, str]] = [
-            ({"by": (*options.by, *names)}, "to read a triangle for each")
-        ]
+        answers: list[Answer] = [({"by": (*options.by, *names)}, "to read a triangle for each")]
         if not said and not _sums_rise(records, rows):
             answers.append(({"columns": {"claim": names[0]}}, "if the rows are payments"))
         raise QuestionError(
@@ -151,7 +144,7 @@ def _are_totals(histories: FileHistories, options: ReadOptions) -> bool:
             raise QuestionError(cause, otherwise=f"{advice}, or insist with --cumulative")
         records.notes.warn(cause)
     choice = "running totals" if are_totals else "single payments"
-    records.notes.decide(Decision("amounts", choice, basis, reason, {"cumulative": are_totals}))
+    records.notes.decide("amounts", choice, basis, reason, cumulative=are_totals)
     return are_totals
 
 

@@ -31,9 +31,9 @@ def group_rows(
     columns: Sequence[tuple[Sequence[str], Ints]], rows: int, notes: Notes
 ) -> tuple[list[Key], Ints]:
     """The keys in order of appearance, and each row's. A column is some texts and their rows."""
-    columns = [merge_spellings(texts, codes, notes) for texts, codes in columns]
     if not columns:
         return [()], np.zeros(rows, np.int64)
+    columns = [merge_spellings(texts, codes, notes) for texts, codes in columns]
     joint = combine([codes for _, codes in columns])
     first = np.sort(np.unique(joint, return_index=True)[1])
     keys = [tuple(texts[codes[row]] or "(blank)" for texts, codes in columns) for row in first]

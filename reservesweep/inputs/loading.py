@@ -37,35 +37,31 @@ def load(
     source: object, options: ReadOptions, notes: Notes
 ) -> tuple[str, LongTable | WideTriangle | Triangles]:
     """The source's name, and its content joined to any --claims."""
-    name, content = load_alone(source, options, notes, is_table=options.claims is not None)
+    name, content = _open_all(source, options, notes)
     if options.claims is None:
-        return name, content
+        return name, content_of(content, options) if isinstance(content, Sheet) else content
     from reservesweep.inputs.long.joined import join
 
+    table = _to_join(content, options)
     claims, own = further_source(options.claims, options)
     own = replace(own, columns=options.columns)
-    table = load_alone(claims, own, notes, is_table=True)[1]
-    if isinstance(content, WideTriangle | Triangles) or isinstance(table, WideTriangle | Triangles):
-        raise InputError("--claims joins two tables, and does not apply to triangles")
-    shared = set(content.names) & set(table.names) - {""}
-    if len(shared) == 1 and not any(headers.suits("claim", x) for x in content.names):
-        # The one header that the tables share is what joins them.
-        options = replace(options, columns={"claim": shared.pop(), **options.columns})
-    return name, join(content, table, options, notes)
+    return name, join(table, _to_join(_open_all(claims, own, notes)[1], own), options, notes)
 
 
-def load_alone(
-    source: object, options: ReadOptions, notes: Notes, is_table: bool = False
-) -> tuple[str, LongTable | WideTriangle | Triangles]:
+def _open_all(
+    source: object, options: ReadOptions, notes: Notes
+) -> tuple[str, LongTable | Sheet | Triangles]:
+    """As `open_source`, but several files make one table."""
     if (paths := _paths(source)) is not None and (several := files_in(paths, notes)):
         place = paths if isinstance(paths, str) else str(Path(paths[0]).parent)
         return several[0], _stack_files(place, several[1], options, notes)
-    name, opened = open_source(source, options, notes)
-    if isinstance(opened, Triangles):
-        return name, opened
-    if is_table:
-        return name, _table(opened, options, fewest_roles=1)
-    return name, content_of(opened, options)
+    return open_source(source, options, notes)
+
+
+def _to_join(content: LongTable | Sheet | Triangles, options: ReadOptions) -> LongTable:
+    if isinstance(content, Triangles):
+        raise InputError("--claims joins two tables, and does not apply to triangles")
+    return _table(content, options, fewest_roles=1) if isinstance(content, Sheet) else content
 
 
 def content_of(sheet: Sheet, options: ReadOptions) -> LongTable | WideTriangle:
@@ -161,8 +157,7 @@ def _table(sheet: Sheet, options: ReadOptions, fewest_roles: int = 2) -> LongTab
 
     head = sheet.rows(HEAD_ROWS)
     found = (find_header_row(head, options, roles) for roles in range(3, fewest_roles - 1, -1))
-    header = next((row for row in found if row is not None), None)
-    header = first_names(head) if header is None else header
+    header = next((row for row in found if row is not None), first_names(head))
     if header is None:
         raise unrecognised(sheet, options)
     table = LongTable.of(sheet, header)

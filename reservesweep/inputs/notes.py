@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import deepcopy
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from reservesweep.errors import InputError
-from reservesweep.inputs.decisions import Decision
+from reservesweep.inputs.decisions import Basis, Decision
 from reservesweep.notes import counted
 
 if TYPE_CHECKING:
@@ -53,9 +53,9 @@ class Notes:
     def warn(self, text: str, topic: str | None = None) -> None:
         self._warnings.setdefault(topic or text, {}).setdefault(self._key, text)
 
-    def decide(self, decision: Decision) -> None:
+    def decide(self, subject: str, choice: str, basis: Basis, reason: str, **pin: Any) -> None:
         """A later decision on a subject replaces an earlier one."""
-        self.decisions[decision.subject] = decision
+        self.decisions[subject] = Decision(subject, choice, basis, reason, pin)
 
     def leave_out(self, reason: str, amounts: Floats) -> None:
         if len(amounts):

@@ -16,6 +16,7 @@ ROLES = (
     *("origin", "development", "amount", "claim", "reported", "closed"),
     *("status", "type", "recovery", *CELL_MEASURES),
 )
+TIMES = ("origin", "development", "reported", "closed")
 NO_COLUMN = "-"
 GRAIN_MONTHS = {"year": 12, "half": 6, "quarter": 3, "month": 1}
 Vanished = Literal["keep", "drop"]
@@ -153,11 +154,12 @@ class ReadOptions(Settings):
     @property
     def flags(self) -> list[str]:
         """The flags that would make these options: --incremental, where `given` has cumulative."""
-        flags = []
-        for name in self.changed:
-            opposite = self.options[name].opposite
-            flags.append(flag_of(opposite[0] if opposite and not getattr(self, name) else name))
-        return flags
+        return [self.flag_for(name, getattr(self, name)) for name in self.changed]
+
+    @classmethod
+    def flag_for(cls, name: str, value: object) -> str:
+        opposite = cls.options[name].opposite
+        return flag_of(opposite[0] if opposite and not value else name)
 
     @property
     def grain_months(self) -> int | None:

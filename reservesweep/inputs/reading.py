@@ -93,17 +93,17 @@ def read_each(
             yield ReadResult([], {loaded.name: str(error)}, notes)
 
 
-def _periods(valued: Mapping[Key, Valued], options: ReadOptions) -> Decision:
-    lines = [dataset.timeline for dataset in valued.values()]
-    choice = lines[0].describe(next(iter(valued.values())).data.layout.shape)
+def _decide_periods(valued: Mapping[Key, Valued], options: ReadOptions, notes: Notes) -> None:
+    first = next(iter(valued.values()))
+    choice = first.timeline.describe(first.data.layout.shape)
     if options.grain is not None:
-        return Decision(
-            "periods", choice, Basis.NAMED, "--grain names them", {"grain": options.grain}
-        )
+        notes.decide("periods", choice, Basis.NAMED, "--grain names them", grain=options.grain)
+        return
+    lines = [dataset.timeline for dataset in valued.values()]
     lengths = {months for line in lines for months in (line.origin_months, line.lag_months)}
     grains = [name for name, months in GRAIN_MONTHS.items() if lengths == {months}]
-    pin = {"grain": grains[0]} if grains and lines[0].unit is None else {}
-    return Decision("periods", choice, Basis.CONFIRMED, "every amount falls into one of them", pin)
+    pin = {"grain": grains[0]} if grains and first.timeline.unit is None else {}
+    notes.decide("periods", choice, Basis.CONFIRMED, "every amount falls into one of them", **pin)
 
 
 def _outline(data: Triangle | Payments) -> str:
@@ -164,11 +164,10 @@ class _Loaded:
 
     def _read(self, options: ReadOptions) -> ReadResult:
         name = self.name
-        content = self.content
         notes = deepcopy(self.notes)
-        if isinstance(content, Triangle | Payments) and not options.given:
-            line = f"{name}: {_outline(content)}"
-            return ReadResult([Dataset(name, content)], {}, [line, *notes.lines()])
+        if isinstance(self.content, Triangle | Payments) and not options.given:
+            line = f"{name}: {_outline(self.content)}"
+            return ReadResult([Dataset(name, self.content)], {}, [line, *notes.lines()])
         place, form, valued = self._value(options, notes)
         valued = with_arrays(valued, self.measures, options, notes)
 
@@ -183,7 +182,7 @@ class _Loaded:
             )
             for key, x in valued.items()
         ]
-        notes.decide(_periods(valued, options))
+        _decide_periods(valued, options, notes)
         lines = summary.summarise(place, form, valued, options, notes)
         others = [header for header in notes.headers if header not in notes.columns_with_roles]
         account = [*notes.decisions.values()], notes.dirty, notes.left_out, others
@@ -204,9 +203,8 @@ class _Loaded:
         else:
             from reservesweep.inputs.long.screening import read_table
 
-            return content.place, *read_table(
-                content, options, notes, partial(_value_rows, options)
-            )
+            value_rows = partial(_value_rows, options)
+            return content.place, *read_table(content, options, notes, value_rows)
         return content.place, content.form, value_triangles(content, options, notes)
 
 

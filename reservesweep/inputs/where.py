@@ -14,7 +14,7 @@ from reservesweep.inputs.cells.numbers import decimal_mark, is_blank, parse_numb
 from reservesweep.inputs.cells.periods import day_comes_first
 from reservesweep.inputs.keys import find_header, plain_spelling
 from reservesweep.inputs.notes import Notes
-from reservesweep.inputs.options import Condition, ReadOptions
+from reservesweep.inputs.options import TIMES, Condition, ReadOptions
 from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.inputs.timing.timeline import parse_flag
 from reservesweep.notes import counted
@@ -22,7 +22,6 @@ from reservesweep.reserving.arrays import Bools, Floats, Ints
 
 _MOST_OFFERED = 20
 _OF_A_CLAIM = re.compile(r"(sum|max)\((.+)\)", re.IGNORECASE)
-_TIMES = ("origin", "development", "reported", "closed")
 
 
 @dataclass(frozen=True)
@@ -106,13 +105,10 @@ class RowFilter:
         options = self.options
         mark = options.decimal or decimal_mark(column.mark_evidence(), self.usual_mark, self.place)
         number = None if is_blank(value) else parse_number(value, options.decimal or ".")
-        is_time = any(headers.suits(role, column.name) for role in _TIMES)
-        if number is None or is_time or not column.has_numbers:
+        if number is None or headers.suits(TIMES, column.name) or not column.has_numbers:
             period = parse_flag(value, "--where", options)
             dates = column.without_times()
-            dayfirst = options.dayfirst
-            if dayfirst is None:
-                dayfirst = day_comes_first(dates.levels, self.place)
+            dayfirst = day_comes_first(dates.levels, self.place, options.dayfirst)
             times = dates.periods(mark, dayfirst, options.year_start)
             if period.span > 0 and (times.span > 0).any():
                 first = 32 * period.value + period.day

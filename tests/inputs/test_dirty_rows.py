@@ -116,6 +116,13 @@ def test_a_row_that_is_left_out_anyway_is_not_checked(files, row, options, reaso
     assert all(rows.remedy for rows in result.dirty)
 
 
+def test_a_dirty_total_is_not_counted_as_paid_outside_the_origins(files):
+    text = "origin,lag,paid/2012,x,70/2020,1,100/2020,2,150/2021,1,200"
+    result = files.read(text, origins="2020:", cumulative=True)
+    assert result.left_out["is in dirty rows"] == 70
+    assert "is outside --origins" not in result.left_out
+
+
 def test_a_dirty_row_stops_only_its_key_and_a_shifted_row_stops_all(files):
     rows = CLEAN.splitlines()
     text = "\n".join([f"{rows[0]},line", *(f"{x},{key}" for key in "ab" for x in rows[1:])]) + "\n"

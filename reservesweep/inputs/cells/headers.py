@@ -32,15 +32,15 @@ def squash(header: str) -> str:
 def rank(role: str, header: str) -> int | None:
     """How well a header suits a role, from 0 for the best, or None if it does not."""
     name = squash(re.sub(r"\(.*?\)|\[.*?\]", "", header[:60]))
-    if len(name) > _LONGEST:
-        return None
-    return next(
-        (at for at, known in enumerate(_header_patterns(role)) if known.fullmatch(name)), None
-    )
+    patterns = _header_patterns(role) if len(name) <= _LONGEST else []
+    return next((at for at, known in enumerate(patterns) if known.fullmatch(name)), None)
 
 
-def suits(role: str, header: str) -> bool:
-    return rank(role, header) is not None
+def suits(roles: str | tuple[str, ...], header: str) -> bool:
+    """Whether a header suits a role, or any of several."""
+    if isinstance(roles, str):
+        return rank(roles, header) is not None
+    return any(suits(role, header) for role in roles)
 
 
 def says(words: str, text: str) -> bool:
@@ -66,7 +66,7 @@ def part_of(header: str) -> str:
 
 
 def is_money(header: str) -> bool:
-    return any(suits(role, header) for role in ("money", "amount", "case", "bulk", "recovery"))
+    return suits(("money", "amount", "case", "bulk", "recovery"), header)
 
 
 def is_total(text: str) -> bool:

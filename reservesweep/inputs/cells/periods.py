@@ -157,9 +157,7 @@ def parse_periods(
     if {x % 12 for x in months} == {0, 1, 2, 3} and any(x - 9 in months for x in months):
         periods = [_part(x.value // 12, x.value % 12 + 1, 3) if x.span == 1 else x for x in periods]
     shift = year_start if straddled else -(-year_start % 12)
-    return (
-        [Period(x.value + shift, 12) if x.span == 12 else x for x in periods] if shift else periods
-    )
+    return [Period(x.value + shift, 12) if shift and x.span == 12 else x for x in periods]
 
 
 def straddle_years(cells: Sequence[Cell]) -> bool:
@@ -170,8 +168,10 @@ def straddle_years(cells: Sequence[Cell]) -> bool:
     return len(named) > 1 or parse_period(named.pop()).span == 12
 
 
-def day_comes_first(cells: Iterable[Cell], place: str) -> bool:
-    """Whether 01/02/2020 is in February, to judge by all the dates in `cells`."""
+def day_comes_first(cells: Iterable[Cell], place: str, told: bool | None = None) -> bool:
+    """Whether 01/02/2020 is in February: as `told`, or to judge by all the dates in `cells`."""
+    if told is not None:
+        return told
     matches = (_NUMERIC_DATE.fullmatch(re.sub(TIME_OF_DAY, "", show(cell))) for cell in cells)
     dates = [match for match in matches if match and int(match[1]) != int(match[3])]
     firsts, seconds = ([int(match[group]) for match in dates] for group in (1, 3))

@@ -15,6 +15,7 @@ from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.reserving.arrays import Bools
 
 _NOT_PAID = (*CELL_MEASURES, "recovery", "reported", "closed", "other_numbers")
+_BALANCES = ("case", "bulk", "exposure")
 _FLAG = "holds only 0 and 1, as a flag does"
 _ZEROS = "holds only zeros"
 _RATIO = "is headed as a ratio"
@@ -52,7 +53,7 @@ def find_amount(search: RoleSearch) -> None:
 
 def check_for_more_money(search: RoleSearch) -> None:
     """Money under an unknown header, on rows that pay nothing, may be recoveries."""
-    paid = sum(search.numbers(search.table.columns[at]) for at in search.roles["amount"])
+    paid = sum(map(search.numbers, search.roles["amount"]))
     for column in _unexplained(search) if search.is_open("recovery") else []:
         is_apart = _nearly_all(np.equal(paid, 0)[search.numbers(column) != 0])
         if is_apart and not headers.is_money(column.name):
@@ -108,7 +109,7 @@ def _from_incurred(search: RoleSearch) -> bool:
         return False
     search.fill("case", case, "numbers")
     search.roles.pop("incurred", None)
-    search.roles["amount"] = [search.table.columns.index(incurred[0])]
+    search.roles["amount"] = incurred
     search.amount_is_incurred = True
     search.decisions["amount"] = Decision(
         "amount",
@@ -169,7 +170,9 @@ def _guess(search: RoleSearch) -> None:
     found: Columns = _unexplained(search) or [
         x
         for x in search.free("amount")
-        if x.has_numbers and fault(search, x) in (None, _RATIO) and not _is_a_balance(x)
+        if x.has_numbers
+        and fault(search, x) in (None, _RATIO)
+        and not headers.suits(_BALANCES, x.name)
     ]
     found = _total_by_content(search, found, by_header=False) or found
     is_plain = not any(headers.part_of(x.name) or fault(search, x) for x in found)
@@ -209,7 +212,7 @@ def _unexplained(search: RoleSearch) -> list[SourceColumn]:
         column
         for column in search.free("amount")
         if column.has_numbers
-        and not any(headers.suits(role, column.name) for role in _NOT_PAID)
+        and not headers.suits(_NOT_PAID, column.name)
         and not headers.mentions("{not_money}", column.name)
         and date_share(column) < _NEARLY_ALL
         and not fault(search, column)
@@ -268,7 +271,3 @@ def _is_named_as_part(column: SourceColumn) -> bool:
     """Beside expenses, "Paid Loss" is one more part."""
     is_main = headers.says("{main_part}", column.name) and not headers.says("{total}", column.name)
     return is_main or bool(headers.part_of(column.name))
-
-
-def _is_a_balance(column: SourceColumn) -> bool:
-    return any(headers.suits(role, column.name) for role in ("case", "bulk", "exposure"))

@@ -13,7 +13,7 @@ from reservesweep.inputs.options import CELL_MEASURES
 from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.reserving.arrays import Floats
 
-MOST_CODES = 100
+_MOST_CODES = 100
 _MOST_MEASURES = 20
 
 
@@ -30,10 +30,8 @@ class EntryType(IntEnum):
 
 def is_flag(column: SourceColumn) -> bool:
     """Whether a column answers yes or no."""
-    if len(column.distinct) > MOST_CODES:
-        return False
-    words = [level for level in column.levels if headers.means("{yes}|{no}|closed", level)]
-    return bool(words) or set(column.levels) == {"0", "1"}
+    codes = _codes(column)
+    return any(headers.means("{yes}|{no}|closed", x) for x in codes) or set(codes) == {"0", "1"}
 
 
 def open_states(column: SourceColumn) -> Floats:
@@ -41,7 +39,7 @@ def open_states(column: SourceColumn) -> Floats:
 
     Under a header that itself says open or closed, the rows answer yes or no.
     """
-    if len(column.distinct) > MOST_CODES:
+    if not _codes(column):
         return np.full(len(column), np.nan)
     words = {"{open}": 1.0, "{closed}": 0.0}
     is_binary = all(headers.means("10*|0+|", level) for level in column.levels)
@@ -59,23 +57,19 @@ def tells_status(column: SourceColumn) -> bool:
 
 def tells_entries_apart(column: SourceColumn) -> bool:
     """Whether some rows are not payments. Under an unknown header, that takes plain words."""
-    if len(column.distinct) > MOST_CODES:
-        return False
-    kinds = set(map(entry_of, filter(None, column.levels)))
+    kinds = set(map(_entry_of, filter(None, _codes(column))))
     if headers.suits("type", column.name):
         is_doubtful = {EntryType.PAYMENT, EntryType.DOUBTFUL} <= kinds
         is_doubtful |= EntryType.UNKNOWN in kinds and names_payments(column)
         return is_doubtful or bool(kinds & {EntryType.RESERVE, EntryType.RECOVERY})
-    has_reserves = EntryType.RESERVE in kinds or any(
-        headers.means("{incurred}", x) for x in column.levels
-    )
-    return has_reserves and names_payments(column)
+    has_incurred = any(headers.means("{incurred}", code) for code in _codes(column))
+    return (has_incurred or EntryType.RESERVE in kinds) and names_payments(column)
 
 
 def names_measures(column: SourceColumn) -> bool:
     """Whether a column's values would make the headers of the amount and of another measure."""
     levels = column.levels if 1 < len(column.distinct) <= _MOST_MEASURES else []
-    others = [x for x in levels if any(headers.suits(role, x) for role in CELL_MEASURES)]
+    others = [x for x in levels if headers.suits(CELL_MEASURES, x)]
     return bool(others) and any(headers.suits("amount", x) and [x] != others for x in levels)
 
 
@@ -86,12 +80,17 @@ def names_payments(column: SourceColumn) -> bool:
 
 def entries(column: SourceColumn) -> NDArray[np.int8]:
     """Each row's `EntryType`."""
-    if len(column.distinct) > MOST_CODES:
+    if not _codes(column):
         return np.full(len(column), EntryType.UNKNOWN, np.int8)
-    return np.array(list(map(entry_of, column.levels)), np.int8)[column.codes]
+    return np.array(list(map(_entry_of, column.levels)), np.int8)[column.codes]
 
 
-def entry_of(code: str) -> EntryType:
+def _codes(column: SourceColumn) -> list[str]:
+    """Its texts, or none if they are too many to be codes."""
+    return column.levels if len(column.distinct) <= _MOST_CODES else []
+
+
+def _entry_of(code: str) -> EntryType:
     words = [code, *re.findall(r"[^\W\d_]+", code)]
 
     def has(meaning: str) -> bool:

@@ -68,7 +68,7 @@ def period_columns(row: Sequence[Cell], options: ReadOptions) -> PeriodColumns:
     known = {
         name: columns
         for name, columns in found.items()
-        if headers.squash(name) in named or any(headers.suits(x, name) for x in _BY_PERIOD)
+        if headers.squash(name) in named or headers.suits(_BY_PERIOD, name)
     }
     # Unless some header names the amounts, they may be in any series.
     has_amounts = any(headers.suits("amount", name) for name in [*known, *names])

@@ -13,7 +13,7 @@ from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.keys import combine
 from reservesweep.inputs.long.codes import is_flag, open_states
 from reservesweep.inputs.long.roles import assign_roles
-from reservesweep.inputs.long.table import LongTable
+from reservesweep.inputs.long.table import LongTable, blanks
 from reservesweep.inputs.notes import Notes
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.sources.columns import SourceColumn
@@ -22,6 +22,7 @@ from reservesweep.notes import counted, first_few
 from reservesweep.reserving.arrays import Ints
 
 _MARK = "row of the list"
+_EVENTS = ("origin", "reported", "closed")
 
 
 def join(table: LongTable, claims: LongTable, options: ReadOptions, notes: Notes) -> LongTable:
@@ -29,15 +30,18 @@ def join(table: LongTable, claims: LongTable, options: ReadOptions, notes: Notes
 
     Where both have a header, the claims' column is used only if it dates the claim.
     """
+    shared = set(table.names) & set(claims.names) - {""}
+    if len(shared) == 1 and not table.suited("claim"):
+        # The one header that the tables share is what joins them.
+        options = replace(options, columns={"claim": shared.pop(), **options.columns})
     ours = _ids(table, options)
     theirs = _ids(claims, options)
     claim = _rows_in(theirs, ours)
     check_height(len(table) + len(np.setdiff1d(np.arange(len(claims)), claim)), table.place)
     is_named = ours.filled & np.any([x.matches(r"\d") for x in table.columns if x is not ours], 0)
     strangers = [x for x in ours.where(is_named & (claim < 0)).levels if not headers.is_total(x)]
-    if strangers and _lists_open_claims(
-        table, claims, len(strangers) / len(ours.distinct), options
-    ):
+    has_origins = "origin" in options.columns or table.suited("origin")
+    if strangers and has_origins and _lists_open(claims, len(strangers) / len(ours.distinct)):
         return _with_list(table, claims, options, notes)
 
     # A row whose claim is unknown, or described in two ways, gets a row of blanks.
@@ -52,20 +56,15 @@ def join(table: LongTable, claims: LongTable, options: ReadOptions, notes: Notes
             f"{claims.place} lacks or contradicts the claims {first_few(map(quote, unclear))}"
         )
 
-    dates = {headers.squash(x.name) for x in claims.columns if _dates_a_claim(x.name)}
+    dates = {headers.squash(x.name) for x in claims.columns if headers.suits(_EVENTS, x.name)}
     own = [x for x in table.columns if x is ours or headers.squash(x.name) not in dates]
     taken = {headers.squash(column.name) for column in own}
     facts = [x for x in claims.columns if x is not theirs and x.name]
     facts = [x for x in facts if headers.squash(x.name) not in taken]
-    blank = SourceColumn.filled_with("", "", len(idle))
+    added = {ours: theirs.take(idle)}
+    columns = [SourceColumn.stacked(x.name, [x, added.get(x, blanks(len(idle)))]) for x in own]
     rows = np.concatenate([claim, idle])
-    columns = [
-        SourceColumn.stacked(x.name, [x, theirs.take(idle) if x is ours else blank]) for x in own
-    ]
-    columns += [
-        SourceColumn.stacked(x.name, [x, SourceColumn.filled_with("", "", 1)]).take(rows)
-        for x in facts
-    ]
+    columns += [SourceColumn.stacked(x.name, [x, blanks(1)]).take(rows) for x in facts]
     spills = table.spills | np.append(claims.spills, False)[claim]
     return replace(
         _lengthened(replace(table, spills=spills), claims, idle, columns),
@@ -74,17 +73,13 @@ def join(table: LongTable, claims: LongTable, options: ReadOptions, notes: Notes
     )
 
 
-def _lists_open_claims(
-    table: LongTable, claims: LongTable, lacking: float, options: ReadOptions
-) -> bool:
-    """Whether a ledger's claims are `lacking` from the other table because they have closed."""
-    if "origin" not in options.columns and not _suited(table, "origin"):
-        return False
-    states = [x for x in map(open_states, _suited(claims, "status")) if not np.isnan(x).all()]
-    closes = [column for column in _suited(claims, "closed") if not is_flag(column)]
+def _lists_open(claims: LongTable, lacking: float) -> bool:
+    """Whether some of a ledger's claims are `lacking` from a table because they have closed."""
+    states = [x for x in map(open_states, claims.suited("status")) if not np.isnan(x).all()]
+    closes = [column for column in claims.suited("closed") if not is_flag(column)]
     if any((x == 0).any() for x in states) or any(x.matches(r"\d").any() for x in closes):
         return False
-    return bool(states) or lacking >= (0.1 if _suited(claims, "case") else 0.5)
+    return bool(states) or lacking >= (0.1 if claims.suited("case") else 0.5)
 
 
 def _with_list(
@@ -98,18 +93,17 @@ def _with_list(
     source = np.where(first < 0, len(table) + np.arange(len(claims)), first)
     is_claim = theirs.filled & ~np.array(list(map(headers.is_total, theirs.levels)))[theirs.codes]
     rows = np.flatnonzero(is_claim)
-    blank = SourceColumn.filled_with("", "", len(claims))
+    blank = blanks(len(claims))
     is_placed = np.ones(len(table) + len(rows), bool)
     columns = []
-    for at, column in enumerate(table.columns):
-        role = "claim" if column is ours else roles.get(at)
-        alike = [x for x in claims.columns if headers.squash(x.name) == headers.squash(column.name)]
+    for column in table.columns:
+        role = "claim" if column is ours else roles.get(column)
+        alike = claims.headed(column.name)
         if role in ("claim", "origin", "reported"):
-            alike = [theirs] if role == "claim" else alike + _suited(claims, role)
+            alike = [theirs] if role == "claim" else alike + claims.suited(role)
         whole = SourceColumn.stacked(column.name, [column, [*alike, blank][0]])
-        is_fact = role in ("claim", "origin", "reported", None) and not headers.is_money(
-            column.name
-        )
+        is_fact = role in ("claim", "origin", "reported", None)
+        is_fact &= not headers.is_money(column.name)
         added = whole.take(source[rows]) if is_fact else blank.take(rows)
         if role == "origin" and (unplaced := int((~added.filled).sum())):
             is_placed[len(table) :] = added.filled
@@ -120,12 +114,12 @@ def _with_list(
 
     added_columns = {_MARK: SourceColumn.filled_with("", "OS", len(rows))}
     named = {}
-    amounts = [x for x in _suited(claims, "amount") if not headers.says("{paid}", x.name)]
-    for reserves in [*_suited(claims, "case"), *amounts][: "case" not in roles.values()]:
+    amounts = [x for x in claims.suited("amount") if not headers.says("{paid}", x.name)]
+    for reserves in [*claims.suited("case"), *amounts][: "case" not in roles.values()]:
         role = "incurred" if headers.suits("incurred", reserves.name) else "case"
         named[role] = f"{reserves.name} (of the list)"
         added_columns[named[role]] = reserves.take(rows)
-    above = SourceColumn.filled_with("", "", len(table))
+    above = blanks(len(table))
     columns += [SourceColumn.stacked(name, [above, x]) for name, x in added_columns.items()]
     whole_table = _lengthened(table, claims, rows, columns).where(is_placed)
     return replace(whole_table, roles={**table.roles, **named})
@@ -151,24 +145,11 @@ def _rows_in(known: SourceColumn, ids: SourceColumn) -> Ints:
     return first[pc.index_in(ids.distinct, known.distinct).fill_null(-1).to_numpy()][ids.codes]
 
 
-def _suited(table: LongTable, role: str) -> list[SourceColumn]:
-    """The columns whose headers suit a role, the best first."""
-    suited = [column for column in table.columns if headers.suits(role, column.name)]
-    return sorted(suited, key=lambda column: headers.rank(role, column.name) or 0)
-
-
 def _ids(table: LongTable, options: ReadOptions) -> SourceColumn:
-    """The column that --columns names, where this table has it, or else the best by header."""
-    told = headers.squash(options.columns.get("claim", ""))
-    named = [x for x in table.columns if told and headers.squash(x.name) == told]
-    found = named or _suited(table, "claim")
+    found = table.ids(options)
     if not found:
         raise InputError(
             f"{table.place}: cannot tell which column holds the claim ids, which join it to the "
             "other table; name it with --columns claim=HEADER"
         )
     return found[0]
-
-
-def _dates_a_claim(header: str) -> bool:
-    return any(headers.suits(role, header) for role in ("origin", "reported", "closed"))

@@ -12,9 +12,9 @@ from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import decimal_mark, is_number, quote
 from reservesweep.inputs.cells.periods import BLANK, Periods
 from reservesweep.inputs.dirty import DirtyRows
-from reservesweep.inputs.keys import find_header, group_rows, split_rows
+from reservesweep.inputs.keys import group_rows, split_rows
 from reservesweep.inputs.long.roles import assign_roles
-from reservesweep.inputs.long.search import MONEY
+from reservesweep.inputs.long.search import MONEY, Columns
 from reservesweep.inputs.long.table import LongTable
 from reservesweep.inputs.notes import Key, Notes
 from reservesweep.inputs.options import CELL_MEASURES, ROLES, ReadOptions
@@ -96,9 +96,7 @@ class Records:
 
     def report_roles(self, used: Collection[str]) -> list[SourceColumn]:
         """Say which columns fill the roles that were `used`. Returns the other numeric ones."""
-        roles = {
-            role: self.headers[role] for role in ROLES if role in used and role in self.headers
-        }
+        roles = {x: self.headers[x] for x in ROLES if x in used and x in self.headers}
         named = ", ".join(f"{role}={'+'.join(names)}" for role, names in roles.items())
         self.notes.add_first(f"columns: {named}")
         taken = {name for names in roles.values() for name in names}
@@ -172,19 +170,17 @@ def read_records(
 ) -> Records:
     search = assign_roles(table, options, amount_is)
     roles = search.roles
-    columns = table.columns
-    by = [find_header(name, table.names, "--by", table.place) for name in options.by]
-    keys, key = group_rows([(columns[x].levels, columns[x].codes) for x in by], len(table), notes)
-    used = {*by, *(at for role in _PLACING for at in roles.get(role, ()))}
-    others = [column for at, column in enumerate(columns) if at not in used and column.name]
-    first = {role: columns[found[0]] for role, found in roles.items()}
-    names = {role: [columns[at].name for at in found] for role, found in roles.items()}
+    keys, key = group_rows([(x.levels, x.codes) for x in search.keys], len(table), notes)
+    used = {*search.keys, *(column for role in _PLACING for column in roles.get(role, ()))}
+    others = [column for column in table.columns if column not in used and column.name]
+    first = {role: found[0] for role, found in roles.items()}
+    names = {role: [column.name for column in found] for role, found in roles.items()}
     dirty = np.zeros(len(table), bool)
     notes.headers = [column.name for column in others]
     records = Records(table, first, names, others, keys, key, notes, options.scale, dirty)
     records.mark = options.decimal or _decimal_mark(records)
     for role in (x for x in roles if x in (*MONEY, *CELL_MEASURES)):
-        records.values[role] = _sum(records, [columns[at] for at in roles[role]])
+        records.values[role] = _sum(records, roles[role])
     notes.decisions |= search.decisions
     if search.amount_is_incurred:
         records.values["amount"] = records.amount - np.nan_to_num(records.values["case"])
@@ -210,7 +206,7 @@ def _decimal_mark(records: Records) -> str:
     return decimal_mark(evidence, records.table.usual_mark, place)
 
 
-def _sum(records: Records, columns: list[SourceColumn]) -> Floats:
+def _sum(records: Records, columns: Columns) -> Floats:
     """NaN where every column is blank."""
     total = None
     for column in columns:
@@ -230,9 +226,8 @@ def as_triangles(records: Records) -> Triangles:
     amount = records.roles["amount"]
     notes = records.notes
     if unused := records.report_roles(("origin", "development", "amount", *CELL_MEASURES)):
-        notes.add(
-            f"columns of numbers that are not used: {first_few([x.name for x in unused], 12)}"
-        )
+        listed = first_few([column.name for column in unused], 12)
+        notes.add(f"columns of numbers that are not used: {listed}")
 
     def reject(rows: Ints, role: str, problem: str, advice: str) -> None:
         records.reject(np.isin(places, rows), role, problem, advice)

@@ -14,11 +14,10 @@ from reservesweep.inputs.long import codes
 from reservesweep.inputs.long.amount import check_for_more_money, find_amount, whole
 from reservesweep.inputs.long.search import MONEY, RoleSearch, date_share
 from reservesweep.inputs.long.table import LongTable
-from reservesweep.inputs.options import ReadOptions
+from reservesweep.inputs.options import TIMES, ReadOptions
 from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.inputs.wide.labels import guess_period
 
-_TIMES = ("origin", "development", "reported", "closed")
 _PERIODS = "dates or periods"
 _LONGEST_FIRST_LAG = 12
 _SAMPLE = 20
@@ -86,9 +85,10 @@ def _check_times(search: RoleSearch) -> None:
     origin = search["origin"].name
     is_settling = headers.suits("closed", when.name) and "development" not in search.options.columns
     is_stand_in = is_settling or search.follows(when, "claim")
+    claims_recur = "claim" in search.roles and len(search["claim"].distinct) < len(when) / 2
     for other in _unexplained_dates(search):
         varies = not search.follows(other, "claim")
-        if is_settling and varies and _claims_recur(search):
+        if is_settling and varies and claims_recur:
             cause = f"claims have several rows, so {quote(when.name)} is not their time"
             raise search.question("development", cause, [[other]])
         doubts = {
@@ -100,10 +100,6 @@ def _check_times(search: RoleSearch) -> None:
                 search.doubt(role, f"{quote(other.name)} holds dates too")
 
 
-def _claims_recur(search: RoleSearch) -> bool:
-    return "claim" in search.roles and len(search["claim"].distinct) < len(search.table) / 2
-
-
 def _unexplained_dates(search: RoleSearch) -> list[SourceColumn]:
     return [
         column
@@ -111,7 +107,7 @@ def _unexplained_dates(search: RoleSearch) -> list[SourceColumn]:
         if date_share(column) > _MOSTLY
         and column.filled.mean() > _MOSTLY
         and len(column.distinct) > 1
-        and not any(headers.suits(role, column.name) for role in (*_TIMES, *MONEY, "identifier"))
+        and not headers.suits((*TIMES, *MONEY, "identifier"), column.name)
         and not headers.mentions("{other_event}", column.name)
     ]
 
@@ -150,7 +146,7 @@ def _find_ids(search: RoleSearch) -> None:
     is_settlement = headers.suits("closed", when.name)
     if not search.is_open("claim") or not (is_valued or (events and not is_settlement)):
         return
-    keys = [search.table.columns[at].codes for at in search.keys]
+    keys = [key.codes for key in search.keys]
     days = {guess_period(text).day for text in origin.first_levels(_SAMPLE)}
     if len(days) == 1 and count_distinct([origin.codes, when.codes, *keys]) == len(origin):
         return  # Each cell of a triangle has one row.
@@ -170,9 +166,9 @@ def _find_ids(search: RoleSearch) -> None:
 
     found = [x for x in search.free("claim") if not _is_dated(x) and holds_ids(x)]
     found.sort(key=lambda x: (headers.suits("identifier", x.name), len(x.distinct)))
-    for column in found[-1:]:
-        basis = Basis.CONFIRMED if headers.suits("identifier", column.name) else Basis.GUESSED
-        search.assign("claim", [column], "its values recur, each with a single origin", basis)
+    if found:
+        basis = Basis.CONFIRMED if headers.suits("identifier", found[-1].name) else Basis.GUESSED
+        search.assign("claim", found[-1:], "its values recur, each with a single origin", basis)
 
 
 def _find_report_and_close(search: RoleSearch) -> None:
@@ -213,12 +209,11 @@ def _find_measures(search: RoleSearch) -> None:
         elif len(found) == 1:
             search.fill(role, found, "numbers")
     search.fill("status", search.best("status", codes.tells_status)[:1], "open and closed")
-    if search.is_open("type"):
-        for column in list(filter(codes.tells_entries_apart, search.free("type")))[:1]:
-            search.assign("type", [column], "its words tell payments from other entries")
+    types = list(filter(codes.tells_entries_apart, search.free("type")))
+    if types and search.is_open("type"):
+        search.assign("type", types[:1], "its words tell payments from other entries")
 
 
 def _is_dated(column: SourceColumn) -> bool:
     """Whether a column holds dates, or years. An id such as 2019 or 43921 may look like either."""
-    is_time = any(headers.suits(role, column.name) for role in _TIMES)
-    return is_time or (date_share(column) > 0 and not column.has_numbers)
+    return headers.suits(TIMES, column.name) or (date_share(column) > 0 and not column.has_numbers)

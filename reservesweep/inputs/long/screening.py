@@ -75,15 +75,18 @@ def read_table(
 
 def _account_for(faults: list[DirtyRows], options: ReadOptions, notes: Notes) -> list[DirtyRows]:
     """Add the money of dirty rows to the reconciliation. Returns the rows that matter."""
+    # A running total is no payment, so it cannot be said when or for what it was paid.
+    are_totals = any(x.pin.get("cumulative") for x in notes.decisions.values())
     checked = []
     for rows in faults:
         outside, later = _left_out_anyway(rows, notes.timeline, options)
         matters = ~outside & ~later
         if not rows.remedy:
             notes.total = (notes.total or 0.0) + rows.money
-            notes.leave_out("is in dirty rows", rows.amount[matters])
-            notes.leave_out("is outside --origins", rows.amount[outside])
-            notes.leave_out("was paid after the valuation", rows.amount[later])
+            notes.leave_out("is in dirty rows", rows.amount[matters | are_totals])
+            if not are_totals:
+                notes.leave_out("is outside --origins", rows.amount[outside])
+                notes.leave_out("was paid after the valuation", rows.amount[later])
         checked.append(rows.where(matters))
         if later.any():
             remedy = rows.remedy or "left out of what followed the valuation"

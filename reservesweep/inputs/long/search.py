@@ -10,16 +10,13 @@ import numpy as np
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import clean, decimal_mark, quote
 from reservesweep.inputs.decisions import Basis, Choices, Decision, QuestionError
-from reservesweep.inputs.keys import count_distinct, find_header
+from reservesweep.inputs.keys import count_distinct
 from reservesweep.inputs.long.table import LongTable
 from reservesweep.inputs.options import NO_COLUMN, ReadOptions
 from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.inputs.wide.labels import guess_period
 from reservesweep.notes import first_few
 from reservesweep.reserving.arrays import Floats
-
-Roles = dict[str, list[int]]
-"""The columns of each role. Only money has several, which are summed."""
 
 Columns = Sequence[SourceColumn]
 
@@ -33,14 +30,15 @@ _MOST_PERIODS = 60
 class RoleSearch:
     """Starts from the roles that --columns and the layout give.
 
-    If `amount_is_incurred`, the payments are the amounts less the case reserves.
+    Only a role of money has several columns, which are summed. If `amount_is_incurred`, the
+    payments are the amounts less the case reserves.
     """
 
     def __init__(self, table: LongTable, options: ReadOptions) -> None:
         self.table = table
         self.options = options
-        self.keys = [find_header(name, table.names, "--by", table.place) for name in options.by]
-        self.roles: Roles = {}
+        self.keys = [table.find(name, "--by") for name in options.by]
+        self.roles: dict[str, Columns] = {}
         self.decisions: dict[str, Decision] = {}
         self.amount_is_incurred = False
         self._numbers: dict[SourceColumn, Floats] = {}
@@ -48,11 +46,11 @@ class RoleSearch:
             if name != NO_COLUMN and role not in table.roles:
                 self.assign(role, self._named(role, name), "--columns names it", Basis.NAMED)
         for role, name in table.roles.items():
-            self.roles[role] = list(map(table.columns.index, self._named(role, name)))
+            self.roles[role] = self._named(role, name)
             self.decisions[role] = Decision(role, name, Basis.CONFIRMED, "the layout gives it")
 
     def __getitem__(self, role: str) -> SourceColumn:
-        return self.table.columns[self.roles[role][0]]
+        return self.roles[role][0]
 
     def is_open(self, role: str) -> bool:
         """A role that --columns gives as `-` is not open, and stays unfilled."""
@@ -60,16 +58,12 @@ class RoleSearch:
 
     def free(self, role: str) -> list[SourceColumn]:
         """The columns that may still fill a role. What was given once a claim fills only some."""
-        used = {*self.keys, *(at for columns in self.roles.values() for at in columns)}
+        used = {*self.keys, *(column for columns in self.roles.values() for column in columns)}
         barred = {"", *(() if role in _OF_CLAIMS else self.table.claim_facts)}
-        columns = enumerate(self.table.columns)
-        return [column for at, column in columns if at not in used and column.name not in barred]
+        return [x for x in self.table.columns if x not in used and x.name not in barred]
 
     def best(
-        self,
-        role: str,
-        fits: Callable[[SourceColumn], object] | None = None,
-        named_as: str | None = None,
+        self, role: str, fits: Callable[[SourceColumn], object] | None = None, named_as: str = ""
     ) -> list[SourceColumn]:
         """The free columns that fit, and whose headers suit the role best."""
         ranks = {column: headers.rank(named_as or role, column.name) for column in self.free(role)}
@@ -79,10 +73,9 @@ class RoleSearch:
     def assign(
         self, role: str, columns: Columns, reason: str, basis: Basis = Basis.CONFIRMED
     ) -> None:
-        self.roles[role] = list(map(self.table.columns.index, columns))
-        self.decisions[role] = Decision(
-            role, joined(columns), basis, reason, self.pin(role, columns)
-        )
+        self.roles[role] = columns
+        pin = self.pin(role, columns)
+        self.decisions[role] = Decision(role, joined(columns), basis, reason, pin)
 
     def doubt(self, role: str, doubt: str) -> None:
         """What was recognised becomes a guess."""
@@ -99,10 +92,8 @@ class RoleSearch:
 
     def recoveries(self, amount: SourceColumn) -> Columns:
         """Salvage and subrogation add up, unless there is a total."""
-        is_gross = not headers.says("{net}", amount.name) and not headers.suits(
-            "incurred", amount.name
-        )
-        if not is_gross or "amount" in self.options.columns or not self.is_open("recovery"):
+        is_net = headers.says("{net}", amount.name) or headers.suits("incurred", amount.name)
+        if is_net or "amount" in self.options.columns or not self.is_open("recovery"):
             return []
         found = self.best("recovery", lambda column: column.has_numbers and column is not amount)
         return [column for column in found if headers.says("{total}", column.name)][:1] or found
@@ -129,11 +120,8 @@ class RoleSearch:
         return f"name it with --columns {pairs}. The headers are {names}"
 
     def _named(self, role: str, name: str) -> Columns:
-        names = self.table.names
-        is_sum = role in MONEY and headers.squash(name) not in map(headers.squash, names)
-        parts = [part.strip() for part in name.split("+")] if is_sum else [name]
-        found = (find_header(part, names, "--columns", self.table.place) for part in parts)
-        return [self.table.columns[at] for at in found]
+        parts = name.split("+") if role in MONEY and not self.table.headed(name) else [name]
+        return [self.table.find(part.strip(), "--columns") for part in parts]
 
     def sample(self, column: SourceColumn) -> SourceColumn:
         """The same evenly spaced rows of any column."""

@@ -8,13 +8,14 @@ from dataclasses import replace
 from pathlib import PurePath
 
 import numpy as np
+import pyarrow as pa
 
 from reservesweep.errors import InputError
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.long.header_row import is_time
 from reservesweep.inputs.long.search import date_share
-from reservesweep.inputs.long.table import LongTable
+from reservesweep.inputs.long.table import LongTable, blanks
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.sources.columns import SourceColumn, stack_batches
 from reservesweep.inputs.wide.labels import guess_period
@@ -45,10 +46,7 @@ def stack(place: str, tables: Sequence[LongTable]) -> LongTable:
                     f"{table.place} has no column {quote(name)}, which other files have; "
                     "give every file the same headers"
                 )
-    whole = [
-        [SourceColumn.filled_with("", "", len(table)) if x is None else x for x in batches.pop(0)]
-        for table in tables
-    ]
+    whole = [[blanks(len(table)) if x is None else x for x in batches.pop(0)] for table in tables]
     marks = {table.usual_mark for table in tables}
     return LongTable(
         place,
@@ -74,14 +72,12 @@ def with_valuations(
     """Give each row its file's date, where the files are valuations that have no column for it."""
     if "development" in options.columns or any(map(is_time, table.names)):
         return table
-    told = headers.squash(options.columns.get("claim", ""))
-    ids = [x for x in table.columns if x.name and headers.squash(x.name) == told]
-    ids = ids or [x for x in table.columns if headers.suits("claim", x.name)]
-    ids = ids or [x for x in table.columns if _may_be_ids(x, table) and _recur(x, table)]
+    ids = table.ids(options) or [
+        x for x in table.columns if _may_be_ids(x, table) and _recur(x, table)
+    ]
     # Files that divide the claims among them are not valuations.
-    if ids and not _recur(ids[0], table):
-        return table
-    if not ids and any(headers.suits("closed", name) for name in table.names):
+    are_divided = not _recur(ids[0], table) if ids else table.suited("closed")
+    if are_divided:
         return table
     for file, date in zip(table.files, dates, strict=True):
         if date is None or dates.count(date) > 1:
@@ -90,11 +86,8 @@ def with_valuations(
                 "add the column, or name each file by its date, as in 2024-12-31.csv"
             )
     name = "valuation date (of the file)"
-    column = SourceColumn.stacked(
-        name, [SourceColumn.filled_with("", str(date), 1) for date in dates]
-    )
-    columns = [*table.columns, column.take(table.file)]
-    return replace(table, columns=columns, roles={"development": name})
+    column = SourceColumn.of(name, pa.array(dates)).take(table.file)
+    return replace(table, columns=[*table.columns, column], roles={"development": name})
 
 
 def _may_be_ids(column: SourceColumn, table: LongTable) -> bool:

@@ -13,7 +13,7 @@ import pyarrow as pa
 from reservesweep.errors import InputError
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote
-from reservesweep.inputs.keys import combine, count_distinct
+from reservesweep.inputs.keys import combine, count_distinct, find_header
 from reservesweep.inputs.long.codes import names_measures, tells_entries_apart
 from reservesweep.inputs.long.header_row import PeriodColumns, series_in
 from reservesweep.inputs.options import ReadOptions
@@ -21,8 +21,6 @@ from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.inputs.sources.sheet import Sheet, check_height
 from reservesweep.inputs.wide.labels import guess_period
 from reservesweep.reserving.arrays import Bools, Ints
-
-_OF_LEDGERS = ("claim", "payment_date", "vague_time")
 
 
 @dataclass(frozen=True)
@@ -82,12 +80,26 @@ class LongTable:
         """One row for each row of a file."""
         return np.flatnonzero(np.diff(self.source, prepend=-1))
 
+    def suited(self, role: str) -> list[SourceColumn]:
+        """The columns whose headers suit a role, the best first."""
+        suited = [column for column in self.columns if headers.suits(role, column.name)]
+        return sorted(suited, key=lambda column: headers.rank(role, column.name) or 0)
+
+    def headed(self, name: str) -> list[SourceColumn]:
+        """The columns with this header, whatever its letter case and punctuation."""
+        name = headers.squash(name)
+        return [x for x in self.columns if name and headers.squash(x.name) == name]
+
+    def find(self, name: str, flag: str) -> SourceColumn:
+        return self.columns[find_header(name, self.names, flag, self.place)]
+
+    def ids(self, options: ReadOptions) -> list[SourceColumn]:
+        """The claim ids that --columns names, where this table has them, or else by header."""
+        return self.headed(options.columns.get("claim", "")) or self.suited("claim")
+
     def take(self, rows: Ints | Bools) -> LongTable:
-        columns = [column.take(rows) for column in self.columns]
-        file = self.file[rows]
-        row = self.row[rows]
-        spills = self.spills[rows]
-        return replace(self, columns=columns, file=file, row=row, spills=spills)
+        arrays = {name: getattr(self, name)[rows] for name in ("file", "row", "spills")}
+        return replace(self, columns=[column.take(rows) for column in self.columns], **arrays)
 
     def where(self, kept: Bools) -> LongTable:
         return self if kept.all() else self.take(kept)
@@ -101,6 +113,10 @@ class LongTable:
         if len(self.files) == 1:
             return str(self.row[at])
         return f"{self.row[at]} of {PurePath(self.files[self.file[at]]).name}"
+
+
+def blanks(rows: int) -> SourceColumn:
+    return SourceColumn.filled_with("", "", rows)
 
 
 def unpivot(table: LongTable, measures: PeriodColumns) -> LongTable:
@@ -131,11 +147,10 @@ def unpivot(table: LongTable, measures: PeriodColumns) -> LongTable:
     check_height(int(filled.sum()), table.place)
     claim, when = np.nonzero(filled)
 
-    blank = SourceColumn.filled_with("", "", len(table))
+    blank = blanks(len(table))
+    cell = when * len(table) + claim
     turned = [
-        SourceColumn.stacked(name, [of_measure.get(x, blank) for x in periods]).take(
-            when * len(table) + claim
-        )
+        SourceColumn.stacked(name, [of_measure.get(x, blank) for x in periods]).take(cell)
         for name, of_measure in by_period.items()
     ]
     # The words of a label such as `Q1` or `12 months` say how time is counted.
@@ -161,8 +176,8 @@ def pivot(table: LongTable, options: ReadOptions) -> LongTable:
     Any other table stays as it is, and so does one whose measures the user chooses among.
     """
     told = headers.squash(" ".join([*options.by, *options.where, *options.columns.values()]))
-    amounts = [column for column in table.columns if headers.suits("amount", column.name)]
-    is_ledger = any(headers.suits(x, y) for x in _OF_LEDGERS for y in table.names)
+    amounts = table.suited("amount")
+    is_ledger = any(map(table.suited, ("claim", "payment_date", "vague_time")))
     found = [x for x in table.columns if names_measures(x) and headers.squash(x.name) not in told]
     if len(found) != 1 or len(amounts) != 1 or (is_ledger and tells_entries_apart(found[0])):
         return table
@@ -175,7 +190,7 @@ def pivot(table: LongTable, options: ReadOptions) -> LongTable:
     rows = np.full((len(names.levels), thing.max() + 1), len(table))
     rows[names.codes, thing] = np.arange(len(table))
     rows = rows[:, np.argsort(rows.min(axis=0))]
-    cells = SourceColumn.stacked("", [values, SourceColumn.filled_with("", "", 1)])
+    cells = SourceColumn.stacked("", [values, blanks(1)])
     turned = [replace(cells.take(x), name=y) for x, y in zip(rows, names.levels, strict=True)]
     kept = replace(table, columns=others).take(rows.min(axis=0))
     return replace(kept, columns=[*kept.columns, *turned])

@@ -33,7 +33,7 @@ def tidy(
 ) -> tuple[LongTable, LongTable]:
     """The rows to read, and those that --where leaves out."""
     roles = assign_roles(table, options, amount_is).roles
-    first = {role: found[0] for role, found in roles.items()}
+    first = {role: table.columns.index(found[0]) for role, found in roles.items()}
     table = _repeat_claim_details(table, first, notes)
     table = _date_listed_claims(table, first)
     table = table.where(_rows_of_data(table, first, notes))
@@ -43,10 +43,8 @@ def tidy(
     kept = np.ones(len(table), bool)
     if options.where:
         claims = _claims(table, first) if "claim" in first else None
-        kept = RowFilter(
-            table.columns, claims, table.place, table.usual_mark, options, notes
-        ).kept()
-        kept |= table.spills  # Their cells may lie under the wrong headers.
+        wanted = RowFilter(table.columns, claims, table.place, table.usual_mark, options, notes)
+        kept = wanted.kept() | table.spills  # Their cells may lie under the wrong headers.
         notes.add(f"--where leaves out {counted(len(np.unique(table.source[~kept])), 'row')}")
     return table.where(kept), table.take(~kept)
 
@@ -68,9 +66,7 @@ def _rows_of_data(table: LongTable, roles: dict[str, int], notes: Notes) -> Bool
     if skipped.any():
         # One row of the file may have become several.
         skipped = np.isin(table.source, table.source[skipped])
-    if rows := list(
-        dict.fromkeys([*table.titles, *map(table.label, np.flatnonzero(skipped).tolist())])
-    ):
+    if rows := dict.fromkeys([*table.titles, *map(table.label, np.flatnonzero(skipped).tolist())]):
         notes.add(f"skipped {counted(len(rows), 'row')} of titles or totals: {first_few(rows)}")
     return filled & ~skipped
 

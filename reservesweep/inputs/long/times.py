@@ -8,7 +8,6 @@ import numpy as np
 
 from reservesweep.errors import InputError
 from reservesweep.inputs.cells import headers
-from reservesweep.inputs.cells.headers import squash
 from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.cells.periods import (
     BLANK,
@@ -18,16 +17,15 @@ from reservesweep.inputs.cells.periods import (
     Periods,
     day_comes_first,
 )
-from reservesweep.inputs.decisions import Basis, Decision, QuestionError
+from reservesweep.inputs.decisions import Basis, QuestionError
 from reservesweep.inputs.long.records import Records
 from reservesweep.inputs.notes import money
-from reservesweep.inputs.options import ReadOptions, year_end_at
+from reservesweep.inputs.options import TIMES, ReadOptions, year_end_at
 from reservesweep.inputs.payments.outstanding import set_list_apart
 from reservesweep.inputs.sources.columns import SourceColumn
 from reservesweep.inputs.timing.clock import Hints
 from reservesweep.inputs.timing.timeline import parse_flag
 
-_TIMES = ("origin", "development", "reported", "closed")
 # What databases and spreadsheets write where there is no date.
 _NO_YEAR = "(0000|0001|1753|1899|1900)"
 _NO_DATE = rf"(?i)^{_NO_YEAR}([-/.]\d|\d{{4}}$)|\d[-/. ]{_NO_YEAR}$|^[-+]?inf(inity)?$|^9{{8}}$"
@@ -41,17 +39,15 @@ _FORESIGHT = (*_DELAYS, "claimsize", "nopayment")
 
 def read_times(records: Records, options: ReadOptions) -> None:
     """Fill `records.times` and `records.hints`."""
-    columns = {x: records.roles[x].without_times() for x in _TIMES if x in records.roles}
+    columns = {x: records.roles[x].without_times() for x in TIMES if x in records.roles}
     dayfirst = options.dayfirst
     if dayfirst is None:
         dates = [x.where(x.matches(r"^\d\d?[-/. ]\d\d?[-/. ]\d")).levels for x in columns.values()]
         dayfirst = day_comes_first((text for texts in dates for text in texts), records.place)
         if any(dates):
             order = "day first" if dayfirst else "month first"
-            pin = {"dayfirst": dayfirst}
-            records.notes.decide(
-                Decision("dates", order, Basis.CONFIRMED, "their numbers show it", pin)
-            )
+            reason = "their numbers show it"
+            records.notes.decide("dates", order, Basis.CONFIRMED, reason, dayfirst=dayfirst)
     days = _counted_days(records, options)
     for role, column in columns.items():
         periods = days.get(role) or column.periods(records.mark, dayfirst, options.year_start)
@@ -65,9 +61,8 @@ def read_times(records: Records, options: ReadOptions) -> None:
     records.check_cells()
     for role in columns:
         records.reject(records.times[role].unreadable, role, "is not a date or a period")
-    advice = "its claim may be missing from --claims, or stand there twice" * (
-        "claims" in options.given
-    )
+    is_joined = options.claims is not None
+    advice = "its claim may be missing from --claims, or stand there twice" * is_joined
     records.reject(~records.times["origin"].present, "origin", "is not an origin period", advice)
     set_list_apart(records, options)
     _date_the_undated(records, options)
@@ -84,7 +79,7 @@ def read_times(records: Records, options: ReadOptions) -> None:
 def _counted_days(records: Records, options: ReadOptions) -> dict[str, Periods]:
     """Times that count days, as numbered months: twelfths of a year of 365 days."""
     days: dict[str, np.ndarray] = {}
-    for role in set(_TIMES) & set(records.roles):
+    for role in set(TIMES) & set(records.roles):
         column = records.roles[role]
         if headers.mentions("{day}", column.name) and column.has_numbers:
             values = column.numbers(records.mark)[0]
@@ -118,8 +113,7 @@ def check_year_end(records: Records, options: ReadOptions) -> None:
     if len(months) > 1 and months[0] % 12 and not (np.diff(months) % 12).any():
         ending = year_end_at(int(months[0]) - 1)
         reason = f"the origins are dates; but all follow {ending}, so try --year-end {ending}"
-        pin = {"year_end": year_end_at(11)}
-        records.notes.decide(Decision("year end", pin["year_end"], Basis.GUESSED, reason, pin))
+        records.notes.decide("year end", "12-31", Basis.GUESSED, reason, year_end="12-31")
 
 
 def _say_open(column: SourceColumn, periods: Periods) -> np.ndarray:
@@ -146,26 +140,21 @@ def _date_the_undated(records: Records, options: ReadOptions) -> None:
             "periods hold too much"
         )
     elif undated.any():
-        advice = ""
-        if "claim" in records.roles and _lacks_a_time(records):
-            advice = (
-                "name the column of valuation or payment dates with --columns development=HEADER"
-            )
-        elif (when.day > 0).any():
-            advice = f"to take it as paid on the file's last day, add --undated {_latest(records)}"
-        records.reject(undated, "development", "leaves the amount undated", advice)
+        records.reject(undated, "development", "leaves the amount undated", _how_to_date(records))
 
 
-def _lacks_a_time(records: Records) -> bool:
-    """Whether close dates were taken for want of a time, though claims have several rows."""
+def _how_to_date(records: Records) -> str:
+    # Close dates may have been taken for want of a time, though claims have several rows.
     is_close = headers.suits("closed", records.roles["development"].name)
-    return is_close and records.headers.get("closed") != records.headers["development"]
-
-
-def _latest(records: Records) -> str:
-    dates = [records.times[x] for x in _TIMES[:3] if x in records.times]
+    are_settled = records.headers.get("closed") == records.headers["development"]
+    if "claim" in records.roles and is_close and not are_settled:
+        return "name the column of valuation or payment dates with --columns development=HEADER"
+    if not (records.times["development"].day > 0).any():
+        return ""
+    dates = [records.times[x] for x in TIMES[:3] if x in records.times]
     latest = max(int((32 * x.value + x.day)[x.day > 0].max(initial=32)) for x in dates)
-    return Period(latest // 32, 1, latest % 32).iso_date
+    day = Period(latest // 32, 1, latest % 32).iso_date
+    return f"to take it as paid on the file's last day, add --undated {day}"
 
 
 def _join_years_and_months(records: Records, options: ReadOptions) -> None:
@@ -176,12 +165,9 @@ def _join_years_and_months(records: Records, options: ReadOptions) -> None:
     for role, month in months.items():
         if month is not None:
             years = records.times[role]
-            span, day = (
-                np.where(years.present, x, y) for x, y in ((1, years.span), (_MID_MONTH, 0))
-            )
-            records.times[role] = Periods(
-                years.value + month, span.astype(np.int8), day.astype(np.int8)
-            )
+            span = np.where(years.present, 1, years.span).astype(np.int8)
+            day = np.where(years.present, _MID_MONTH, 0).astype(np.int8)
+            records.times[role] = Periods(years.value + month, span, day)
     records.in_two_columns = True
 
 
@@ -202,22 +188,19 @@ def _months_beside(records: Records, role: str) -> np.ndarray | None:
 
 def _adopt_delays(records: Records) -> None:
     """The SynthETIC and SPLICE simulators count quarters, and give delays in place of dates."""
-    columns = {squash(column.name): column for column in records.others}
+    columns = {headers.squash(column.name): column for column in records.others}
     if not set(_DELAYS) <= set(columns) or (records.times["origin"].span > 0).any():
         return
-    occurred, notified, settled = (columns[name].numbers(records.mark)[0] for name in _DELAYS)
-    events = (
-        ("reported", "notidel", occurred + notified),
-        ("closed", "setldel", occurred + notified + settled),
-    )
-    for role, name, time in events:
+    time = columns["occurrencetime"].numbers(records.mark)[0]
+    for role, name in (("reported", "notidel"), ("closed", "setldel")):
+        time = time + columns[name].numbers(records.mark)[0]
         if role not in records.roles:
             known = np.abs(time) < FIRST_YEAR
             records.roles[role] = columns[name]
             records.headers[role] = [columns[name].name]
             records.times[role] = Periods.numbered(np.ceil(np.where(known, time, 0)).astype(int))
             records.reject(~known, role, "does not give a time")
-    records.others = [x for x in records.others if squash(x.name) not in _FORESIGHT]
+    records.others = [x for x in records.others if headers.squash(x.name) not in _FORESIGHT]
     records.notes.add(
         "a SynthETIC file: periods are quarters, claims are reported notidel after "
         "occurrence_time, and close setldel after that"

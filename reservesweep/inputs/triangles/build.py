@@ -14,7 +14,7 @@ from reservesweep.errors import InputError
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote
 from reservesweep.inputs.cells.periods import MONTH_END, Period
-from reservesweep.inputs.decisions import Basis, Decision, QuestionError, merged, running_or_not
+from reservesweep.inputs.decisions import Basis, QuestionError, merged, running_or_not
 from reservesweep.inputs.notes import Key, Notes
 from reservesweep.inputs.options import ReadOptions
 from reservesweep.inputs.timing.clock import FileClock, Hints, on_origin_scale, read_clock
@@ -25,7 +25,7 @@ from reservesweep.inputs.triangles.cumulative import (
     looks_cumulative,
     runs_down,
 )
-from reservesweep.inputs.triangles.runoff import Entries, MeasureTriangle, RunOff
+from reservesweep.inputs.triangles.runoff import Entries, RunOff
 from reservesweep.inputs.triangles.valuation import Valued, value_triangle
 from reservesweep.reserving.arrays import Floats
 
@@ -56,12 +56,14 @@ def value_triangles(source: Triangles, options: ReadOptions, notes: Notes) -> di
     tables = tabulate(_without_odd_diagonal(source, options, notes), notes)
     if not tables:
         return {}
-    reason = "each origin and lag has a single amount"
-    notes.decide(Decision("form", source.form, Basis.CONFIRMED, reason))
+    notes.decide("form", source.form, Basis.CONFIRMED, "each origin and lag has a single amount")
     tables = _as_money(source, tables, options, notes)
     padded = all(table.latest_nonzero < table.latest for table in tables.values())
     amounts = {k: x.until(x.latest_nonzero) if padded else x.values for k, x in tables.items()}
-    cumulative = _decide(source, tables, amounts, options, notes)
+    cumulative, basis, reason = _are_cumulative(source, tables, list(amounts.values()), options)
+    notes.decide("amounts", _WORDS[cumulative], basis, reason, cumulative=cumulative)
+    advice = f"; if not, add --{_WORDS[not cumulative]}" * (basis is not Basis.NAMED)
+    notes.add(f"amounts taken as {_WORDS[cumulative]}, {reason}{advice}")
     _check_against(cumulative, amounts, notes)
     guessed = options.cumulative is None and source.cumulative is None
     omits_zeros = source.omits_zeros and not cumulative
@@ -76,13 +78,7 @@ def value_triangles(source: Triangles, options: ReadOptions, notes: Notes) -> di
                 # A key that omits its zeros may have omitted its whole latest diagonal.
                 latest = max(latest, usual_end)
             table = table.filled(int(latest), omits_zeros, notes)
-            measures = {
-                role: MeasureTriangle(
-                    values, table.listed, table.timeline, name, headers.names_balance(name)
-                )
-                for role, values in table.beside.items()
-                for name in [source.headers[role]]
-            }
+            measures = {role: table.measure(role, source.headers[role]) for role in table.beside}
             dataset = value_triangle(table, cumulative, options, notes)
             valued[key] = replace(
                 dataset, measures=measures, was_cumulative=cumulative, was_guessed=guessed
@@ -99,10 +95,8 @@ def _without_odd_diagonal(source: Triangles, options: ReadOptions, notes: Notes)
     step = math.gcd(12, *np.diff(months[:-1]).tolist())
     if len(months) < 4 - (step == 12) or step == 1 or not 0 < months[-1] - months[-2] < step:
         return source
-    if (
-        options.valuation is None
-        or parse_flag(options.valuation, "--valuation", options).value > months[-2]
-    ):
+    cut = options.valuation
+    if cut is None or parse_flag(cut, "--valuation", options).value > months[-2]:
         before, last = (Period(int(month), 1, MONTH_END).iso_date for month in months[-2:])
         notes.warn(
             f"the last valuation, in {last[:7]}, comes before the end of its period and is left "
@@ -160,23 +154,19 @@ def _clock(entries: Entries, skip_zeros: bool, source: Triangles) -> FileClock:
     return read_clock(entries.origin, entries.when, hints, source.place, shown)
 
 
-def _decide(
-    source: Triangles,
-    tables: Mapping[Key, RunOff],
-    amounts: Mapping[Key, Floats],
-    options: ReadOptions,
-    notes: Notes,
-) -> bool:
+def _are_cumulative(
+    source: Triangles, tables: Mapping[Key, RunOff], amounts: list[Floats], options: ReadOptions
+) -> tuple[bool, Basis, str]:
     if options.cumulative is not None:
-        return _decided(options.cumulative, Basis.NAMED, "as told", notes)
+        return options.cumulative, Basis.NAMED, "as told"
+    if source.cumulative and runs_down(amounts):
+        raise QuestionError(
+            f"{source.place}: the amounts are said to be cumulative, but run down to nothing",
+            [({"cumulative": False}, "if they are payments, and not reserves")],
+        )
     if source.cumulative is not None:
-        if source.cumulative and runs_down(list(amounts.values())):
-            raise QuestionError(
-                f"{source.place}: the amounts are said to be cumulative, but run down to nothing",
-                [({"cumulative": False}, "if they are payments, and not reserves")],
-            )
-        return _decided(source.cumulative, Basis.CONFIRMED, "as the source says", notes)
-    verdicts = {looks_cumulative(list(amounts.values()))}
+        return source.cumulative, Basis.CONFIRMED, "as the source says"
+    verdicts = {looks_cumulative(amounts)}
     if options.valuation is not None:
         # Odd amounts after the valuation must not change how the earlier ones are read.
         known = []
@@ -185,25 +175,14 @@ def _decide(
                 known.append(table.until(table.timeline.valuation(options) or 0))
         if any((~np.isnan(values[:, 1:])).any() for values in known):
             verdicts.add(looks_cumulative(known))
-    clear = [verdict for verdict in verdicts if verdict is not None]
-    if len(clear) != 1:
-        raise running_or_not(
-            f"{source.place}: the rows do not show whether the amounts are cumulative or "
-            "incremental"
-        )
-    if clear[0] and (doubt := doubt_about_totals(list(amounts.values()))):
-        reason = f"since the rows rise; but {doubt}, so they may be increments"
-        return _decided(True, Basis.GUESSED, reason, notes)
-    reason = f"since the rows {'rise or level off' if clear[0] else 'fall away'}"
-    return _decided(clear[0], Basis.CONFIRMED, reason, notes)
-
-
-def _decided(cumulative: bool, basis: Basis, reason: str, notes: Notes) -> bool:
-    word = _WORDS[cumulative]
-    notes.decide(Decision("amounts", word, basis, reason, {"cumulative": cumulative}))
-    advice = f"; if not, add --{_WORDS[not cumulative]}" * (basis is not Basis.NAMED)
-    notes.add(f"amounts taken as {word}, {reason}{advice}")
-    return cumulative
+    if len(verdicts - {None}) != 1:
+        cause = "the rows do not show whether the amounts are cumulative or incremental"
+        raise running_or_not(f"{source.place}: {cause}")
+    if False in verdicts:
+        return False, Basis.CONFIRMED, "since the rows fall away"
+    if doubt := doubt_about_totals(amounts):
+        return True, Basis.GUESSED, f"since the rows rise; but {doubt}, so they may be increments"
+    return True, Basis.CONFIRMED, "since the rows rise or level off"
 
 
 def _as_money(
@@ -224,12 +203,8 @@ def _as_money(
         and largest > _LARGEST_RATIO
         and "exposure" not in options.columns
     )
-    if (
-        is_ratio
-        and largest < 100 * _LARGEST_RATIO
-        and "exposure" in source.headers
-        and not is_plain
-    ):
+    are_ratios = is_ratio and largest < 100 * _LARGEST_RATIO
+    if are_ratios and "exposure" in source.headers and not is_plain:
         unit = 100 if largest > _LARGEST_RATIO else 1
         premium = source.headers["exposure"]
         choice = f"{'percentages' if unit > 1 else 'ratios'} times {premium}"
@@ -237,14 +212,14 @@ def _as_money(
         reason = "a caption speaks of ratios, and the numbers are small"
         pins = [x.pin for x in notes.decisions.values() if x.subject == "amount"]
         pin = merged([*pins, {"columns": {"exposure": premium}}])
-        notes.decide(Decision("amount", choice, basis, reason, pin))
+        notes.decide("amount", choice, basis, reason, **pin)
         notes.total = None  # Ratios do not add up.
         return {
             key: replace(table, values=table.values * table.beside["exposure"] / unit)
             for key, table in tables.items()
         }
     is_paid = headers.mentions("{paid}|{incurred}", caption)
-    if (is_ratio or is_factor) and largest < _LARGEST_RATIO * (100 if is_ratio else 1):
+    if are_ratios or (is_factor and largest < _LARGEST_RATIO):
         problem = "ratios or factors"
     elif headers.mentions("{reserves}", caption) and not is_paid and not looks_cumulative(values):
         problem = "reserves"

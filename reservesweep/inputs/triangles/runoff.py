@@ -9,6 +9,7 @@ from itertools import compress
 import numpy as np
 
 from reservesweep.errors import InputError
+from reservesweep.inputs.cells.headers import names_balance
 from reservesweep.inputs.cells.periods import Periods
 from reservesweep.inputs.notes import Notes
 from reservesweep.inputs.timing.clock import FileClock
@@ -67,13 +68,12 @@ class RunOff:
 
     @classmethod
     def of(cls, entries: Entries, clock: FileClock, place: str) -> RunOff:
-        starts = clock.starts(entries.origin)
         ages = clock.ages(entries.origin, entries.when)
         early = ages < 1
         wrong = early & ((np.nan_to_num(entries.amount) != 0) | early.all())
         entries.check(wrong, place, "development", "is dated before its origin")
         entries = entries[~early]
-        starts = starts[~early]
+        starts = clock.starts(entries.origin)
         ages = ages[~early]
         start = int(starts.min())
         first_age = int(ages.min())
@@ -97,17 +97,16 @@ class RunOff:
             "separate several triangles with --by or --range, or add --incremental if each row is "
             "a payment",
         )
-        values = np.full(shape, np.nan)
-        dash = np.zeros(shape, bool)
-        listed = np.zeros(shape, bool)
-        values[origin, lag] = entries.amount
-        dash[origin, lag] = entries.dash
-        listed[origin, lag] = True
+
+        def placed(cells: np.ndarray | bool, elsewhere: float) -> np.ndarray:
+            table = np.full(shape, elsewhere)
+            table[origin, lag] = cells
+            return table
+
         timeline = replace(clock.timeline(start, first_age), names=entries.origin_names)
-        beside = {role: np.full(shape, np.nan) for role in entries.beside}
-        for role, table in beside.items():
-            table[origin, lag] = entries.beside[role]
-        return cls(values, dash, listed, timeline, beside)
+        beside = {role: placed(cells, np.nan) for role, cells in entries.beside.items()}
+        values = placed(entries.amount, np.nan)
+        return cls(values, placed(entries.dash, False), placed(True, False), timeline, beside)
 
     @property
     def ends(self) -> Ints:
@@ -126,6 +125,10 @@ class RunOff:
     def latest_nonzero(self) -> int:
         nonzero = np.nan_to_num(self.values) != 0
         return int(self.ends[nonzero].max()) if nonzero.any() else self.latest
+
+    def measure(self, role: str, header: str) -> MeasureTriangle:
+        is_balance = names_balance(header)
+        return MeasureTriangle(self.beside[role], self.listed, self.timeline, header, is_balance)
 
     def until(self, end: int) -> Floats:
         return np.where(self.ends <= end, self.values, np.nan)
@@ -159,8 +162,8 @@ class RunOff:
             notes.add(f"read {counted(zeros.sum(), 'dashed cell')} as zero", "dashes")
         used = np.count_nonzero(known | zeros, axis=1) > 0
         empty = ~used & (np.cumsum(used) > 0) & (np.cumsum(used) < used.sum())
-        if empty.any():
-            labels = list(compress(self.timeline.origin_labels(len(ends)), empty))
+        names = self.timeline.origin_labels(len(ends))
+        if labels := list(compress(names, empty)):
             if empty.sum() > used.sum():
                 raise InputError(
                     f"most origins have no amounts ({first_few(labels)}); "
@@ -168,8 +171,7 @@ class RunOff:
                 )
             notes.add(f"origins with no amounts are taken as empty: {first_few(labels)}", "empty")
             zeros |= empty[:, None] & past
-        if (unused := ~used & ~empty & (self.listed & past).any(axis=1)).any():
-            labels = list(compress(self.timeline.origin_labels(len(ends)), unused))
+        if labels := list(compress(names, ~used & ~empty & (self.listed & past).any(axis=1))):
             notes.warn(f"origins with only blanks are left out: {first_few(labels)}", "unused")
         if omits_zeros:
             # Whole diagonals missing at the start were not recorded. One cell may just be zero.

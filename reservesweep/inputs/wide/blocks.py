@@ -62,11 +62,8 @@ def _under_header(cells: CellRows, header: int, run: range, left: int) -> Iterat
         first = _length(cells[below[0]], range(len(cells[header])))
         if any(map(is_number, cells[header - 1] if header else [])) or first < len(run):
             return
-        if (
-            first == run.stop + 1
-            and run.start == 0
-            and are_origins([cells[at][0] for at in below[:2]])
-        ):
+        is_one_longer = run.start == 0 and first == run.stop + 1
+        if is_one_longer and are_origins([cells[at][0] for at in below[:2]]):
             block = SheetBlock(header, range(1, len(run) + 1), shift=1)
     block.label = _label_column(cells, header, below, range(left, block.columns.start))
     if block.label is None or not any(is_period(cells[at][block.label]) for at in below):

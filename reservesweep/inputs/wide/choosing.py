@@ -69,16 +69,16 @@ def _is_a_list(cells: CellRows, block: SheetBlock) -> bool:
             return False
         is_full = [all(row[column] != "" for column in block.columns) for row in cells[top:]]
         # Among the rows of a list, some hold a 1 and a 2 side by side, or three months' ends.
-        above = is_full[: block.header - top]
+        full_above = is_full[: block.header - top]
         is_chance = (
             len(block.columns) <= _LAGS_BY_CHANCE
-            or (len(above) > _HEADER_ROWS and all(above))
+            or (len(full_above) > _HEADER_ROWS and all(full_above))
             or first_uneven([cells[block.header][column] for column in block.columns]) is not None
         )
         return is_chance and is_full[0] and is_full[-1]
     above = [row for row in cells[: block.rows[0]] if any(cell != "" for cell in row)]
     names = [cell for row in above[-1:] for cell in row if isinstance(cell, str) and cell]
-    if len(names) > 1 and any(headers.suits(x, y) for x in ("amount", "claim") for y in names):
+    if len(names) > 1 and any(headers.suits(("amount", "claim"), name) for name in names):
         return True
     if len(series_in(names)) > 1:
         return True

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -49,6 +50,7 @@ class WideTriangle:
         blank: list[Cell] = [""] * len(cells[0])
         self.header = blank if block.header is None else [""] * block.shift + cells[block.header]
         self.across = [self.header[column] for column in block.columns]
+        self.side = [] if block.label is None else self._column(block.label)
         self.corner = "" if block.label is None else show(self.header[block.label])
         self.top = block.rows[0] if block.header is None else block.header
 
@@ -83,14 +85,12 @@ class WideTriangle:
         check_shape(origins, len(block.columns), place)
         self._check_header()
         body = [[self.cells[at][column] for column in block.columns] for at in block.rows]
-        mark = options.decimal or decimal_mark(
-            (cell for row in body for cell in row), self.sheet.usual_mark, place
-        )
+        mark = options.decimal or decimal_mark(chain(*body), self.sheet.usual_mark, place)
         down, across, names = self._labels(mark, options)
         row, column = (index.ravel() for index in np.indices((len(body), len(block.columns))))
         groups = self._groups(options, notes)
         values = self._numbers(body, mark, groups, notes).ravel()
-        dashes = np.array([cell != "" and is_dash(cell) for line in body for cell in line])
+        dashes = np.array([cell != "" and is_dash(cell) for cell in chain(*body)])
 
         origin = down[row]
         when = across[column]
@@ -107,22 +107,21 @@ class WideTriangle:
             hints = Hints.of("", self.corner, options)
         file_row = np.array(block.rows)[row] + self.sheet.top + 1
         if exposure is not None:
-            given = [parse_number(self.cells[at][exposure], mark) for at in block.rows]
+            given = [parse_number(cell, mark) for cell in self._column(exposure)]
             beside["exposure"] = np.array(given, float)[row]
             named["exposure"] = self._names()[exposure]
             notes.add(f"columns: exposure={named['exposure']}")
         entries = Entries(origin, when, values, dashes, file_row, names, beside)
-        width = np.arange(len(block.columns))
-        by_key = {
-            key: entries[(rows[:, None] * len(width) + width).ravel()]
-            for key, rows in groups.items()
-            if key not in notes.rejected
-        }
+        of_row = np.arange(len(row)).reshape(len(body), -1)
+        kept = {key: rows for key, rows in groups.items() if key not in notes.rejected}
+        by_key = {key: entries[of_row[rows].ravel()] for key, rows in kept.items()}
         self._report(options, notes, exposure)
-        captions = self.captions
-        said = {headers.names_cumulative(text) for text in captions} - {None}
+        said = set(map(headers.names_cumulative, self.captions)) - {None}
         cumulative = said.pop() if len(said) == 1 else None
-        return Triangles(place, form, by_key, hints, cumulative, False, named, captions)
+        return Triangles(place, form, by_key, hints, cumulative, False, named, self.captions)
+
+    def _column(self, at: int) -> list[Cell]:
+        return [self.cells[row][at] for row in self.block.rows]
 
     def _error(
         self, row: int, problem: str, column: int | None = None, fix: str = ""
@@ -142,7 +141,7 @@ class WideTriangle:
             return
         wrong = None if (uneven := first_uneven(self.across)) is None else columns[uneven]
         if columns.stop < len(self.cells[0]):
-            beside = [self.cells[at][columns.stop] for at in block.rows]
+            beside = self._column(columns.stop)
             oldest = beside[0]
             newest = beside[-1]
             named = _AFTER_THE_LAGS.search(headers.squash(show(self.header[columns.stop])))
@@ -168,31 +167,28 @@ class WideTriangle:
 
     def _labels(self, mark: str, options: ReadOptions) -> tuple[Periods, Periods, tuple[str, ...]]:
         block = self.block
-        side = [] if block.label is None else [self.cells[at][block.label] for at in block.rows]
-        dayfirst = options.dayfirst
-        if dayfirst is None:
-            dayfirst = day_comes_first([*side, *self.across], self.sheet.place)
+        dayfirst = day_comes_first([*self.side, *self.across], self.sheet.place, options.dayfirst)
         down = Periods.numbered(np.arange(len(block.rows)) + 1)
         across = Periods.numbered(np.arange(len(block.columns)) + 1)
-        named = not any(map(is_period, side))
+        named = not any(map(is_period, self.side))
         if not named:
-            down = Periods.of(parse_periods(side, mark, dayfirst, options.year_start))
+            down = Periods.of(parse_periods(self.side, mark, dayfirst, options.year_start))
         if block.header is not None:
             across = Periods.of(parse_periods(self.across, mark, dayfirst, options.year_start))
         if not down.present.all():
             at = int(down.present.argmin())
-            raise self._error(block.rows[at], f"{quote(side[at])} is not a period", block.label)
+            raise self._error(
+                block.rows[at], f"{quote(self.side[at])} is not a period", block.label
+            )
         if not across.present.all():
             cell = self.across[int(across.present.argmin())]
             raise self._error(self.top, f"{quote(cell)} is not a period")
-        return down, across, tuple(map(show, side)) if named and not options.by else ()
+        return down, across, tuple(map(show, self.side)) if named and not options.by else ()
 
     def _groups(self, options: ReadOptions, notes: Notes) -> dict[Key, Ints]:
         names = list(map(show, self.header))
-        columns = [
-            self._key_column(find_header(name, names, "--by", self.sheet.place))
-            for name in options.by
-        ]
+        by = [find_header(name, names, "--by", self.sheet.place) for name in options.by]
+        columns = [(self._keys(at), np.arange(len(self.block.rows))) for at in by]
         if columns and not is_period(self.cells[self.block.rows[0]][self.block.label or 0]):
             raise InputError(f"{self.sheet.place}: --by needs a column of origin periods")
         keys, codes = group_rows(columns, len(self.block.rows), notes)
@@ -206,16 +202,16 @@ class WideTriangle:
         from reservesweep.inputs.sources.columns import columns_from_rows
         from reservesweep.inputs.where import RowFilter
 
-        rows = zip(*(self._key_column(at)[0] for at in range(len(self.cells[0]))), strict=True)
+        rows = zip(*map(self._keys, range(len(self.cells[0]))), strict=True)
         columns = columns_from_rows(self.header, rows)
         return RowFilter(columns, None, self.sheet.place, ".", options, notes).kept()
 
-    def _key_column(self, at: int) -> tuple[list[str], Ints]:
+    def _keys(self, at: int) -> list[str]:
+        """A key that is written once, or merged, holds for the rows below it."""
         texts = [""]
-        for row in self.block.rows:
-            # A key that is written once, or merged, holds for the rows below it.
-            texts.append(show(self.cells[row][at]) or texts[-1])
-        return texts[1:], np.arange(len(texts) - 1)
+        for cell in self._column(at):
+            texts.append(show(cell) or texts[-1])
+        return texts[1:]
 
     def _names(self) -> list[str]:
         """The headers. Ratios need their premiums, so there a header may also stand higher up."""
@@ -226,12 +222,10 @@ class WideTriangle:
     def _exposure_column(self, options: ReadOptions) -> int | None:
         names = self._names()
         told = options.columns.get("exposure")
+        if told == NO_COLUMN:
+            return None
         if told is not None:
-            return (
-                None
-                if told == NO_COLUMN
-                else find_header(told, names, "--columns", self.sheet.place)
-            )
+            return find_header(told, names, "--columns", self.sheet.place)
         ranks = {at: headers.rank("exposure", name) for at, name in enumerate(names)}
         found = {rank: at for at, rank in ranks.items() if rank is not None}
         return found[min(found)] if found else None
@@ -257,9 +251,8 @@ class WideTriangle:
             return bool(dated_across) and self.block.label is not None
         if self.block.label is None or self.block.header is None:
             return False
-        side = [self.cells[at][self.block.label] for at in self.block.rows]
-        ages_down = len(side) > 1 and np.gcd.reduce(down.value - down.value[0]) in (3, 6, 12)
-        names_down = headers.suits("development", self.corner or self._worded(side))
+        ages_down = len(self.side) > 1 and np.gcd.reduce(down.value - down.value[0]) in (3, 6, 12)
+        names_down = headers.suits("development", self.corner or self._worded(self.side))
         return ages_down or names_down or headers.suits("origin", self._worded(self.across))
 
     @staticmethod
@@ -271,9 +264,8 @@ class WideTriangle:
     def _report(self, options: ReadOptions, notes: Notes, exposure: int | None) -> None:
         block = self.block
         used = {*self.block.rows, self.block.header}
-        if block.header is None or block.label is None:
-            lacking = [("lag", block.header), ("origin", block.label)]
-            sides = " or ".join(side for side, label in lacking if label is None)
+        labels = {"lag": block.header, "origin": block.label}
+        if sides := " or ".join(side for side, label in labels.items() if label is None):
             notes.add(f"no {sides} labels found: took the rows as origins, oldest first")
         skipped = [
             self.sheet.top + at + 1
@@ -297,7 +289,7 @@ class WideTriangle:
             if at not in (block.label, exposure)
             and at not in block.columns
             and headers.squash(show(self.header[at])) not in keys
-            and any(is_number(self.cells[row][at]) for row in block.rows)
+            and any(map(is_number, self._column(at)))
         ]
         if ignored:
             notes.add(f"ignored {counted(len(ignored), 'column')}: {first_few(ignored)}")

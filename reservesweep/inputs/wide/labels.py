@@ -17,9 +17,8 @@ _EARLIER_ORIGINS = re.compile("prior|before|earlier|anterieur|avant|^pre|^<")
 @lru_cache(maxsize=4096)
 def guess_period(cell: Cell) -> Period:
     """What a label may name, before the decimal mark and the order of dates are settled."""
-    period = max(
-        (parse_period(cell, ".", True), parse_period(cell, ",", False)), key=lambda x: x.span
-    )
+    readings = parse_period(cell, ".", True), parse_period(cell, ",", False)
+    period = max(readings, key=lambda x: x.span)
     if period.span == 0 and is_number(cell) and parse_number(cell, ".") != period.value:
         return period if parse_number(cell, ",") == period.value else UNREADABLE
     return period
@@ -84,12 +83,10 @@ def _spelling(cell: Cell) -> str | None:
 
 
 def _progresses(cells: Sequence[Cell], cornered: bool) -> bool:
-    if not is_period(cells[0]) or not is_period(cells[1]):
-        return False
     periods = [guess_period(cell) for cell in cells]
-    if len({period.span for period in periods}) > 1:
-        return False
     first = periods[0]
+    if first.span < 0 or len({period.span for period in periods}) > 1:
+        return False
     steps = {b.value - a.value for a, b in pairwise(periods)}
     if first.span and not is_number(cells[0]):
         return len(set(cells)) == len(cells)
