@@ -8,7 +8,6 @@ import numpy as np
 
 from reservesweep.inputs.cells import headers
 from reservesweep.inputs.cells.numbers import quote
-from reservesweep.inputs.cells.periods import Periods
 from reservesweep.inputs.decisions import Answer, Basis, QuestionError, running_or_not
 from reservesweep.inputs.keys import combine
 from reservesweep.inputs.long.codes import EntryType, entries
@@ -39,6 +38,7 @@ _OFTEN = 0.35
 _ENOUGH_STEPS = 5
 _ENOUGH_RISES = 10
 _MOST = 0.75
+_SIDES = "origin", "development"
 _LONG_FORMS = Form, RunningTotals, Snapshots
 _WIDE_FORMS = WideByClaim, WideTotals, WideSnapshots
 
@@ -79,7 +79,8 @@ def form_of(histories: FileHistories, options: ReadOptions) -> Form:
 
 def _repeat_as_cells(records: Records, options: ReadOptions) -> bool:
     header = records.roles["development"].name
-    origin, when = _periods(records)
+    origin = records.times["origin"]
+    when = records.times["development"]
     said = _said_cumulative(records, options)
     paying = headers.suits("payment_date", header)
     if when.scattered and not headers.names_calendar(header) and not said:
@@ -231,17 +232,12 @@ def _share(flags: np.ndarray) -> float:
     return float(flags.mean()) if len(flags) else 0.0
 
 
-def _periods(records: Records) -> tuple[Periods, Periods]:
-    return records.times["origin"], records.times["development"]
-
-
 def _distinguishing(records: Records, rows: Ints, cell: Ints) -> list[str]:
     """One or two columns that split the rows into well-filled triangles with no cell twice."""
     few = [column for column in records.others if 1 < len(column.distinct) <= len(rows) / 2]
     # Names before numbers, then the columns with fewer values.
     few.sort(key=lambda column: (column[rows[0]][:1].isdigit(), len(column.distinct)))
     deepest = np.bincount(cell).max()
-    origin, when = _periods(records)
     for size in (1, 2):
         for columns in combinations(few[:_MOST_KEY_CANDIDATES], size):
             if np.prod([len(column.distinct) for column in columns]) < deepest - 1:
@@ -249,7 +245,7 @@ def _distinguishing(records: Records, rows: Ints, cell: Ints) -> list[str]:
             part = combine([records.key[rows], *(column.codes[rows] for column in columns)])
             if combine([part, cell]).max() + 1 < len(rows) - len(rows) // 200 - (len(rows) > 20):
                 continue
-            sides = [_distinct_in(part, periods.value[rows]) for periods in (origin, when)]
+            sides = [_distinct_in(part, records.times[role].value[rows]) for role in _SIDES]
             spanned = (sides[0] * sides[1]).sum()
             if len(rows) >= 0.25 * spanned and sides[0].mean() >= 1.5 and sides[1].mean() >= 1.5:
                 return [column.name for column in columns]
@@ -262,7 +258,7 @@ def _distinct_in(part: Ints, values: Ints) -> Ints:
 
 def _sums_rise(records: Records, rows: Ints) -> bool:
     """Whether the cells' sums climb, as in cumulative triangles that lost their key."""
-    origin, when = (combine([periods.value[rows]]) for periods in _periods(records))
+    origin, when = (combine([records.times[role].value[rows]]) for role in _SIDES)
     shape = origin.max() + 1, when.max() + 1
     if shape[1] < 2 or max(shape) > MAX_PERIODS:
         return False

@@ -33,7 +33,8 @@ def summarise(
     when = "" if options.valuation is None else f" by {options.valuation}"
     scaled = "" if options.scale == 1 else f", after scaling by {options.scale:g}"
     parts = [dataset.data for dataset in valued.values()]
-    _report_covariates([part for part in parts if isinstance(part, Payments)], notes)
+    if payments := [part for part in parts if isinstance(part, Payments)]:
+        _report_covariates(payments, notes)
     _reconcile(parts, notes)
     if _paid(parts) < 0:
         notes.warn(
@@ -79,10 +80,8 @@ def _balances(parts: Sequence[Data]) -> list[str]:
     said = []
     case, bulk = (_latest(parts, name) for name in (named_arrays.CASE, named_arrays.BULK))
     if case is not None:
-        paid = _paid(parts)
-        said.append(
-            f"paid {money(paid)}, case reserves {money(case)}, incurred {money(paid + case)}"
-        )
+        amounts = {"paid": _paid(parts), "case reserves": case, "incurred": _paid(parts) + case}
+        said.append(", ".join(f"{name} {money(amount)}" for name, amount in amounts.items()))
     if bulk is not None:
         said.append(f"bulk reserves {money(bulk)}")
     if exposures := [x.array(named_arrays.EXPOSURE) for x in parts if x.has(named_arrays.EXPOSURE)]:
@@ -94,9 +93,8 @@ def _claim_counts(parts: Sequence[Data]) -> list[str]:
     closes = [x.claims.closed for x in parts if isinstance(x, Payments) and x.claims is not None]
     if known := [lags for lags in closes if lags is not None]:
         still_open = sum(int((lags == OPEN).sum()) for lags in known)
-        return [
-            f"{counted(still_open, 'claim')} open and {sum(map(len, known)) - still_open:,} closed"
-        ]
+        closed = sum(map(len, known)) - still_open
+        return [f"{counted(still_open, 'claim')} open and {closed:,} closed"]
     triangles = [part.triangle for part in parts]
     counts = {word: _latest(triangles, f"{word}_count") for word in ("reported", "closed")}
     return [f"{money(count)} claims {word}" for word, count in counts.items() if count is not None]
@@ -116,8 +114,6 @@ def _latest(parts: Sequence[Data], name: str) -> float | None:
 
 
 def _report_covariates(parts: Sequence[Payments], notes: Notes) -> None:
-    if not parts:
-        return
     times = payment_times(max(parts, key=len))
     if names := [x for x in parts[0].covariates if x not in times | notes.columns_with_roles]:
         notes.add(f"covariates: {first_few(names, 12)}")

@@ -67,7 +67,7 @@ def _ask_for_times(search: RoleSearch, missing: list[str]) -> QuestionError:
     lags = [x for x in search.free("development") if x not in dates and search.counts_up(x)]
     lags = [x for x in lags if len(dates) < len(missing) and not headers.is_money(x.name)]
     likeliest = {
-        "origin": sorted(dates, key=lambda column: _mean_month(search.sample(column))) + lags,
+        "origin": sorted(dates, key=lambda column: _median_month(search.sample(column))) + lags,
         "development": sorted(dates + lags, key=lambda x: -_cells(search, x)),
     }
     answers = [
@@ -112,7 +112,7 @@ def _unexplained_dates(search: RoleSearch) -> list[SourceColumn]:
     ]
 
 
-def _mean_month(column: SourceColumn) -> float:
+def _median_month(column: SourceColumn) -> float:
     periods = column.without_times().periods(".", dayfirst=True)
     return float(np.median(periods.value[periods.present])) if periods.present.any() else np.inf
 

@@ -37,9 +37,10 @@ def value_triangle(table: RunOff, cumulative: bool, options: ReadOptions, notes:
     values = table.values * options.scale
     line = table.timeline
     grain = options.grain_months
+    increments = np.diff(values, axis=1, prepend=0.0) if cumulative else values
     if grain and (grain != line.lag_months or grain > line.origin_months):
-        steps = _increments(values) if cumulative else values
-        values, line = _regroup(steps, line, table.latest, grain, notes)
+        increments, line = _regroup(increments, line, table.latest, grain, notes)
+        values = increments
         cumulative = False
 
     ends = line.ends(values.shape)
@@ -68,7 +69,7 @@ def value_triangle(table: RunOff, cumulative: bool, options: ReadOptions, notes:
     future = None
     if end is not None:
         notes.leave_out("was paid after the valuation", np.append(paid[chosen], -data.latest))
-        later = (_increments(values) if cumulative else values)[rows]
+        later = increments[rows]
         ahead = np.pad(data.layout.future, ((0, 0), (0, later.shape[1] - lags)), constant_values=1)
         covered = np.logical_and.accumulate(~ahead | ~np.isnan(later), axis=1) & ahead
         future = future_up_to(options.horizon, data.layout, later, covered, notes)
@@ -151,10 +152,6 @@ def _report_ages(line: Timeline, notes: Notes) -> None:
             * (line.first_age < line.origin_months == line.lag_months),
             "ages",
         )
-
-
-def _increments(cumulative: Floats) -> Floats:
-    return np.diff(cumulative, axis=1, prepend=0.0)
 
 
 def _regroup(
