@@ -5,7 +5,8 @@ the true world, the twin of a file, and plain copies of that file's claims, to s
 
 The gain `in_total` is in the S.D. of the reserve's error. It leaves out the bias, as neither model
 allows for a trend. Noise that all claims share blunts it, so there is also a gain `by_claim`, in
-the latest year's payments. That one is sharp, but sees only the portfolio's past.
+the latest year's payments. That one is sharp, but sees only a portfolio's past. So for the twin it
+comes from `year-on`, whose latest year follows the valuation date.
 """
 
 from collections.abc import Collection
@@ -15,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import reservesweep
-from scripts.verdicts import neighbours
+from scripts.verdicts import neighbours, year_on
 from scripts.verdicts.worlds import WORLDS, file_of
 
 # Two with case reserves and two without; two from `lifecycle` and two not.
@@ -30,12 +31,12 @@ def sweep_leaks(world: str, seed: int, db: Path, sizes: Collection[int] = SIZES)
     """A study for each source, at these multiples of the file's size."""
     data = file_of(world, seed).dataset.data
     model = "case-neighbour" if data.has("claim_case") else "neighbour"
-    for source in SOURCES:
+    for source in *SOURCES, "year-on":
         keywords = {"simulator": source, "data": data, "theta": list(sizes)}
         if source == "true":
             thetas = [size * WORLDS[world].claims_a_year for size in sizes]
             keywords = WORLDS[world].keywords | {"theta": thetas}
-        keywords["plugin"] = [*keywords.get("plugin", []), neighbours.__file__]
+        keywords["plugin"] = [*keywords.get("plugin", []), neighbours.__file__, year_on.__file__]
         reservesweep.run(
             **keywords,
             models=[model, f"{model}:blind"],
@@ -67,5 +68,8 @@ def read_leaks(world: str, db: Path) -> pd.DataFrame:
         """,
         db=db,
     )
+    later = rows[rows.source == "year-on"].set_index("theta").by_claim
+    rows["by_claim"] = rows.by_claim.mask(rows.source == "twin", rows.theta.map(later))
+    rows = rows[rows.source != "year-on"]
     size = rows.theta / np.where(rows.source == "true", WORLDS[world].claims_a_year, 1)
     return rows.assign(world=world, size=size)

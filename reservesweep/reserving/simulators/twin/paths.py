@@ -79,6 +79,8 @@ class Calendar(NamedTuple):
     cell: Ints2
     """`(origins, lags)`: the number of each observed cell."""
     ages: Ints1
+    valued_at: Ints1
+    """The ages at which every claim takes a new donor: `ages`, except to test for leaks."""
     last_lag: int
     """Whatever would happen later happens in this one."""
     is_outcome: Bools2
@@ -149,6 +151,8 @@ def _walk(
         # Its own lag counts its steps, which a change of pace sets apart from the time.
         own_lag = int(np.int64(panel.lag[row]))
         time = own_lag + generator.random()
+        pace_from = calendar.pace_from[origin]
+        valued_at = calendar.valued_at[origin]
         history = NO_HISTORY
         was_open = False
         while row != _NO_ROW and time < calendar.prices.shape[1]:
@@ -157,8 +161,7 @@ def _walk(
             history = extended(history, scale * twin.paid[row], scale * twin.case[row], was_open)
 
             has_next = row + 1 < panel.first_row[panel.claim[row] + 1]
-            pace_from = calendar.pace_from[origin]
-            is_valued = time < calendar.ages[origin] <= _later(time, 1, calendar.pace, pace_from)
+            is_valued = time < valued_at <= _later(time, 1, calendar.pace, pace_from)
             keeps_to_it = panel.is_open[row] and row != claims.first_row[claim] and not is_valued
             next_row = _NO_ROW
             next_scale = 1.0

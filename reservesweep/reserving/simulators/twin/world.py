@@ -102,6 +102,7 @@ class TwinWorld:
         self.calendar = Calendar(
             cell=np.array(layout.cell_number),
             ages=np.array(layout.ages),
+            valued_at=np.array(layout.ages),
             last_lag=(followed if original.has_tail else file_lags) - 1,
             is_outcome=is_outcome,
             prices=shocked(years - 0.5 / layout.periods_per_year),
