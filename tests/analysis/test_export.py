@@ -128,9 +128,13 @@ def test_a_snapshot_copies_every_table_and_of_one_study_nothing_else(cli, tmp_pa
     find = "find --workers 0 --precision 20% --budget 300 --theta 50,250 --study"
     cli(find, "shared")
     cli("assess ukmotor --models mack --workers 0 --study shared")
-    cli.compute("run --simulator compound --theta 5 --replicates 1 --workers 0 --study shared")
+    cli("run --simulator compound --theta 5 --precision 50% --workers 0 --study shared")
     alone = contents("results.duckdb")
-    assert all(alone.values())
+    # An assessed study has no surfaces, so the other one fills that table.
+    assert [table for table, rows in alone.items() if not rows] == ["study_answers"]
+    worlds = "--simulator lifecycle --theta 20..40 --set shock=0..0.1 --sample 64 --replicates 2"
+    cli(f"run {worlds} --models mack,ppcf --workers 0 --study sample")
+    assert all(contents("results.duckdb").values())
     cli(find, "private", "--data", lines, "--by", "line", "--valuation", "2004", "--cumulative")
     cli("export -o all.duckdb")
     cli("export -o one.duckdb --study shared")
