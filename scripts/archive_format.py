@@ -58,7 +58,13 @@ def store_studies(db: Path) -> None:
     reservesweep.assess(PAYMENTS, output=db.with_suffix(".html"), **small, **where)
     reservesweep.backtest("ukmotor", valuation="4:6", study="backtests", db=db)
     reservesweep.find(precision="0.5%", study="search", **where)
-    along = {"simulator": "lifecycle", "theta": 40, "micro": "ppcf", "macro": "mack"}
+    along = {
+        "simulator": "lifecycle",
+        "theta": 40,
+        "micro": "ppcf",
+        "macro": "mack",
+        "budget": 1000,
+    }
     reservesweep.find(along="shock", set={"shock": "0..0.3"}, study="along", **along, **where)
     precise = {"simulator": "compound", "theta": 10, "models": "B", "precision": "20%"}
     reservesweep.run(**precise, replicates=400, study="precision", **where)

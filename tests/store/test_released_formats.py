@@ -15,7 +15,9 @@ import pytest
 from reservesweep.store import views
 from tests.support import estimates
 
-STORED = {1: 537, 2: 2121}
+STORED = {1: 537, 2: 2121, 3: 4824}
+# The views that an archive's studies give no rows to.
+EMPTY_VIEWS = {1: set(views.NAMES) - set(views.IN_FORMAT_1), 2: set(), 3: set()}
 
 
 @pytest.mark.parametrize(
@@ -38,18 +40,21 @@ def test_a_released_database_opens_and_resumes(cli, tmp_path, version):
     # The twin was corrected, so its old rows stay and its work is finished beside them.
     assert estimates("results.duckdb", on_old_twins).equals(superseded)
     assert not any(study["pending"] for study in cli.json("status"))
-    comparable = [("study", "!=", "search"), ("simulator", "!=", "twin")]
-    expected = pd.read_parquet("finished.parquet", filters=comparable)
+    left_out = ["search", "along"]
+    expected = pd.read_parquet("finished.parquet", filters=[("study", "not in", left_out)])
     expected = expected.drop(columns="details")
-    found = estimates("results.duckdb", "study <> 'search' AND simulator <> 'twin'")
-    found = found.to_pandas()[expected.columns]
+    found = estimates("results.duckdb").to_pandas()[expected.columns]
+    found = found[~found.study.isin(left_out)]
+    if version < 3:
+        expected = expected[expected.simulator != "twin"].reset_index(drop=True)
+        found = found[found.simulator != "twin"]
     # Today's assessment may try a model that the released one did not.
     is_added = (found.study == "assessment") & ~found.model.isin(expected.model)
     found = found[~is_added].reset_index(drop=True)
     pd.testing.assert_frame_equal(found, expected, rtol=1e-9, atol=1e-9)
     cli("report")
-    if version >= 2:
-        assert all(cli.sql(f"FROM {view}") for view in views.NAMES)
+    empty = {view for view in views.NAMES if not cli.sql(f"FROM {view}")}
+    assert empty <= EMPTY_VIEWS[version]
 
 
 def test_a_request_still_names_the_scenarios_of_the_first_release(cli, tmp_path):
