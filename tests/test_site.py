@@ -56,7 +56,7 @@ def test_search_and_formulas_work_without_a_network(site):
         tab = browser.new_context(offline=True).new_page()
         tab.on("request", lambda request: requests.append(request.url))
         tab.goto((site / "index.html").as_uri())
-        for term in "rung", "θ":
+        for term in "donor", "θ":
             tab.locator("input.sidebar-search").fill(term)
             tab.keyboard.press("Enter")
             tab.locator("#search-results a[href*='index.html']").first.click()
