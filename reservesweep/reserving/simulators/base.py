@@ -107,3 +107,13 @@ class Simulator(ABC):
     def crossover_guess(self, dataset: Dataset | None, params: Params) -> float | None:
         """A θ near which D overtakes B, to place a grid. `params` lacks `theta` here."""
         return None
+
+
+def rate(name: str, default: float | None, summary: str) -> Parameter:
+    """A parameter that is a change of between −50% and 100%."""
+    return Parameter(name, default, summary, -0.5, 1, closed=True)
+
+
+def lognormal_factors(normals: Floats, sd: float) -> Floats:
+    """With mean 1, from standard normal draws. `sd` is that of their logs."""
+    return np.exp(sd * normals - sd**2 / 2)

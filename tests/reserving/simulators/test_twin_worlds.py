@@ -10,6 +10,7 @@ from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.earlier import as_it_stood
 from reservesweep.reserving.simulators.twin import original_of
 from reservesweep.reserving.simulators.twin.donors import Donors, borrow
+from reservesweep.reserving.simulators.twin.paths import Twin, first_rows
 from reservesweep.reserving.simulators.twin.simulator import trend_of
 from tests.reserving.simulators.test_twin import RICH, changed, lifecycle_file, seeded
 from tests.reserving.true_future import assert_mean, draw, staircase
@@ -171,14 +172,27 @@ def test_every_donor_is_lent_equally_often_and_the_leaves_hold_like_claims():
     original = original_of(RICH)
     generator = np.random.default_rng(1)
     donors = Donors.of(original, np.ones(len(original.last_row), np.int64), generator)
-    _, trees, nodes, members, *_ = donors
-    np.testing.assert_array_equal(np.bincount(members), trees)
-    leaves = [members[int(first) : int(end)] for _, _, left, first, end in nodes if not left]
-    assert sum(map(len, leaves)) == len(members) and min(map(len, leaves)) >= 10
-    cases = np.log(original.case[donors.rows - 1])
-    assert np.mean([cases[leaf].var() for leaf in leaves]) < cases.var() / 3
+    forest = donors.forest
+    np.testing.assert_array_equal(
+        np.bincount(forest.members, minlength=len(original.paid)),
+        forest.trees * original.panel.was_open,
+    )
+    runs = np.column_stack([forest.first, forest.size])[forest.left == 0]
+    leaves = [forest.members[first : first + size] for first, size in runs]
+    assert sum(map(len, leaves)) == len(forest.members) and min(map(len, leaves)) >= 10
+    spreads = [np.log(original.case[rows - 1]).var() for rows in (forest.members, *leaves)]
+    assert np.mean(spreads[1:]) < spreads[0] / 3
     smallest, largest = (borrow(donors, np.full(8, x), generator)[0] for x in (-9.0, 99.0))
     assert original.case[smallest - 1] < original.case[largest - 1]
+
+
+def test_the_guide_table_finds_the_rows_that_a_binary_search_does():
+    original = original_of(RICH)
+    generator = np.random.default_rng(2)
+    twin = Twin.of(original, generator.poisson(1, len(original.last_row)), generator)
+    uniforms = np.concatenate([[0.0], twin.reports[twin.reports < 1], generator.random(5000)])
+    expected = twin.panel.first_row[twin.reports.searchsorted(uniforms, "right")]
+    np.testing.assert_array_equal(first_rows(twin, uniforms), expected)
 
 
 def stressed(file=RICH, replicates=1, **stress):

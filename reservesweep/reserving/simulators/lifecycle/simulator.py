@@ -24,7 +24,12 @@ from reservesweep.reserving.features import (
 from reservesweep.reserving.named_arrays import CLAIM_CASE, CLAIM_COVARIATE, EXPOSURE
 from reservesweep.reserving.parameters import Params
 from reservesweep.reserving.sample import Sample
-from reservesweep.reserving.simulators.base import OUTCOME_WITH_TAIL, Draw, Simulator
+from reservesweep.reserving.simulators.base import (
+    OUTCOME_WITH_TAIL,
+    Draw,
+    Simulator,
+    lognormal_factors,
+)
 from reservesweep.reserving.simulators.lifecycle.histories import ClaimHistories, draw_histories
 from reservesweep.reserving.simulators.lifecycle.world import (
     PARAMETERS,
@@ -184,7 +189,9 @@ def _sort_by_cell(
 def draw_exposure(generator: np.random.Generator, world: World) -> Floats:
     """`(origins,)`: the expected number of claims, as it is measured."""
     expected = world.expected_claims
-    return expected * _errors(generator.standard_normal(len(expected)), world.exposure_noise)
+    return expected * lognormal_factors(
+        generator.standard_normal(len(expected)), world.exposure_noise
+    )
 
 
 def draw_case_reserves(
@@ -209,7 +216,9 @@ def draw_case_reserves(
     # Half of the error's variance stays with the claim, and half is new at each year's end.
     lasting = generator.standard_normal(len(histories.size))
     passing = generator.standard_normal(len(periods.claim))
-    errors = _errors((lasting.take(periods.claim) + passing) / np.sqrt(2), world.case_noise)
+    errors = lognormal_factors(
+        (lasting.take(periods.claim) + passing) / np.sqrt(2), world.case_noise
+    )
     prices = given(histories.prices).at(periods.claim, (periods.year + 1.0) * QUARTERS_A_YEAR)
     amounts = periods.outstanding * prices * levels.take(periods.year) * errors
     reserves.ravel()[periods.place] = amounts
@@ -263,11 +272,6 @@ def _open_periods(
             outstanding[count] = after[lag]
             count += 1
     return table, _OpenPeriods(places[:count], claims[:count], years[:count], outstanding[:count])
-
-
-def _errors(normal: Floats, sd: float) -> Floats:
-    """Lognormal factors with mean 1."""
-    return np.exp(sd * normal - sd**2 / 2)
 
 
 LIFECYCLE = Lifecycle()

@@ -10,13 +10,10 @@ import numpy as np
 from reservesweep.reserving.arrays import Floats, Ints
 from reservesweep.reserving.compiled import Floats1, Ints1, kernel
 from reservesweep.reserving.parameters import Parameter, Params
+from reservesweep.reserving.simulators.base import rate
 
 QUARTERS_A_YEAR = 4
 _SHOCK_LEAD = 2 * QUARTERS_A_YEAR
-
-
-def _rate(name: str, default: float | None, summary: str) -> Parameter:
-    return Parameter(name, default, summary, -0.5, 1, closed=True)
 
 
 PARAMETERS = (
@@ -30,14 +27,14 @@ PARAMETERS = (
     Parameter("size_sd", 3, "standard deviation of the fifth root of claim size", 0, 10, True),
     Parameter("report_scale", 1, "multiplies the delay from occurrence to report", high=100),
     Parameter("settlement_scale", 1, "multiplies the delay from report to closure", high=100),
-    _rate("inflation", None, "yearly inflation (by default 0, or 0.02 if shifting)"),
-    _rate(
+    rate("inflation", None, "yearly inflation (by default 0, or 0.02 if shifting)"),
+    rate(
         "superimposed",
         None,
         "further yearly inflation of the smallest claims (by default 0, or 0.3 if shifting)",
     ),
-    _rate("shock", 0, "further yearly inflation, from two years before the valuation date"),
-    _rate("growth", 0, "yearly growth of the number of claims, whose average stays θ"),
+    rate("shock", 0, "further yearly inflation, from two years before the valuation date"),
+    rate("growth", 0, "yearly growth of the number of claims, whose average stays θ"),
     Parameter("exposure_noise", 0, "standard deviation of the log error of exposure", 0, 2, True),
     Parameter("mix_shift", 0, "share that slow, dear injury claims grow to, from none", 0, 1, True),
     Parameter(
@@ -48,7 +45,7 @@ PARAMETERS = (
         closed=True,
     ),
     Parameter("case_bias", 0, "how much too high case reserves are at the valuation date", -1, 10),
-    _rate("case_drift", 0, "yearly change in the level of case reserves"),
+    rate("case_drift", 0, "yearly change in the level of case reserves"),
     Parameter(
         "late",
         "last-lag",
@@ -82,7 +79,7 @@ class World:
     def of(cls, params: Params) -> World:
         shifting = params["world"] == "shifting"
 
-        def rate(name: str, when_shifting: float) -> float:
+        def or_default(name: str, when_shifting: float) -> float:
             return when_shifting * shifting if params[name] is None else params[name]
 
         return cls(
@@ -92,8 +89,8 @@ class World:
             size_sd=params["size_sd"],
             report_scale=params["report_scale"],
             settlement_scale=params["settlement_scale"],
-            inflation=rate("inflation", 0.02),
-            superimposed=rate("superimposed", 0.30),
+            inflation=or_default("inflation", 0.02),
+            superimposed=or_default("superimposed", 0.30),
             shock=params["shock"],
             growth=params["growth"],
             exposure_noise=params["exposure_noise"],

@@ -15,38 +15,47 @@ import numpy as np
 from numpy.random import Generator
 
 from reservesweep.reserving.arrays import Floats, Ints, ratio
-from reservesweep.reserving.compiled import Floats1, Floats2, Indices1, Ints1, kernel, subroutine
+from reservesweep.reserving.compiled import Bytes1, Floats1, Floats2, Indices1, kernel, subroutine
 from reservesweep.reserving.panel import ClaimsPanel
 from reservesweep.reserving.simulators.twin.original import Original
 
 _STATE_PARTS = 8
+_CUTS_A_PART = 2
 _SMALLEST_LEAF = 10
 _MOST_TREES = 16
 # A large file needs fewer trees, as chance shapes its leaves less.
 _DONORS_IN_ALL_TREES = 1_000_000
 _MOST_SCALED = 3.0
 _NEWTON_STEPS = 12
-# The columns of `nodes`. A node's right child follows its left one, and a leaf has none.
-_PART, _CUT, _LEFT, _FIRST, _END = range(5)
 
 History = tuple[float, float, float, float, int]
 """Paid to date, paid in the lag, the case reserve, that smoothed, and the lags open."""
 NO_HISTORY = 0.0, 0.0, 0.0, 0.0, 0
 
 
+class Forest(NamedTuple):
+    """Arrays are `(nodes,)`, roots first, and small, as a walk mostly waits for memory."""
+
+    trees: int
+    part: Bytes1
+    cut: Floats1
+    left: Indices1
+    """The right child follows the left one, and a leaf has none."""
+    first: Indices1
+    size: Indices1
+    members: Indices1
+    """`(trees × donors,)`. A node's donors are the `size` of these from its `first`."""
+
+
 class Donors(NamedTuple):
     """The steps of one twin."""
 
-    rows: Ints1
-    """`(donors,)`: their rows in the panel."""
-    trees: int
-    nodes: Floats2
-    """The roots come first. A leaf is a run of `members`."""
-    members: Indices1
+    forest: Forest
+    """Its members are rows of the panel."""
     slopes: Floats1
     """`(_STATE_PARTS,)`: how the log of a step's payments and case reserve follows the state."""
     expected: Floats1
-    """`(donors,)`: that log before each donor's step, up to a constant."""
+    """`(rows,)`: that log before each donor's step, up to a constant."""
     typical: float
     """The median payment."""
 
@@ -62,9 +71,12 @@ class Donors(NamedTuple):
         paid_share = ratio(original.paid[rows], cost).clip(0, 1)
         outcomes = np.column_stack([panel.is_open[rows], np.sqrt(cost), paid_share])
         trees = int(np.clip(_DONORS_IN_ALL_TREES // len(rows), 2, _MOST_TREES))
-        nodes, members = _grow(states, outcomes, trees, generator)
+        forest = _grow(states, outcomes, trees, generator)
+        forest.members[:] = rows[forest.members]
         slopes = _slopes(states, cost)
-        return cls(rows, trees, nodes, members, slopes, states @ slopes, typical)
+        expected = np.zeros(len(panel.lag))
+        expected[rows] = states @ slopes
+        return cls(forest, slopes, expected, typical)
 
 
 @subroutine
@@ -90,17 +102,16 @@ def describe(state: Floats1, history: History, lag: int, effects: Floats1, typic
 @subroutine
 def borrow(donors: Donors, state: Floats1, generator: Generator) -> tuple[int, float]:
     """A like claim's next row, and what its amounts are multiplied by for this claim."""
-    nodes = donors.nodes
-    node = int(generator.random() * donors.trees)
-    while nodes[node, _LEFT]:
-        node = int(nodes[node, _LEFT]) + (state[int(nodes[node, _PART])] > nodes[node, _CUT])
-    first = nodes[node, _FIRST]
-    donor = donors.members[int(first + generator.random() * (nodes[node, _END] - first))]
+    trees, parts, cuts, left, first, size, members = donors.forest
+    node = np.uint32(generator.random() * trees)
+    while left[node]:
+        node = np.uint32(left[node] + (state[parts[node]] > cuts[node]))
+    donor = int(np.int64(members[int(first[node] + generator.random() * size[node])]))
     expected = 0.0
     for part in range(_STATE_PARTS):
         expected += donors.slopes[part] * state[part]
     scale = math.exp(expected - donors.expected[donor])
-    return donors.rows[donor], min(max(scale, 1 / _MOST_SCALED), _MOST_SCALED)
+    return donor, min(max(scale, 1 / _MOST_SCALED), _MOST_SCALED)
 
 
 @kernel
@@ -133,74 +144,70 @@ def _slopes(states: Floats, amounts: Floats) -> Floats:
 
 
 @kernel
-def _grow(
-    states: Floats2, outcomes: Floats2, trees: int, generator: Generator
-) -> tuple[Floats2, Indices1]:
+def _grow(states: Floats2, outcomes: Floats2, trees: int, generator: Generator) -> Forest:
     """Each node is cut where that best tells its donors' `outcomes` apart, until none can be."""
     count = len(states)
     members = (np.arange(trees * count) % count).astype(np.uint32)
-    nodes = np.zeros((trees * (2 * (count // _SMALLEST_LEAF) + 1), 5))
-    for tree in range(trees):
-        nodes[tree, _FIRST] = tree * count
-        nodes[tree, _END] = (tree + 1) * count
+    most = 2 * trees * (count // _SMALLEST_LEAF + 1)
+    part = np.zeros(most, np.uint8)
+    cut = np.zeros(most)
+    left, first, size = np.zeros((3, most), np.uint32)
+    first[:trees] = np.arange(trees) * count
+    size[:trees] = count
     node = 0
-    n_nodes = trees
-    while node < n_nodes:
-        own = members[int(nodes[node, _FIRST]) : int(nodes[node, _END])]
-        part, cut = _best_cut(states, outcomes, own, generator)
-        if part >= 0:
+    n = trees
+    while node < n:
+        own = members[first[node] : first[node] + size[node]]
+        if len(own) >= 2 * _SMALLEST_LEAF:
+            part[node], cut[node], size[n] = _best_cut(states, outcomes, own, generator)
+        if size[n]:
             n_left = 0
             for place in range(len(own)):
-                if states[own[place], part] <= cut:
+                if states[own[place], part[node]] <= cut[node]:
                     own[n_left], own[place] = own[place], own[n_left]
                     n_left += 1
-            nodes[node, _PART] = part
-            nodes[node, _CUT] = cut
-            nodes[node, _LEFT] = n_nodes
-            nodes[n_nodes, _FIRST] = nodes[node, _FIRST]
-            nodes[n_nodes, _END] = nodes[n_nodes + 1, _FIRST] = nodes[node, _FIRST] + n_left
-            nodes[n_nodes + 1, _END] = nodes[node, _END]
-            n_nodes += 2
+            left[node] = n
+            first[n] = first[node]
+            first[n + 1] = first[node] + n_left
+            size[n + 1] = len(own) - n_left
+            n += 2
         node += 1
-    return nodes[:n_nodes], members
+    return Forest(trees, part[:n], cut[:n], left[:n], first[:n], size[:n], members)
 
 
 @subroutine
 def _best_cut(
     states: Floats2, outcomes: Floats2, own: Indices1, generator: Generator
-) -> tuple[int, float]:
-    """Of two random cuts in each part of the state. The part is -1 if none leaves two leaves."""
-    best = -1, 0.0
-    if len(own) < 2 * _SMALLEST_LEAF:
-        return best
-    sums = np.zeros(3)
-    squares = np.zeros(3)
+) -> tuple[int, float, int]:
+    """Of some random cuts, with the size of its left side: 0 if none leaves two leaves."""
+    cuts = np.empty((_CUTS_A_PART, _STATE_PARTS))
+    for turn, part in np.ndindex(cuts.shape):
+        cuts[turn, part] = states[own[int(generator.random() * len(own))], part]
+    sums, squares = np.zeros((2, 3))
+    sizes = np.zeros(cuts.shape)
+    left = np.zeros((3, _CUTS_A_PART, _STATE_PARTS))
     for donor in own:
         for outcome in range(3):
             sums[outcome] += outcomes[donor, outcome]
             squares[outcome] += outcomes[donor, outcome] ** 2
+        # In this order, the processor tries a cut in every part at once.
+        for part in range(states.shape[1]):
+            for turn in range(_CUTS_A_PART):
+                is_left = 1.0 if states[donor, part] <= cuts[turn, part] else 0.0
+                sizes[turn, part] += is_left
+                for outcome in range(3):
+                    left[outcome, turn, part] += is_left * outcomes[donor, outcome]
+    best = 0, 0.0, 0
     most_explained = -1.0
-    left = np.zeros(3)
-    for attempt in range(2 * _STATE_PARTS):
-        part = attempt % _STATE_PARTS
-        cut = states[own[int(generator.random() * len(own))], part]
-        left[:] = 0
-        n_left = 0
-        for donor in own:
-            is_left = states[donor, part] <= cut
-            n_left += is_left
-            for outcome in range(3):
-                left[outcome] += outcomes[donor, outcome] * is_left
-        if min(n_left, len(own) - n_left) < _SMALLEST_LEAF:
-            continue
+    for (turn, part), size in np.ndenumerate(sizes):
         explained = 0.0
         for outcome in range(3):
             mean = sums[outcome] / len(own)
             spread = squares[outcome] - mean * sums[outcome]
             if spread > 1e-9 * squares[outcome]:
-                explained += (left[outcome] - n_left * mean) ** 2 / spread
-        explained /= n_left * (len(own) - n_left)
-        if explained > most_explained:
+                explained += (left[outcome, turn, part] - size * mean) ** 2 / spread
+        explained /= size * (len(own) - size)
+        if min(size, len(own) - size) >= _SMALLEST_LEAF and explained > most_explained:
             most_explained = explained
-            best = part, cut
+            best = part, cuts[turn, part], int(size)
     return best

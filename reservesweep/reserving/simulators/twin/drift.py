@@ -10,6 +10,7 @@ from reservesweep.reserving.arrays import Column, Floats, Ints, given, ratio
 from reservesweep.reserving.models.aggregate.counts import Reports
 from reservesweep.reserving.models.aggregate.trend import PRIOR_SD
 from reservesweep.reserving.panel import ClaimsPanel
+from reservesweep.reserving.simulators.base import lognormal_factors
 
 # A growth in volume counts once it is this many standard errors from zero.
 _SIGNIFICANT = 2.0
@@ -74,12 +75,6 @@ def year_numbers(years: Floats) -> Ints:
     return numbers - numbers.min()
 
 
-def lognormal_factors(generator: np.random.Generator, sd: float, count: int) -> Floats:
-    """With mean 1."""
-    factors: Floats = np.exp(sd * generator.standard_normal(count) - sd**2 / 2)
-    return factors
-
-
 def _share(groups: Ints, numerator: Floats, denominator: Floats) -> Floats:
     """For each value, the ratio of its group's two sums."""
     return ratio(np.bincount(groups, numerator), np.bincount(groups, denominator))[groups]
@@ -134,7 +129,9 @@ class Volumes:
         return cls(claims, measured, float(np.sqrt(frequency.variance)))
 
     def draw_exposure(self, generator: np.random.Generator) -> Floats:
-        return lognormal_factors(generator, self.noise, len(self.claims)) * given(self.exposure)
+        return lognormal_factors(generator.standard_normal(len(self.claims)), self.noise) * given(
+            self.exposure
+        )
 
 
 @dataclass(frozen=True)

@@ -47,6 +47,8 @@ class Twin(NamedTuple):
     amounts: Floats1
     effects: Floats2
     hides_covariates: Bools1
+    has_next: Bools1
+    """Whether the claim has another row."""
     donors: Donors
     reports: Floats1
     """`(claims,)`: the running share of new claims that begin as each of the file's did."""
@@ -67,6 +69,7 @@ class Twin(NamedTuple):
             *original.payments,
             original.effects,
             original.hides_covariates,
+            np.append(panel.claim[1:] == panel.claim[:-1], False),
             Donors.of(original, times, generator),
             reports / reports[-1],
             *_reopenings(panel, times),
@@ -128,6 +131,20 @@ class Portfolio(NamedTuple):
 
 
 @kernel
+def first_rows(twin: Twin, uniforms: Floats1) -> Ints:
+    """Where new claims begin. A guide table (Chen and Asau 1974) spares each a binary search."""
+    reports = twin.reports
+    guide = np.cumsum(np.bincount((reports * len(reports)).astype(np.int64) + 1))
+    rows = np.empty(len(uniforms), np.int64)
+    for claim, uniform in enumerate(uniforms):
+        source = guide[int(uniform * len(reports))]
+        while reports[source] <= uniform:
+            source += 1
+        rows[claim] = twin.panel.first_row[source]
+    return rows
+
+
+@kernel
 def draw_portfolio(
     twin: Twin, calendar: Calendar, claims: NewClaims, generator: Generator
 ) -> Portfolio:
@@ -160,13 +177,12 @@ def _walk(
                 like_row = row
             history = extended(history, scale * twin.paid[row], scale * twin.case[row], was_open)
 
-            has_next = row + 1 < panel.first_row[panel.claim[row] + 1]
             is_valued = time < valued_at <= _later(time, 1, calendar.pace, pace_from)
             keeps_to_it = panel.is_open[row] and row != claims.first_row[claim] and not is_valued
             next_row = _NO_ROW
             next_scale = 1.0
             wait = 1
-            if has_next and (keeps_to_it or claims.enlargement[claim]):
+            if twin.has_next[row] and (keeps_to_it or claims.enlargement[claim]):
                 next_row = row + 1
                 next_scale = scale
             elif panel.is_open[row]:

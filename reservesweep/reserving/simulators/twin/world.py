@@ -16,9 +16,16 @@ from reservesweep.reserving.features import CLAIMS, Features, covariate, covaria
 from reservesweep.reserving.models.aggregate.trend import calendar_years
 from reservesweep.reserving.named_arrays import CLAIM_CASE, CLAIM_COVARIATE, CLAIM_OPEN
 from reservesweep.reserving.parameters import Parameter, Params
-from reservesweep.reserving.simulators.twin.drift import lognormal_factors, year_numbers
+from reservesweep.reserving.simulators.base import lognormal_factors, rate
+from reservesweep.reserving.simulators.twin.drift import year_numbers
 from reservesweep.reserving.simulators.twin.original import Original
-from reservesweep.reserving.simulators.twin.paths import Calendar, NewClaims, Twin, draw_portfolio
+from reservesweep.reserving.simulators.twin.paths import (
+    Calendar,
+    NewClaims,
+    Twin,
+    draw_portfolio,
+    first_rows,
+)
 
 # A shock or a new speed begins this many years before the valuation date.
 _LEAD = 2
@@ -30,15 +37,11 @@ _DEAREST = 0.01
 _LONGEST_LIFE = 4
 
 
-def _rate(name: str, summary: str) -> Parameter:
-    return Parameter(name, 0, summary, -0.5, 1, closed=True)
-
-
 PARAMETERS = (
-    _rate("inflation", "yearly inflation, past and future, on top of the file's own trend"),
-    _rate("shock", "further yearly inflation, from two years before the valuation date"),
-    _rate("speed", "how much faster claims settle, from two years before the valuation date"),
-    _rate("case_drift", "yearly change in the level of case reserves"),
+    rate("inflation", 0, "yearly inflation, past and future, on top of the file's own trend"),
+    rate("shock", 0, "further yearly inflation, from two years before the valuation date"),
+    rate("speed", 0, "how much faster claims settle, from two years before the valuation date"),
+    rate("case_drift", 0, "yearly change in the level of case reserves"),
     Parameter("large_losses", 0, "share that claims larger than any seen add to cost", 0, 1, True),
     Parameter("tail", 0, "an older name for large_losses, and added to it", 0, 1, True),
     Parameter("resample", "no", "whether each seed resamples the file", choices=("no", "yes")),
@@ -137,8 +140,10 @@ class TwinWorld:
         """Each origin year has a level of costs, and each calendar year one of payments."""
         drift = self.original.drift
         year = self.calendar_year
-        by_origin = lognormal_factors(generator, drift.origin_noise, year[-1, 0] + 1)[year[:, :1]]
-        by_year = lognormal_factors(generator, drift.calendar_noise, year[-1, -1] + 1)[year]
+        levels = generator.standard_normal(year[-1, 0] + 1)[year[:, :1]]
+        swings = generator.standard_normal(year[-1, -1] + 1)[year]
+        by_origin = lognormal_factors(levels, drift.origin_noise)
+        by_year = lognormal_factors(swings, drift.calendar_noise)
         calendar = self.calendar
         return calendar._replace(
             prices=calendar.prices * by_origin * by_year,
@@ -147,8 +152,7 @@ class TwinWorld:
 
     def _claims(self, generator: Generator) -> NewClaims:
         origin = _poisson_origins(generator, self.expected)
-        source = self.twin.reports.searchsorted(generator.random(len(origin)), "right")
-        first_row = self.twin.panel.first_row[source]
+        first_row = first_rows(self.twin, generator.random(len(origin)))
         ordinary = NewClaims(origin, first_row, np.zeros(len(origin)))
         if not (share := self.params["large_losses"] + self.params["tail"]):
             return ordinary
@@ -161,8 +165,8 @@ class TwinWorld:
         dearest = np.argsort(-cost, kind="stable")[: int(np.ceil(_DEAREST * (cost > 0).sum()))]
         total = max(float(original.paid @ original.weight_by_lag[original.panel.lag]), 0.0)
         largest = original.incurred.max()
-        rate = share * total / original.volumes.claims.sum() / (largest * np.mean(_LARGE_LOSS))
-        origin = _poisson_origins(generator, rate * self.expected)
+        chance = share * total / original.volumes.claims.sum() / (largest * np.mean(_LARGE_LOSS))
+        origin = _poisson_origins(generator, chance * self.expected)
         source = generator.choice(dearest, len(origin))
         enlargement = largest * generator.uniform(*_LARGE_LOSS, len(origin)) / cost[source]
         return NewClaims(origin, original.panel.first_row[source], enlargement)
