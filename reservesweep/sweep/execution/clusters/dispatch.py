@@ -24,6 +24,9 @@ from reservesweep.version import __version__
 _BATCHES_PER_THREAD = 2
 _WAIT_SECONDS = 0.1
 _POLL_SECONDS = 0.5
+# Workers mostly join at the start, so the first looks for them are this close together.
+_FIRST_POLL_SECONDS = 0.02
+_POLL_GROWTH = 1.1
 # About a twentieth of the time that `batching` gives a task on a large cluster.
 _SEND_SECONDS_PER_SLOT = 0.001
 _ANSWER_SECONDS = 10.0
@@ -76,11 +79,12 @@ class Dispatcher:
         if time.monotonic() - self._maintained_at > _POLL_SECONDS:
             self._maintained_at = time.monotonic()
             self._pool.maintain(self._registry.connected)
+        wait = _WAIT_SECONDS if self._under_way else _FIRST_POLL_SECONDS
         try:
-            ended = [self._ended.get(timeout=_WAIT_SECONDS)]
+            ended = [self._ended.get(timeout=wait)]
         except queue.Empty:
             ended = []
-            self._silence += _WAIT_SECONDS
+            self._silence += wait
         ended += [self._ended.get() for _ in range(self._ended.qsize())]
         results = [(self._under_way.pop(x), Lost() if x.cancelled() else x.result()) for x in ended]
         is_gone = self._client.status != "running" or self._silence > _SILENCE_SECONDS
@@ -184,6 +188,7 @@ class Dispatcher:
         """It also takes back tasks that Dask would leave on a paused worker, or with none."""
         registry = self._registry
         scheduler = self._client.scheduler
+        pause = _FIRST_POLL_SECONDS
         while True:
             with suppress(OSError):
                 registry.update(await scheduler.ncores(), await scheduler.ncores_running())
@@ -194,7 +199,8 @@ class Dispatcher:
                 for key, (_, allowed, waiter) in self._tasks.items():
                     if key in stuck or (allowed and registry.usable.keys().isdisjoint(allowed)):
                         waiter.cancel()
-            await asyncio.sleep(_POLL_SECONDS if registry.connected else _WAIT_SECONDS / 5)
+            await asyncio.sleep(pause)
+            pause = min(pause * _POLL_GROWTH, _POLL_SECONDS)
 
     async def _diagnose(self) -> str:
         processing = await self._client.scheduler.processing()
