@@ -10,12 +10,14 @@ from itertools import combinations
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Floats
+from reservesweep.reserving.arrays import Floats, Ints
 
 # Round weights are whole numbers of tenths.
 _PARTS = 10
 # The share of the error that further members must save.
 _WORTH_MORE_MEMBERS = 0.01
+
+FOLDS = 5
 
 
 def best_weights(moments: Floats) -> Floats:
@@ -36,6 +38,12 @@ def best_weights(moments: Floats) -> Floats:
     solution, _ = nnls(np.vstack([root, scales]), target, maxiter=100 * len(errors))
     weights: Floats = solution * scales
     return weights / weights.sum()
+
+
+def out_of_sample_weights(errors: Floats, fold: Ints) -> Floats:
+    """`(replicates, models)`, like `errors`: for each replicate, the other folds' best weights."""
+    others = (errors[fold != held_out] for held_out in range(FOLDS))
+    return np.array([best_weights(each.T @ each) for each in others])[fold]
 
 
 def round_weights(moments: Floats, most: int = 3) -> Floats:

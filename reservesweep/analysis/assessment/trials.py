@@ -9,7 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reservesweep.analysis.assessment.findings import Gain
-from reservesweep.analysis.combining import best_weights, round_weights
+from reservesweep.analysis.combining import (
+    FOLDS,
+    best_weights,
+    out_of_sample_weights,
+    round_weights,
+)
 from reservesweep.analysis.queries import query_named
 from reservesweep.reserving.arrays import Floats, Ints, ratio
 from reservesweep.reserving.models.combination import combination_name, weights_of
@@ -19,7 +24,6 @@ from reservesweep.store.reader import Reader
 CONFIDENCE = 0.9
 # A model that fails more often than this is left out, rather than the replicates that it fails on.
 _MOST_FAILURES = 0.1
-_FOLDS = 5
 # The S.D.s between twins that are weighed, on Fisher's scale. Beyond 1 a gain could be anything.
 _SPREADS = np.linspace(0, 1, 201)
 _NEARLY_ONE = 1 - 1e-9
@@ -160,9 +164,8 @@ def _best_among(moments: Floats, allowed: np.ndarray) -> Floats:
 
 def _out_of_sample(errors: Floats) -> Floats:
     """Each replicate's error, under the best weights for the other folds."""
-    fold = np.arange(len(errors)) % _FOLDS
-    weights = np.array([best_weights(_moments(errors[fold != x])) for x in range(_FOLDS)])
-    combined: Floats = (errors * weights[fold]).sum(axis=1)
+    weights = out_of_sample_weights(errors, np.arange(len(errors)) % FOLDS)
+    combined: Floats = (errors * weights).sum(axis=1)
     return combined
 
 

@@ -20,7 +20,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from reservesweep.analysis.answers import Rows
-from reservesweep.analysis.combining import best_weights
+from reservesweep.analysis.combining import FOLDS, best_weights, out_of_sample_weights
 from reservesweep.analysis.surfaces.errors import Surface, UnsupportedError
 from reservesweep.analysis.surfaces.observations import Family, Observations, Sums, observe
 from reservesweep.analysis.surfaces.overview import Overview
@@ -38,7 +38,6 @@ from reservesweep.store.reader import Reader
 
 WITHOUT_CASES = "claims without cases"
 
-_FOLDS = 5
 _ROUNDS = 3
 # A name gives its weights in twentieths.
 _PARTS = 20
@@ -169,8 +168,8 @@ class _Errors:
         is_whole = np.isfinite(values[:, is_kept]).all(axis=1)
         world = table["world"].to_numpy()[is_whole]
         # The few worlds of a grid differ too much to learn from each other.
-        fold = (world if family.is_sampled else np.arange(len(world))) % _FOLDS
-        if not is_kept.any() or len(np.unique(fold)) < _FOLDS:
+        fold = (world if family.is_sampled else np.arange(len(world))) % FOLDS
+        if not is_kept.any() or len(np.unique(fold)) < FOLDS:
             raise UnsupportedError("too few replicates have a result of every model")
         kept = models.filter(is_kept)
         return cls(
@@ -198,11 +197,7 @@ class _Errors:
             usual = log_least_squares(design, squares[:, np.newaxis] / counts.clip(1), counts)
             scaled = errors / np.exp(design @ usual.coefficients / 2)[self.world]
             weights = best_weights(scaled.T @ scaled)
-        held_out = np.empty(len(errors))
-        for is_held_out in np.equal.outer(np.arange(_FOLDS), self.fold):
-            others = scaled[~is_held_out]
-            held_out[is_held_out] = errors[is_held_out] @ best_weights(others.T @ others)
-        return weights, held_out
+        return weights, (errors * out_of_sample_weights(scaled, self.fold)).sum(axis=1)
 
     def observed_as(self, names: Sequence[str], errors: Floats) -> Observations:
         """As if models of these names had made these `(replicates, names)` errors."""
