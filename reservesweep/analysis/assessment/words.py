@@ -40,7 +40,7 @@ _HEADLINES = {
     "cannot_tell": "The data cannot tell whether claim-level reserving is worth it",
 }
 _METHOD = (
-    "Every model was tried on twins: simulated copies of the file, whose future is known. The "
+    "Models were tried on twins: simulated copies of the file, whose future is known. The "
     "gain compares the best combination of models with individual claims against the best without."
 )
 _RULE = (
@@ -174,14 +174,15 @@ def _range(findings: Findings) -> Iterator[str]:
     factors = {"on the twins": advice.twin_factor, "in the backtests": advice.backtest_factor}
     if checks := " and ".join(name for name, factor in factors.items() if factor is not None):
         if advice.factor >= 1.005:
-            yield f"It is {advice.factor - 1:.0%} wider than the model's own, to hold {checks}."
+            wider = f"{advice.factor - 1:.0%} wider"
+            yield f"It is {wider} than the model's own, to allow for its errors {checks}."
         elif advice.factor < 0.995 and not findings.is_outdated:
             yield (
                 f"It is {1 - advice.factor:.0%} narrower than the combination's own, which takes "
-                f"its members to err as one, and it still holds {checks}."
+                f"its members to err as one. Its errors {checks} allow that much."
             )
         else:
-            yield f"It is the model's own range, which was wide enough {checks}."
+            yield f"It is the model's own range, as its errors {checks} call for no more."
     if advice.backtest_ratio is not None:
         yield (
             "The twins were backtested as the file was, and the file's errors were "

@@ -33,9 +33,11 @@ class WholeReserve:
         rows = _fitted(model, rounds)
         said = [*rounds.request.warnings, model.caveat]
         if rounds.ends_by_the_last_lag and (left_out := rows[-1].pop("missing_tail", None)):
+            from_cases = rows[-1]["tail_method"] == "cases"
+            source = "the case reserves" if from_cases else "a curve through the factors"
             said.append(
-                "no claim is open at the last lag, so the reserve has no tail; a curve through "
-                f"the factors would add {in_short(left_out, 2)}"
+                "no claim is open at the last lag, so the reserve has no tail; "
+                f"{source} would add {in_short(left_out, 2)}"
             )
         elif "model_with_tail" in rows[-1]:
             # `yes` has an error that real tails bear out, but follows case reserves where it can.
