@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
+import sys
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib import import_module
-from importlib.util import find_spec
 from os import PathLike
 
 from reservesweep.errors import InputError
@@ -16,7 +17,7 @@ from reservesweep.plugins.models import plugin_model
 from reservesweep.plugins.simulators import PluginSimulator
 from reservesweep.plugins.sources import Plugin, contents_of
 from reservesweep.reserving.catalogue import Catalogue, families_in
-from reservesweep.reserving.models.base import Model
+from reservesweep.reserving.models.base import Model, OptionalLibrary
 from reservesweep.reserving.simulators.base import Simulator
 
 ENTRY_POINT_GROUP = "reservesweep.plugins"
@@ -31,9 +32,9 @@ class PluginCatalogue(Catalogue):
     def model(self, name: str) -> Model:
         """Its version holds that of the library that it requires, whose results may change."""
         model = super().model(name)
-        if model.requires is None or find_spec(library := model.requires[0]) is None:
+        if (library := model.requires) is None or not library.is_installed:
             return model
-        return replace(model, version=f"{model.version}+{library}-{_version_of(library)}")
+        return replace(model, version=f"{model.version}+{library.module}-{_version_of(library)}")
 
     def provider(self, kind: str, name: str) -> Plugin | None:
         """The name may have options. A combination has none: see `ingredients.py`."""
@@ -96,11 +97,14 @@ def load(plugins: tuple[Plugin, ...]) -> PluginCatalogue:
 
 
 @cache
-def _version_of(library: str) -> str:
-    from importlib.metadata import packages_distributions, version
+def _version_of(library: OptionalLibrary) -> str:
+    """Importing it can take a second, so that is left to whoever fits the model."""
+    from importlib.metadata import PackageNotFoundError, version
 
-    declared = getattr(import_module(library), "__version__", None)
-    return str(declared or version(packages_distributions()[library][0]))
+    if library.module not in sys.modules:
+        with suppress(PackageNotFoundError):
+            return version(library.distribution)
+    return str(import_module(library.module).__version__)
 
 
 def _with_entry_points(plugins: tuple[Plugin, ...]) -> PluginCatalogue:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from importlib.util import find_spec
 from itertools import pairwise
 from pkgutil import resolve_name
 from typing import Any
@@ -70,10 +69,10 @@ class Catalogue:
         every = [each for name in names for each in self._names_for_each_value(name)]
         chosen = {model.name: model for model in map(self.model, every)}
         for model in (plain for each in chosen.values() for plain in each.plain_models):
-            if model.requires and find_spec(model.requires[0]) is None:
+            if model.requires and not model.requires.is_installed:
                 raise InputError(
-                    f"model {model.name} needs {model.requires[0]}; "
-                    f'install reservesweep with the extra "{model.requires[1]}"'
+                    f"model {model.name} needs {model.requires.module}; "
+                    f'install reservesweep with the extra "{model.requires.extra}"'
                 )
         return list(chosen.values())
 

@@ -5,7 +5,7 @@ it on the file. The second tests the combination that the first advises, on both
 The request is stored first and the findings last.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from reservesweep.analysis.assessment.findings import Findings
 from reservesweep.commands.assess import contenders
-from reservesweep.commands.assess.evidence import Evidence
+from reservesweep.commands.assess.evidence import Evidence, FileEvidence
 from reservesweep.commands.assess.rounds import AssessmentRequest, Rounds
 from reservesweep.commands.output import assessments
 from reservesweep.commands.output.answer import Answer
@@ -28,7 +28,7 @@ from reservesweep.store.additions import ASSESSMENTS, Additions
 from reservesweep.store.files import why_no_file
 from reservesweep.store.queries import stored_query
 from reservesweep.store.reader import reading
-from reservesweep.sweep.execution.session import Session, coordinating, now
+from reservesweep.sweep.execution.session import Chore, Session, coordinating, launching, now
 from reservesweep.sweep.planning.corrections import without_tail
 from reservesweep.sweep.planning.grid import MAX_ESTIMATES
 from reservesweep.sweep.planning.plan import Plan
@@ -36,27 +36,21 @@ from reservesweep.sweep.planning.portfolios import Portfolios, read_portfolios, 
 
 
 def assess(settings: AssessSettings) -> Answer:
-    from reservesweep.analysis.report import write_assessments
-
     _check_output(settings.output)
-    catalogue = catalogue_for(settings.plugin, settings.models or ())
-    portfolios = read_portfolios(settings.data, settings.reading)
-    warn_of_skipped(portfolios.rejected)
-    every = [_rounds(dataset, portfolios, settings, catalogue) for dataset in portfolios.datasets]
-    if excess := _excess(every):
-        raise InputError(f"{excess}; give fewer --replicates")
-    firsts = [Plan.of(rounds.first()[0]) for rounds in every]
-    with coordinating(settings, settings.study_name) as session:
-        # All requests come first, so that `resume` knows the whole of the work.
-        for rounds, first in zip(every, firsts, strict=True):
-            with session.writer.reading() as reader:
-                additions = first.additions(reader)
-            session.writer.add_plan(replace(additions, assessments=_row(rounds)))
-        findings = [_carry_out(session, rounds) for rounds in every]
+    with launching(settings) as launcher:
+        every = _read(settings)
+        firsts = [Plan.of(rounds.first()[0]) for rounds in every]
+        with coordinating(settings, settings.study_name, launcher) as session:
+            # All requests come first, so that `resume` knows the whole of the work.
+            for rounds, first in zip(every, firsts, strict=True):
+                with session.writer.reading() as reader:
+                    additions = first.additions(reader)
+                session.writer.add_plan(replace(additions, assessments=_row(rounds)))
+            findings = [_carry_out(session, rounds, _page_writer) for rounds in every]
     with reading(settings.db, settings.study_name) as reader:
         ids = [rounds.dataset.digest for rounds in every]
         table = reader.table("FROM assessments WHERE list_contains($ids, dataset_id)", ids=ids)
-    write_assessments(settings.db, settings.study_name, findings, settings.output)
+    _page_writer()(settings.db, settings.study_name, findings, settings.output)
     return assessments.of_findings(table, findings)
 
 
@@ -74,6 +68,23 @@ def continue_assessments(session: Session, plugins: PluginSettings) -> None:
             warn(f"{named.name} is not assessed: {excess}. Run assess with fewer --replicates.")
         else:
             _carry_out(session, rounds)
+
+
+def _read(settings: AssessSettings) -> list[Rounds]:
+    catalogue = catalogue_for(settings.plugin, settings.models or ())
+    portfolios = read_portfolios(settings.data, settings.reading)
+    warn_of_skipped(portfolios.rejected)
+    every = [_rounds(dataset, portfolios, settings, catalogue) for dataset in portfolios.datasets]
+    if excess := _excess(every):
+        raise InputError(f"{excess}; give fewer --replicates")
+    return every
+
+
+def _page_writer() -> Callable[[Path, str, Sequence[Findings], Path], None]:
+    """Matplotlib is slow to import."""
+    from reservesweep.analysis.report import write_assessments
+
+    return write_assessments
 
 
 def _excess(every: Sequence[Rounds]) -> str | None:
@@ -124,7 +135,7 @@ def _rounds(
     return Rounds(settings.study_name, replace(dataset, future=None), request, catalogue)
 
 
-def _carry_out(session: Session, rounds: Rounds) -> Findings:
+def _carry_out(session: Session, rounds: Rounds, *chores: Chore) -> Findings:
     first = list(map(Plan.of, rounds.first()))
     past = list(map(Plan.of, rounds.backtests(rounds.request.models)))
     if not rounds.why_no_twins:
@@ -132,9 +143,10 @@ def _carry_out(session: Session, rounds: Rounds) -> Findings:
         note(f"Trying {models} on twins of {rounds.dataset.name}.")
     if past:
         note(f"Backtesting at {counted(past[0].scenarios.num_rows, 'earlier date')}.")
-    session.extend(*first, *past)
+    file = FileEvidence(rounds)
+    session.extend(*first, *past, meanwhile=[*file.chores(), *chores])
     with session.writer.reading(session.study) as reader:
-        evidence = Evidence(reader, rounds)
+        evidence = Evidence(reader, file)
     if second := evidence.second_round():
         note("Testing the best combination's range, and backtesting it on the twins too.")
         session.extend(*map(Plan.of, second))

@@ -1,7 +1,5 @@
 """The models that an assessment tries unless the user names others, and their plain names."""
 
-from importlib.util import find_spec
-
 from reservesweep.reserving import features
 from reservesweep.reserving.catalogue import Catalogue
 from reservesweep.reserving.data import Payments
@@ -51,7 +49,7 @@ def usual_models(dataset: Dataset, catalogue: Catalogue) -> list[str]:
         if model.needs <= available
         and (model.uses != "exposure" or EXPOSURE in available)
         and not (only_closed and model.needs)
-        and (model.requires is None or find_spec(model.requires[0]))
+        and (model.requires is None or model.requires.is_installed)
     ]
 
 

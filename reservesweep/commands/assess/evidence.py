@@ -1,7 +1,7 @@
 """Reading an assessment's stored rounds, and putting its findings together."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -24,10 +24,16 @@ from reservesweep.analysis.queries import query_named
 from reservesweep.commands import reserve_rows
 from reservesweep.commands.assess import contenders
 from reservesweep.commands.assess.advice import WholeReserve
-from reservesweep.commands.assess.predictive_check import predictive_check
+from reservesweep.commands.assess.predictive_check import (
+    Profile,
+    ProfileBands,
+    predictive_check,
+    twin_profiles,
+)
 from reservesweep.commands.assess.rounds import RESAMPLED, TWINS, Rounds, TwinRound
 from reservesweep.reserving.simulators.split import fitted_alpha
 from reservesweep.store.reader import Reader
+from reservesweep.sweep.execution.session import Chore
 from reservesweep.sweep.planning.grid import Grid
 from reservesweep.sweep.planning.identity import row_id
 from reservesweep.sweep.planning.plan import Plan
@@ -35,12 +41,45 @@ from reservesweep.sweep.planning.plan import Plan
 _FIT_COLUMNS = ("reserve", "lower95", "upper95", "message", "missing_tail", "unstable", "median")
 
 
+class FileEvidence:
+    """What needs no stored row, and so can be worked out while the workers are busy."""
+
+    def __init__(self, rounds: Rounds) -> None:
+        self.rounds = rounds
+        self._profiles: dict[int, list[Profile]] = {}
+
+    @cached_property
+    def fits(self) -> dict[str, Contender]:
+        models = self.rounds.models
+        fits = reserve_rows.fitted_rows(self.rounds.dataset, models, "fast", seed=1)
+        return {
+            model.name: {"title": contenders.title_of(model), "uses": model.uses}
+            | {name: fit.get(name) for name in _FIT_COLUMNS}
+            for model, fit in zip(models, fits, strict=True)
+        }
+
+    def beside_its_twins(self) -> tuple[ProfileBands, list[str]]:
+        profiles = [each for seed in TWINS for each in self._profiles_of(seed)]
+        return predictive_check(self.rounds.dataset, profiles)
+
+    def chores(self) -> Iterator[Chore]:
+        """In small parts, so that the workers are not left waiting for more."""
+        yield lambda: self.fits
+        if self.rounds.contest:
+            yield from (partial(self._profiles_of, seed) for seed in TWINS)
+
+    def _profiles_of(self, seed: int) -> list[Profile]:
+        if seed not in self._profiles:
+            self._profiles[seed] = twin_profiles(self.rounds.contest[RESAMPLED].curve, seed)
+        return self._profiles[seed]
+
+
 class Evidence:
     """What the first round shows, the second round that this calls for, and the findings."""
 
-    def __init__(self, reader: Reader, rounds: Rounds) -> None:
-        self.rounds = rounds
-        self.fits = _fits(rounds)
+    def __init__(self, reader: Reader, file: FileEvidence) -> None:
+        self.file = file
+        self.rounds = rounds = file.rounds
         self.backtests = self._backtests(reader, rounds.request.models)
         self.trials = {name: _trial(reader, each) for name, each in rounds.contest.items()}
         self.unstable = []
@@ -62,7 +101,7 @@ class Evidence:
         allows_claims = self.gain is None or judging.verdict_of(self.gain) != "not_worth_it"
         models = [
             model
-            for model, fit in self.fits.items()
+            for model, fit in self.file.fits.items()
             if fit["reserve"] is not None and (allows_claims or uses[model] != "claims")
         ]
         name = judging.most_robust(self.trials, models)
@@ -73,7 +112,7 @@ class Evidence:
         """The advice and each side's best, which are backtested on the file as contenders are."""
         sides = [] if self.gain is None else [self.gain.best_aggregate, self.gain.best_claims]
         named = [self.advised.model, *sides] if self.advised else sides
-        return [name for name in dict.fromkeys(named) if name not in self.fits]
+        return [name for name in dict.fromkeys(named) if name not in self.file.fits]
 
     def second_round(self) -> list[Grid]:
         grids = self.rounds.backtests(self.combinations)
@@ -104,7 +143,7 @@ class Evidence:
             reason=reason,
             gain=self.gain,
             advice=advice,
-            contenders=self.fits,
+            contenders=self.file.fits,
             backtests=backtests,
             followed=rounds.request.followed,
             twins=self._on_twins(),
@@ -134,7 +173,7 @@ class Evidence:
     def _advice(self, reader: Reader, backtests: list[BacktestScore]) -> Advice | None:
         rounds = self.rounds
         if (advised := self.advised) is None:
-            advice = judging.advice_without_twins(self.fits, backtests)
+            advice = judging.advice_without_twins(self.file.fits, backtests)
             return advice and WholeReserve.of(advice.model, rounds).added_to(advice)
         typical_errors = {}
         for date, test in rounds.twins_backtests(advised.model).items():
@@ -151,7 +190,7 @@ class Evidence:
             return None
         base = self.trials[AS_IT_IS]
         models = dict.fromkeys([advised.model, *base.errors])
-        bands, misfits = predictive_check(self.rounds.contest[RESAMPLED].curve, TWINS)
+        bands, misfits = self.file.beside_its_twins()
         return OnTwins(
             n_twins=len(TWINS),
             replicates=len(base.outcome),
@@ -165,15 +204,6 @@ class Evidence:
             likeness=bands,
             misfits=misfits,
         )
-
-
-def _fits(rounds: Rounds) -> dict[str, Contender]:
-    fits = reserve_rows.fitted_rows(rounds.dataset, rounds.models, "fast", seed=1)
-    return {
-        model.name: {"title": contenders.title_of(model), "uses": model.uses}
-        | {name: fit.get(name) for name in _FIT_COLUMNS}
-        for model, fit in zip(rounds.models, fits, strict=True)
-    }
 
 
 def _trial(reader: Reader, planned: TwinRound) -> Trial:

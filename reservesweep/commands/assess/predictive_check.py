@@ -7,11 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from reservesweep.reserving.arrays import Floats
-from reservesweep.reserving.data import Payments
+from reservesweep.reserving.data import Payments, Triangle
+from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.simulators.twin import TWIN, profile_of
 from reservesweep.sweep.planning.grid import Curve
 from reservesweep.sweep.planning.identity import streams_of
 
+Profile = dict[str, Floats]
 ProfileBands = dict[str, dict[str, list[float | None]]]
 
 _REPLICATES_A_TWIN = 4
@@ -19,25 +21,21 @@ _REPLICATES_A_TWIN = 4
 _FAR = 4.0
 
 
-def predictive_check(curve: Curve, seeds: Sequence[int]) -> tuple[ProfileBands, list[str]]:
-    """Each part of the profile, and the names of those in which the file is far from its twins."""
+def twin_profiles(curve: Curve, seed: int) -> list[Profile]:
+    """Of a few portfolios of one twin."""
     dataset = curve.dataset
     params = curve.at(1)
-    assert dataset is not None and isinstance(dataset.data, Payments)
-    profiles = []
+    streams = streams_of(dataset, TWIN, params, seed, range(_REPLICATES_A_TWIN))
+    sample = TWIN.draw(dataset, params, streams, TWIN.gives(dataset, params)).sample
+    return [_profile(sample.replicate(index)) for index in range(len(sample))]
+
+
+def predictive_check(file: Dataset, profiles: Sequence[Profile]) -> tuple[ProfileBands, list[str]]:
+    """Each part of the profile, and the names of those in which the file is far from its twins."""
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        for seed in seeds:
-            streams = streams_of(dataset, TWIN, params, seed, range(_REPLICATES_A_TWIN))
-            for index in range(len(streams)):
-                draw = TWIN.draw(
-                    dataset, params, streams[index : index + 1], TWIN.gives(dataset, params)
-                )
-                portfolio = draw.sample.replicate(0)
-                assert isinstance(portfolio, Payments)
-                profiles.append(profile_of(portfolio))
         bands = {}
         misfits = []
-        for name, own in profile_of(dataset.data).items():
+        for name, own in _profile(file.data).items():
             twins = np.array([profile[name] for profile in profiles])
             low, high = np.nanquantile(twins, [0.025, 0.975], axis=0)
             bands[name] = {"file": _listed(own), "low": _listed(low), "high": _listed(high)}
@@ -46,6 +44,12 @@ def predictive_check(curve: Curve, seeds: Sequence[int]) -> tuple[ProfileBands, 
             if ((distance > _FAR * spread) & (distance > 0.01 * np.abs(own)) & (spread > 0)).any():
                 misfits.append(name)
     return bands, misfits
+
+
+def _profile(data: Triangle | Payments) -> Profile:
+    assert isinstance(data, Payments)
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        return profile_of(data)
 
 
 def _listed(values: Floats) -> list[float | None]:

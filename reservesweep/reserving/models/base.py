@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from importlib.util import find_spec
 from typing import Literal, NamedTuple
 
 from reservesweep.reserving.estimates import Estimates
@@ -15,6 +16,18 @@ from reservesweep.reserving.parameters import Parameter, Params
 from reservesweep.reserving.streams import Streams
 
 Level = Literal["macro", "micro"]
+
+
+class OptionalLibrary(NamedTuple):
+    """One that a model imports, and that this package's `extra` installs."""
+
+    module: str
+    distribution: str
+    extra: str
+
+    @property
+    def is_installed(self) -> bool:
+        return find_spec(self.module) is not None
 
 
 @dataclass(frozen=True)
@@ -85,8 +98,7 @@ class Model:
     """Whether its own notes say when, and why, it is far from the chain ladder."""
     teaching: bool = False
     """Whether it only illustrates the paper, with error bars that nobody should use."""
-    requires: tuple[str, str] | None = None
-    """An optional library that it imports, and the extra that installs it."""
+    requires: OptionalLibrary | None = None
     compiled: bool = False
     """Whether it runs kernels on claims, which a run then compiles before it times anything."""
     members: tuple[Member, ...] = ()

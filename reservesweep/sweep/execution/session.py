@@ -5,7 +5,7 @@ import json
 import platform
 import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -42,6 +42,9 @@ from reservesweep.version import __version__
 _RECORDED_PACKAGES = ("numpy", "scipy", "statsmodels", "duckdb", "distributed")
 _HAND_OUT_SECONDS = 0.5
 
+Chore = Callable[[], object]
+"""Work of the coordinator's own that it will need later, and can do while it waits."""
+
 
 @dataclass
 class Tally:
@@ -66,19 +69,20 @@ class Session:
     def has_started(self) -> bool:
         return self._run_id is not None
 
-    def extend(self, *plans: Plan, **requests: Any) -> None:
+    def extend(self, *plans: Plan, meanwhile: Iterable[Chore] = (), **requests: Any) -> None:
         """Add plans that share no estimate to the study, and compute what it lacks of them.
 
-        `requests` are further `Additions`, which are stored with the plans.
+        `requests` are further `Additions`, which are stored with the plans. If the workers finish
+        first, some of the chores of `meanwhile` stay undone.
         """
         for plan in plans:
             with watching(self.writer.stall_reason), self.writer.reading() as reader:
                 additions = plan.additions(reader)
             with watching(self.writer.stall_reason), interrupts.deferred():
                 self.writer.add_plan(replace(additions, **requests))
-        self.complete(pa.concat_tables(plan.wanted for plan in plans))
+        self.complete(pa.concat_tables(plan.wanted for plan in plans), meanwhile)
 
-    def complete(self, wanted: pa.Table | None = None) -> None:
+    def complete(self, wanted: pa.Table | None = None, meanwhile: Iterable[Chore] = ()) -> None:
         """Compute what is missing from these plans, or from the whole study."""
         with ExitStack() as stack:
             with watching(self.writer.stall_reason), self.writer.reading() as reader:
@@ -101,7 +105,9 @@ class Session:
                 compile_kernels()
                 toolkit = replace(toolkit, compiled=True)
             executor = self._launcher.executor
-            _compute_pending(toolkit, pending, datasets, executor, self.writer, self.tally)
+            _compute_pending(
+                toolkit, pending, datasets, executor, self.writer, self.tally, iter(meanwhile)
+            )
         with watching(self.writer.stall_reason), interrupts.deferred():
             self.writer.flush()
 
@@ -180,9 +186,11 @@ def _compute_pending(
     executor: Executor,
     writer: Writer,
     tally: Tally,
+    chores: Iterator[Chore],
 ) -> None:
     batcher = Batcher(toolkit, pending, pending.n_estimates)
     left = pending.n_estimates
+    under_way = 0
     is_writing = False
 
     def stall_reason() -> str:
@@ -192,9 +200,11 @@ def _compute_pending(
         while left:
             # A signal waits for the end of the round, so that what came back in it is kept.
             with interrupts.deferred():
-                _hand_out(batcher, executor, datasets)
+                under_way += _hand_out(batcher, executor, datasets)
+                returned = executor.collect()
+                under_way -= len(returned)
                 stored = 0
-                for batch, result in executor.collect():
+                for batch, result in returned:
                     if (rows := _settle(batcher, batch, result)) is not None:
                         writer.add_results(rows)
                         stored += len(rows)
@@ -207,15 +217,20 @@ def _compute_pending(
             advance(stored)
             if stored:
                 progressed()
+            if under_way and not returned and (chore := next(chores, None)):
+                chore()
 
 
-def _hand_out(batcher: Batcher, executor: Executor, datasets: Mapping[str, bytes]) -> None:
-    """For a short while only: filling a large cluster would keep the first results waiting."""
+def _hand_out(batcher: Batcher, executor: Executor, datasets: Mapping[str, bytes]) -> int:
+    """How many went. It soon stops, or a large cluster would keep the first results waiting."""
     deadline = time.monotonic() + _HAND_OUT_SECONDS
+    count = 0
     while executor.has_room() and (batch := batcher.next_batch(executor.slots)):
         executor.submit(batch, {key: datasets[key] for key in batch.dataset_ids})
+        count += 1
         if time.monotonic() > deadline:
-            return
+            break
+    return count
 
 
 def _settle(batcher: Batcher, batch: Batch, result: BatchResult) -> ResultRows | None:

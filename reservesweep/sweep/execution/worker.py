@@ -25,7 +25,7 @@ from reservesweep.store.rows import ReplicateKeys, ResultRows
 from reservesweep.sweep.execution.fitting import Fitter, fit_together
 from reservesweep.sweep.execution.processes import guard
 from reservesweep.sweep.planning.identity import row_id, with_defaults
-from reservesweep.sweep.tasks import Batch, Crashed, Done, Scenario, Slice, Toolkit
+from reservesweep.sweep.tasks import Batch, Crashed, Done, Scenario, Slice
 
 
 def run_pickled(batch: bytes, datasets: Mapping[str, bytes]) -> bytes:
@@ -41,9 +41,9 @@ def run(batch: Batch, datasets: Mapping[str, bytes]) -> Done | Crashed:
             return compute(batch, datasets)
     try:
         # Loading is neither timed nor the fault of any replicate.
-        guard.call(prepare, (batch.toolkit,))
+        guard.call(prepare, (batch,))
     except guard.ChildDiedError:
-        guard.call(prepare, (batch.toolkit,))
+        guard.call(prepare, (batch,))
     try:
         done: Done = guard.call(compute, (batch, datasets), batch.toolkit.timeout)
     except guard.ChildDiedError as death:
@@ -53,13 +53,18 @@ def run(batch: Batch, datasets: Mapping[str, bytes]) -> Done | Crashed:
     return done
 
 
-def prepare(toolkit: Toolkit) -> None:
-    """Load what the toolkit needs, and make sure that it is what the study was made with."""
+def prepare(batch: Batch) -> None:
+    """Load what the batch needs, and make sure that it is what the study was made with."""
+    toolkit = batch.toolkit
     catalogue = load(toolkit.plugins)
     for (kind, name), version in toolkit.versions.items():
         here = (catalogue.model(name) if kind == "model" else catalogue.simulator(name)).version
         if here != version:
             raise ReserveSweepError(f"it has {kind} {name} at version {here}, not {version}")
+    for name in {name for work in batch.slices for name in work.models}:
+        for model in catalogue.model(name).plain_models:
+            if model.requires:
+                importlib.import_module(model.requires.module)
     if "statsmodels" in toolkit.engines.values():
         importlib.import_module("statsmodels.genmod.generalized_linear_model")
     if toolkit.compiled:
@@ -67,7 +72,7 @@ def prepare(toolkit: Toolkit) -> None:
 
 
 def compute(batch: Batch, datasets: Mapping[str, bytes]) -> Done:
-    prepare(batch.toolkit)
+    prepare(batch)
     start = time.perf_counter()
     keys = _keys(batch.slices)
     parts = [

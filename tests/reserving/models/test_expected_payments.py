@@ -24,7 +24,7 @@ PAYMENT_FEATURES = features.derivable(features.features_of(portfolio(1)))
 def model_of(name):
     model = CATALOGUE.model(name + OPTIONS.get(name, ""))
     if model.requires:
-        pytest.importorskip(model.requires[0])
+        pytest.importorskip(model.requires.module)
     return model
 
 

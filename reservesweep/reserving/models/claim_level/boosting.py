@@ -12,6 +12,7 @@ import numpy as np
 from reservesweep.reserving.arrays import Floats, given, ratio
 from reservesweep.reserving.compiled import Ints1, kernel
 from reservesweep.reserving.data import Payments
+from reservesweep.reserving.models.base import OptionalLibrary
 from reservesweep.reserving.models.claim_level.chain import outstanding, run_off_costs
 from reservesweep.reserving.models.claim_level.model import ChainFit, Method, claim_model
 from reservesweep.reserving.models.claim_level.regression import regression_terms
@@ -123,5 +124,5 @@ CLAIM_BOOSTING = claim_model(
     "claim-boosting",
     "claim-regression, corrected claim by claim with gradient-boosted trees",
     Method(regression_terms, correction),
-    requires=("sklearn", "boosting"),
+    requires=OptionalLibrary("sklearn", "scikit-learn", "boosting"),
 )

@@ -15,7 +15,7 @@ from reservesweep.reserving.models.aggregate.counts import Reports
 from reservesweep.reserving.models.aggregate.finalised import claim_cost_trend
 from reservesweep.reserving.models.aggregate.tables import by_lag, on_the_date
 from reservesweep.reserving.models.aggregate.trend import SHRUNK, calendar_years, trend_option
-from reservesweep.reserving.models.base import Model, Request
+from reservesweep.reserving.models.base import Model, OptionalLibrary, Request
 from reservesweep.reserving.models.cells import refuse_unseen
 from reservesweep.reserving.models.claim_level.chain import (
     Chain,
@@ -76,7 +76,7 @@ class Method:
 
 
 def claim_model(
-    name: str, summary: str, method: Method, requires: tuple[str, str] | None = None
+    name: str, summary: str, method: Method, requires: OptionalLibrary | None = None
 ) -> Model:
     return Model(
         name,

@@ -14,7 +14,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import lsq_linear
 
 from reservesweep.reserving.arrays import Floats
 
@@ -134,6 +133,8 @@ class Proposal:
 
 def _regress(response: Floats, terms: Floats, weights: Floats, least: Floats) -> Floats:
     """Weighted least squares on `(terms, points)` and a constant; no slope is below `least`."""
+    from scipy.optimize import lsq_linear
+
     scale = terms.std(axis=1)
     table = np.column_stack([terms.T / scale, response])
     table = (table - weights @ table) * np.sqrt(weights)[:, np.newaxis]
