@@ -1,4 +1,4 @@
-"""The `lifecycle` simulator, against only drawing its random numbers."""
+"""The `lifecycle` simulator, against NumPy only drawing its random numbers."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -7,8 +7,9 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks.timing import Work, seconds_each, times_as_long
+from reservesweep.reserving.arrays import Floats, Ints, given
 from reservesweep.reserving.parameters import Params
-from reservesweep.reserving.simulators.lifecycle import LIFECYCLE
+from reservesweep.reserving.simulators.lifecycle import LIFECYCLE, histories
 from reservesweep.reserving.streams import Streams
 from reservesweep.sweep.planning.identity import with_defaults
 
@@ -32,6 +33,22 @@ class Recorder:
         return draw
 
 
+def recorded_amounts(generator: Any, size: Floats, n_payments: Ints, early_mean: Floats) -> Floats:
+    """The kernel's Beta draws, as three calls to NumPy. The amounts themselves do not matter."""
+
+    def beta(mean: Floats, cv: float) -> Any:
+        a = (1 - mean) / cv**2 - mean
+        return generator.beta(a, a * (1 - mean) / mean)
+
+    has_many = n_payments >= 4
+    early = np.ones(len(size))
+    early[has_many] = beta(early_mean[has_many], 0.20)
+    beta(np.full(has_many.sum(), 0.9), 0.03)
+    n_ordinary = n_payments - 2 * has_many
+    beta((early / np.maximum(n_ordinary, 2)).repeat(n_ordinary), 0.10)
+    return size.repeat(n_payments)
+
+
 def works(world: Params) -> tuple[Work, Work]:
     """Whole replicates with their claims; and the same calls of the same generators alone."""
     params = with_defaults(LIFECYCLE, {"theta": 360, **world})
@@ -44,8 +61,10 @@ def works(world: Params) -> tuple[Work, Work]:
             recorders.setdefault(purpose, []).append(Recorder(generator))
             yield recorders[purpose][-1]
 
-    def simulating() -> int:
-        return len(LIFECYCLE.draw(None, params, streams, LIFECYCLE.gives(None, params)).sample)
+    def counts() -> Ints:
+        return given(
+            LIFECYCLE.draw(None, params, streams, LIFECYCLE.gives(None, params)).sample.counts
+        )
 
     def only_drawing() -> int:
         for purpose, each in recorders.items():
@@ -54,9 +73,13 @@ def works(world: Params) -> tuple[Work, Work]:
                     getattr(generator, name)(*arguments)
         return _REPLICATES
 
-    with patch.object(Streams, "generators", recording):
-        simulating()
-    return simulating, only_drawing
+    with (
+        patch.object(Streams, "generators", recording),
+        patch.object(histories, "draw_amounts", recorded_amounts),
+    ):
+        recorded = counts()
+    assert np.array_equal(recorded, counts()), "the recording is of other draws"
+    return lambda: len(counts()), only_drawing
 
 
 def against_its_draws(world: Params) -> str:

@@ -7,6 +7,7 @@ from scipy import stats
 from reservesweep.reserving.data import OPEN
 from reservesweep.reserving.simulators.lifecycle import LIFECYCLE
 from reservesweep.reserving.simulators.lifecycle.histories import ClaimHistories, draw_histories
+from reservesweep.reserving.simulators.lifecycle.variates import beta_with, draw_beta
 from reservesweep.reserving.simulators.lifecycle.world import World
 from tests.reserving.simulators import example_extract
 from tests.reserving.simulators.slow_lifecycle import cut, price_index, slow_histories
@@ -141,3 +142,14 @@ def test_the_portfolio_that_synthetics_authors_drew_is_a_plausible_draw_of_ours(
     ours = np.array([outline(histories(seed, theta=360, world="shifting")) for seed in range(100)])
     scores = (outline(authors_draw) - ours.mean(axis=0)) / ours.std(axis=0, ddof=1)
     assert np.abs(scores).max() < stats.norm.isf(0.01 / 2 / len(scores)), scores
+
+
+@pytest.mark.parametrize(
+    "mean, cv", [(0.9, 0.03), (0.26, 0.2), (0.5, 0.1), (1e-4, 0.1), (0.3, 0.6)]
+)
+def test_beta_draws_are_numpys_from_the_same_random_numbers(mean, cv):
+    ours, numpys = np.random.default_rng(1), np.random.default_rng(1)
+    size = (1 - mean) / mean / cv**2 - 1
+    drawn = [draw_beta(ours, beta_with(mean, cv)) for _ in range(5000)]
+    np.testing.assert_allclose(drawn, numpys.beta(mean * size, (1 - mean) * size, 5000), rtol=1e-11)
+    assert ours.random() == numpys.random()

@@ -1,19 +1,19 @@
 """Claim histories in continuous time, after SynthETIC (Avanzi, Taylor, Wang and Wong 2020).
 
 Time is in quarters from the start of the first year. The constants are SynthETIC's defaults.
-NumPy draws the random numbers and takes the powers and logarithms, and kernels do the rest.
+NumPy takes the powers and logarithms, many at once, and kernels go through the payments.
 """
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
-from reservesweep.reserving.arrays import Bools, Floats, Ints, given, run_sums
+from reservesweep.reserving.arrays import Bools, Floats, Ints, given
 from reservesweep.reserving.compiled import Floats1, Ints1, kernel
+from reservesweep.reserving.simulators.lifecycle.variates import beta_with, draw_beta, weibull
 from reservesweep.reserving.simulators.lifecycle.world import QUARTERS_A_YEAR, Prices, World
 
 _SMALLEST_CLAIM = 30
@@ -75,7 +75,8 @@ def draw_histories(
 
     n_payments = _payment_counts(generator, size)
     claim = _run_numbers(n_payments)
-    amount = _amounts(generator, size, n_payments)
+    early_mean = 1 - np.minimum(0.95, 0.75 + 0.04 * np.log(size / 20_000))
+    amount = draw_amounts(generator, size, n_payments, early_mean)
     gaps = weibull(generator, settlement_mean / n_payments, cv=0.35, which=claim)
     last_gaps = weibull(generator, np.ones(np.count_nonzero(n_payments >= _MANY_PAYMENTS)), cv=0.20)
     paid = _payment_times(reported, settlement, n_payments, claim, gaps, last_gaps)
@@ -112,50 +113,39 @@ def _payment_counts(generator: np.random.Generator, size: Floats) -> Ints:
     return np.where(size <= 15_000, few, many)
 
 
-def _amounts(generator: np.random.Generator, size: Floats, n_payments: Ints) -> Floats:
-    """`(payments,)`, before inflation."""
-    has_many = n_payments >= _MANY_PAYMENTS
-    (many,) = has_many.nonzero()
-    # The ordinary payments share `early` about evenly; only claims with many have others.
-    early = np.ones(len(size))
-    early_mean = 1 - np.minimum(0.95, 0.75 + 0.04 * np.log(size.take(many) / 20_000))
-    early[many] = beta(generator, early_mean, cv=0.20)
-    settled = beta(generator, np.full(len(many), 0.9), cv=0.03)
-    n_ordinary = n_payments - 2 * has_many
-    payer = _run_numbers(n_ordinary)
-    # A claim's only payment is scaled to 1 whatever is drawn, but a Beta cannot have mean 1.
-    even = beta(generator, early / np.maximum(n_ordinary, 2), cv=0.10, which=payer)
-    scale = early / run_sums(even, n_ordinary)
-    return _share_out(size, n_payments, payer, even, scale, early, settled)
-
-
 @kernel
-def _share_out(
-    size: Floats1,
-    n_payments: Ints1,
-    payers: Ints1,
-    even: Floats1,
-    scale: Floats1,
-    early: Floats1,
-    settled: Floats1,
+def draw_amounts(
+    generator: np.random.Generator, size: Floats1, n_payments: Ints1, early_mean: Floats1
 ) -> Floats:
-    """The ordinary payments of `payers` have the shares `even` × `scale`. In each claim with many,
-    the settlement takes the share `settled` of what is not `early`."""
-    amounts = np.empty(len(even) + 2 * len(settled))
-    others_before = np.empty(len(size), np.int64)
-    end = 0
-    n_many = 0
-    for claim in range(len(size)):
-        end += n_payments[claim]
-        others_before[claim] = 2 * n_many
-        if n_payments[claim] >= _MANY_PAYMENTS:
+    """`(payments,)`, before inflation. A claim's ordinary payments share `early` about evenly.
+
+    Only a claim with many has others, of which the settlement takes the share `settled`.
+    """
+    many = np.flatnonzero(n_payments >= _MANY_PAYMENTS)
+    early, settled = np.ones((2, len(size)))
+    for claim in many:
+        early[claim] = draw_beta(generator, beta_with(early_mean[claim], 0.20))
+    for claim in many:
+        settled[claim] = draw_beta(generator, beta_with(0.9, 0.03))
+    amounts = np.empty(n_payments.sum())
+    start = 0
+    for claim, count in enumerate(n_payments):
+        has_many = count >= _MANY_PAYMENTS
+        end = start + count - 2 * has_many
+        # A claim's only payment is scaled to 1 whatever is drawn, but a Beta cannot have mean 1.
+        even = beta_with(early[claim] / max(end - start, 2), 0.10)
+        total = 0.0
+        for payment in range(start, end):
+            amounts[payment] = draw_beta(generator, even)
+            total += amounts[payment]
+        scale = early[claim] / total
+        for payment in range(start, end):
+            amounts[payment] = amounts[payment] * scale * size[claim]
+        if has_many:
             late = 1 - early[claim]
-            settlement = late * settled[n_many]
-            amounts[end - 2] = settlement * size[claim]
-            amounts[end - 1] = (late - settlement) * size[claim]
-            n_many += 1
-    for place, claim in enumerate(payers):
-        amounts[place + others_before[claim]] = even[place] * scale[claim] * size[claim]
+            amounts[end] = late * settled[claim] * size[claim]
+            amounts[end + 1] = (late - late * settled[claim]) * size[claim]
+        start += count
     return amounts
 
 
@@ -209,43 +199,3 @@ def _run_numbers(lengths: Ints1) -> Ints:
 def _within(values: Floats, low: float, high: float) -> Floats:
     """`clip`, whose own overhead is that of several passes over a portfolio's claims."""
     return np.minimum(np.maximum(values, low), high)
-
-
-def weibull(
-    generator: np.random.Generator, mean: Floats, cv: float, which: Ints | None = None
-) -> Floats:
-    """One draw for each mean, or for each of `mean[which]`. `cv` is the sd over the mean."""
-    power = _weibull_power(cv)
-    scale = _chosen(mean / math.gamma(1 + power), which)
-    draws = generator.standard_exponential(len(scale))
-    draws **= power
-    draws *= scale
-    return draws
-
-
-def beta(
-    generator: np.random.Generator, mean: Floats, cv: float, which: Ints | None = None
-) -> Floats:
-    """Drawn as `weibull` is. Needs 0 < mean < 1/(1 + cv²)."""
-    rest = 1 - mean
-    a = rest / cv**2 - mean
-    return generator.beta(_chosen(a, which), _chosen(a * rest / mean, which))
-
-
-def _chosen(values: Floats, which: Ints | None) -> Floats:
-    return values if which is None else values.take(which)
-
-
-@cache
-def _weibull_power(cv: float) -> float:
-    """1/shape, by bisection on 1 + cv² = Γ(1 + 2/shape)/Γ(1 + 1/shape)², for a CV up to 1."""
-    low = 0.0
-    high = 1.0
-    # Stopping well above rounding error gives the same answer with any maths library.
-    for _ in range(32):
-        power = (low + high) / 2
-        if math.gamma(1 + 2 * power) / math.gamma(1 + power) ** 2 < 1 + cv**2:
-            low = power
-        else:
-            high = power
-    return high
