@@ -4,13 +4,14 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.timing import Cost, command, duration, replicates, seconds_each
+from benchmarks.releases import no_history, release
+from benchmarks.timing import Cost, command, duration, replicates, seconds_each, times_as_long
 
 _YEARS = 10
 _WITH_CASES = "--set", "case_noise=0.5"
 
 
-def assessing(claims: int, *world: str) -> Cost:
+def assessing(claims: int, *world: str, package: Path | None = None) -> Cost:
     """Of a `lifecycle` portfolio, written as a payment file."""
     with tempfile.TemporaryDirectory() as name:
         file, drawn = Path(name) / "claims.csv", ("--db", Path(name) / "world.duckdb")
@@ -18,7 +19,7 @@ def assessing(claims: int, *world: str) -> Cost:
         command("run", *grid, *world, "--replicates", 1, "--workers", 0, *drawn)
         command("replay", "--replicate", 0, "-o", file, *drawn)
         places = "--db", file.with_suffix(".duckdb"), "-o", file.with_suffix(".html")
-        return command("assess", file, "--workers", 2, *places, watch=True)
+        return command("assess", file, "--workers", 2, *places, watch=True, package=package)
 
 
 def in_fits(*world: str) -> tuple[Cost, str]:
@@ -39,8 +40,12 @@ def described(cost: Cost) -> str:
 def measure() -> Iterator[tuple[str, str]]:
     plain, fits = in_fits()
     yield "3,600 claims", f"{fits}: {described(plain)}"
-    small, fits = in_fits(*_WITH_CASES)
-    yield "3,600 claims with case reserves", f"{fits}: {described(small)}"
-    large = assessing(100_000, *_WITH_CASES)
-    growth = large.seconds / small.seconds
-    yield "100,000 claims with case reserves", f"**{growth:.1f}×** that: {described(large)}"
+    with release(2) as package:
+        for claims in 3_600, 24_000:
+            label = f"{claims:,} claims with case reserves, against the second release"
+            if package is None:
+                yield label, no_history(2)
+                continue
+            ours = assessing(claims, *_WITH_CASES)
+            theirs = assessing(claims, *_WITH_CASES, package=package)
+            yield label, f"{times_as_long(ours.seconds, theirs.seconds)}; {described(ours)}"

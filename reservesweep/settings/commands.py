@@ -468,7 +468,7 @@ class GridSettings(SessionSettings):
         parse=_from_value_lists("thetas_of"),
         metavar="10,25,100:150:10",
         repeats=True,
-        otherwise="around the crossover",
+        otherwise="for split, around the crossover",
     )
     models: tuple[str, ...] = _models("B,D", example='["mack", my_function]')
     sample: int | None = option(

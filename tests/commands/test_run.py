@@ -1,5 +1,7 @@
 """`run`, `resume` and `status`, as a user meets them."""
 
+from functools import partialmethod
+
 import duckdb
 import numpy as np
 import pandas as pd
@@ -7,6 +9,8 @@ import pytest
 from pytest import approx
 
 from reservesweep.reserving.simulators.split import closed_form_crossover
+from reservesweep.sweep.execution.clusters.local import InProcess
+from reservesweep.sweep.execution.session import Session
 from tests.reserving.triangles import classic
 from tests.support import EXAMPLES, estimates
 
@@ -97,6 +101,22 @@ def test_nothing_to_do_starts_no_cluster(cli, monkeypatch):
     monkeypatch.delattr("reservesweep.sweep.execution.processes.children.start")
     assert "Nothing to compute" in cli("resume").stderr
     assert "Nothing to compute" in cli(SMALL).stderr
+
+
+def test_a_chore_is_done_each_time_that_the_coordinator_waits_in_vain(cli, monkeypatch):
+    events = []
+    collect, extend = InProcess.collect, Session.extend
+
+    def late(executor):
+        events.append("returned" if len(events) % 3 else "waited")
+        return collect(executor) if events[-1] == "returned" else []
+
+    chores = [lambda: events.append("chore")] * 1000
+    monkeypatch.setattr(InProcess, "collect", late)
+    monkeypatch.setattr(Session, "extend", partialmethod(extend, meanwhile=chores))
+    cli.compute(SMALL)
+    assert events == ["waited", "chore", "returned"] * max(len(events) // 3, 1)
+    assert cli.json("status")[0]["pending"] == 0
 
 
 def test_a_dry_run_counts_what_is_stored_and_writes_nothing(cli, tmp_path):

@@ -37,8 +37,15 @@ from reservesweep.sweep.planning.portfolios import Portfolios, read_portfolios, 
 
 def assess(settings: AssessSettings) -> Answer:
     _check_output(settings.output)
-    with launching(settings) as launcher:
-        every = _read(settings)
+    catalogue = catalogue_for(settings.plugin, settings.models or ())
+    portfolios = read_portfolios(settings.data, settings.reading)
+    warn_of_skipped(portfolios.rejected)
+    datasets = portfolios.datasets
+    has_claims = any(features.CLAIMS in contenders.available_in(each) for each in datasets)
+    with launching(settings, for_claims=has_claims) as launcher:
+        every = [_rounds(dataset, portfolios, settings, catalogue) for dataset in datasets]
+        if excess := _excess(every):
+            raise InputError(f"{excess}; give fewer --replicates")
         firsts = [Plan.of(rounds.first()[0]) for rounds in every]
         with coordinating(settings, settings.study_name, launcher) as session:
             # All requests come first, so that `resume` knows the whole of the work.
@@ -68,16 +75,6 @@ def continue_assessments(session: Session, plugins: PluginSettings) -> None:
             warn(f"{named.name} is not assessed: {excess}. Run assess with fewer --replicates.")
         else:
             _carry_out(session, rounds)
-
-
-def _read(settings: AssessSettings) -> list[Rounds]:
-    catalogue = catalogue_for(settings.plugin, settings.models or ())
-    portfolios = read_portfolios(settings.data, settings.reading)
-    warn_of_skipped(portfolios.rejected)
-    every = [_rounds(dataset, portfolios, settings, catalogue) for dataset in portfolios.datasets]
-    if excess := _excess(every):
-        raise InputError(f"{excess}; give fewer --replicates")
-    return every
 
 
 def _page_writer() -> Callable[[Path, str, Sequence[Findings], Path], None]:

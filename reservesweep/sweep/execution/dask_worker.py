@@ -4,6 +4,7 @@ It imports nothing at first, so that a worker can say what it lacks. It stands o
 so that workers import nothing that only the coordinator needs.
 """
 
+import importlib
 import logging
 import os
 import sys
@@ -41,14 +42,19 @@ def task(version: str, batch: bytes, datasets: dict[str, bytes]) -> tuple[str, b
         return get_worker().address, f"{kind}{error}"
 
 
-def main() -> None:
+def main(for_claims: bool) -> None:
     """A local worker. It loads first, and then reads its scheduler and its name from stdin."""
     import asyncio
 
     import dask.config
     from distributed import Worker
 
-    import reservesweep.sweep.execution.worker  # noqa: F401
+    from reservesweep.reserving.compiled import load_kernels
+
+    importlib.import_module("reservesweep.sweep.execution.worker")
+    if for_claims:
+        importlib.import_module("reservesweep.reserving.panel")
+        load_kernels()
 
     async def serve(address: str, name: str) -> None:
         async with Worker(

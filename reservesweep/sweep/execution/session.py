@@ -126,11 +126,14 @@ class Session:
 
 
 @contextmanager
-def launching(settings: SessionSettings) -> Iterator[Launcher]:
-    """A new store means work for certain, so its workers load while the block plans that work."""
+def launching(settings: SessionSettings, for_claims: bool = False) -> Iterator[Launcher]:
+    """A new store means work for certain, so its workers load while the block plans that work.
+
+    If that is known to be `for_claims`, they load Numba too.
+    """
     with closing(Launcher(settings.compute)) as launcher:
         if not settings.db.exists():
-            launcher.give_head_start()
+            launcher.give_head_start(for_claims)
         yield launcher
 
 

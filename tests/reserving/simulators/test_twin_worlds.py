@@ -177,7 +177,7 @@ def test_every_donor_is_lent_equally_often_and_the_leaves_hold_like_claims():
         np.bincount(forest.members, minlength=len(original.paid)),
         forest.trees * original.panel.was_open,
     )
-    runs = np.column_stack([forest.first, forest.size])[forest.left == 0]
+    runs = np.column_stack([forest.first, forest.size])[(forest.left == 0) & (forest.size > 0)]
     leaves = [forest.members[first : first + size] for first, size in runs]
     assert sum(map(len, leaves)) == len(forest.members) and min(map(len, leaves)) >= 10
     spreads = [np.log(original.case[rows - 1]).var() for rows in (forest.members, *leaves)]

@@ -123,10 +123,10 @@ def draw_amounts(
     """
     many = np.flatnonzero(n_payments >= _MANY_PAYMENTS)
     early, settled = np.ones((2, len(size)))
-    for claim in many:
-        early[claim] = draw_beta(generator, beta_with(early_mean[claim], 0.20))
-    for claim in many:
-        settled[claim] = draw_beta(generator, beta_with(0.9, 0.03))
+    for each in many:
+        early[each] = draw_beta(generator, beta_with(early_mean[each], 0.20))
+    for each in many:
+        settled[each] = draw_beta(generator, beta_with(0.9, 0.03))
     amounts = np.empty(n_payments.sum())
     start = 0
     for claim, count in enumerate(n_payments):

@@ -34,7 +34,7 @@ NO_HISTORY = 0.0, 0.0, 0.0, 0.0, 0
 
 
 class Forest(NamedTuple):
-    """Arrays are `(nodes,)`, roots first, and small, as a walk mostly waits for memory."""
+    """Arrays are `(nodes,)`: the roots, the others, and spare ones of size 0."""
 
     trees: int
     part: Bytes1
@@ -106,7 +106,8 @@ def borrow(donors: Donors, state: Floats1, generator: Generator) -> tuple[int, f
     node = np.uint32(generator.random() * trees)
     while left[node]:
         node = np.uint32(left[node] + (state[parts[node]] > cuts[node]))
-    donor = int(np.int64(members[int(first[node] + generator.random() * size[node])]))
+    place = int(first[node] + generator.random() * size[node])
+    donor = int(np.int64(members[place]))
     expected = 0.0
     for part in range(_STATE_PARTS):
         expected += donors.slopes[part] * state[part]
@@ -155,24 +156,24 @@ def _grow(states: Floats2, outcomes: Floats2, trees: int, generator: Generator) 
     first[:trees] = np.arange(trees) * count
     size[:trees] = count
     node = 0
-    n = trees
-    while node < n:
+    n_nodes = trees
+    while node < n_nodes:
         own = members[first[node] : first[node] + size[node]]
         if len(own) >= 2 * _SMALLEST_LEAF:
-            part[node], cut[node], size[n] = _best_cut(states, outcomes, own, generator)
-        if size[n]:
+            part[node], cut[node], size[n_nodes] = _best_cut(states, outcomes, own, generator)
+        if size[n_nodes]:
             n_left = 0
             for place in range(len(own)):
                 if states[own[place], part[node]] <= cut[node]:
                     own[n_left], own[place] = own[place], own[n_left]
                     n_left += 1
-            left[node] = n
-            first[n] = first[node]
-            first[n + 1] = first[node] + n_left
-            size[n + 1] = len(own) - n_left
-            n += 2
+            left[node] = n_nodes
+            first[n_nodes] = first[node]
+            first[n_nodes + 1] = first[node] + n_left
+            size[n_nodes + 1] = len(own) - n_left
+            n_nodes += 2
         node += 1
-    return Forest(trees, part[:n], cut[:n], left[:n], first[:n], size[:n], members)
+    return Forest(trees, part, cut, left, first, size, members)
 
 
 @subroutine
@@ -209,5 +210,5 @@ def _best_cut(
         explained /= size * (len(own) - size)
         if min(size, len(own) - size) >= _SMALLEST_LEAF and explained > most_explained:
             most_explained = explained
-            best = part, cuts[turn, part], int(size)
+            best = part, float(cuts[turn, part]), int(size)
     return best

@@ -73,7 +73,7 @@ class TwinSimulator(Simulator):
     def size(self, dataset: Dataset | None, params: Params) -> float:
         original = original_of(dataset)
         # A claim's row of case reserves takes about as much room as a payment for every two lags.
-        by_lag = len(original.last_row) * original.panel.lags / 2
+        by_lag = original.has_cases * len(original.last_row) * original.panel.lags / 2
         return float(params["theta"] * (1.5 * len(original.data) + by_lag))
 
     def draw(

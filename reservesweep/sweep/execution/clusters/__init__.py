@@ -38,10 +38,10 @@ class Launcher:
         self._stack = ExitStack()
         self._local = self._stack.enter_context(closing(LocalWorkers(settings.workers)))
 
-    def give_head_start(self) -> None:
+    def give_head_start(self, for_claims: bool) -> None:
         """Let local workers load on the idle cores, while this process still plans their work."""
         if self._settings.workers != 0 and not self._settings.runs_elsewhere:
-            self._local.start(most=usable_cores() - 1)
+            self._local.start(most=usable_cores() - 1, for_claims=for_claims)
 
     @cached_property
     def executor(self) -> Executor:

@@ -31,8 +31,8 @@ _FAILED_STARTS_EACH = 5
 class _WorkerProcess:
     """It loads its libraries, and then waits for the scheduler's address."""
 
-    def __init__(self) -> None:
-        self.process = children.start(dask_worker.__name__, stdout=subprocess.DEVNULL)
+    def __init__(self, for_claims: bool = False) -> None:
+        self.process = children.start(dask_worker.__name__, for_claims, stdout=subprocess.DEVNULL)
         self.name = str(self.process.pid)
         self._silence = Stopwatch()
         self._heartbeat: float | None = None
@@ -70,10 +70,10 @@ class LocalWorkers:
         self._scheduler: Any = None
         self._failed_starts = 0
 
-    def start(self, most: float = math.inf) -> None:
+    def start(self, most: float = math.inf, for_claims: bool = False) -> None:
         with interrupts.deferred():
             while len(self._workers) < min(self._count or usable_cores(), most):
-                self._workers.append(_WorkerProcess())
+                self._workers.append(_WorkerProcess(for_claims))
 
     def join(self, scheduler: Any) -> None:
         self._scheduler = scheduler

@@ -32,8 +32,8 @@ def worker_environment() -> dict[str, str]:
     return dict.fromkeys(_THREAD_VARIABLES, "1") | _KEEP_FREED_MEMORY
 
 
-def start(module: str, **options: Any) -> "subprocess.Popen[bytes]":
-    """Run `module.main()` in a session of its own, out of reach of the terminal's Ctrl-C.
+def start(module: str, *arguments: bool, **options: Any) -> "subprocess.Popen[bytes]":
+    """Run `module.main(*arguments)` in a session of its own, out of reach of the terminal's Ctrl-C.
 
     The child imports what this process would, but not the user's script, which therefore needs
     no `__main__` guard. On Linux it ends with the calling *thread*.
@@ -42,7 +42,7 @@ def start(module: str, **options: Any) -> "subprocess.Popen[bytes]":
     script = (
         f"import gc; gc.set_threshold({GC_THRESHOLD}); "
         f"import {__name__} as processes; processes.end_with_parent({os.getpid()}); "
-        f"import {module} as module; module.main()"
+        f"import {module} as module; module.main(*{arguments})"
     )
     if sys.platform == "win32":
         from reservesweep.sweep.execution.processes import windows
