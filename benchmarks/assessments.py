@@ -6,6 +6,8 @@ from pathlib import Path
 
 from benchmarks.releases import no_history, release
 from benchmarks.timing import Cost, command, duration, replicates, seconds_each, times_as_long
+from reservesweep.reserving.catalogue import Catalogue
+from reservesweep.reserving.compiled import compile_kernels
 
 _YEARS = 10
 _WITH_CASES = "--set", "case_noise=0.5"
@@ -13,6 +15,10 @@ _WITH_CASES = "--set", "case_noise=0.5"
 
 def assessing(claims: int, *world: str, package: Path | None = None) -> Cost:
     """Of a `lifecycle` portfolio, written as a payment file."""
+    # So that nothing is left to compile.
+    Catalogue().simulator("twin")
+    list(map(Catalogue().model, ["open-claims", "claim-states", "claim-boosting"]))
+    compile_kernels()
     with tempfile.TemporaryDirectory() as name:
         file, drawn = Path(name) / "claims.csv", ("--db", Path(name) / "world.duckdb")
         grid = "--simulator", "lifecycle", "--theta", claims / _YEARS, "--models", "mack"

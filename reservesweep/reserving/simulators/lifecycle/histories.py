@@ -12,8 +12,14 @@ from functools import cached_property
 import numpy as np
 
 from reservesweep.reserving.arrays import Bools, Floats, Ints, given
-from reservesweep.reserving.compiled import Floats1, Ints1, kernel
-from reservesweep.reserving.simulators.lifecycle.variates import beta_with, draw_beta, weibull
+from reservesweep.reserving.compiled import Floats1, Indices1, Ints1, kernel
+from reservesweep.reserving.simulators.lifecycle.variates import (
+    beta_with,
+    draw_beta,
+    unit_weibull,
+    weibull,
+    weibull_scale,
+)
 from reservesweep.reserving.simulators.lifecycle.world import QUARTERS_A_YEAR, Prices, World
 
 _SMALLEST_CLAIM = 30
@@ -30,18 +36,18 @@ class ClaimHistories:
 
     `occurred`, `reported`, `size` (before inflation), `n_payments` and `injury` are `(claims,)`.
     `claim`, `paid` and `amount` are `(payments,)`, ordered by claim and then by time. So is
-    `price`, the index that is in each amount.
+    `real`, each amount before inflation.
     """
 
     occurred: Floats
     reported: Floats
     size: Floats
     n_payments: Ints
-    claim: Ints
+    claim: Indices1
     paid: Floats
     amount: Floats
     injury: Bools | None = None
-    price: Floats | None = None
+    real: Floats | None = None
     prices: Prices | None = None
 
     @cached_property
@@ -76,15 +82,14 @@ def draw_histories(
     n_payments = _payment_counts(generator, size)
     claim = _run_numbers(n_payments)
     early_mean = 1 - np.minimum(0.95, 0.75 + 0.04 * np.log(size / 20_000))
-    amount = draw_amounts(generator, size, n_payments, early_mean)
-    gaps = weibull(generator, settlement_mean / n_payments, cv=0.35, which=claim)
+    real = draw_amounts(generator, size, n_payments, early_mean)
+    gaps = unit_weibull(generator, len(real), cv=0.35)
+    gap_scale = weibull_scale(settlement_mean / n_payments, cv=0.35)
     last_gaps = weibull(generator, np.ones(np.count_nonzero(n_payments >= _MANY_PAYMENTS)), cv=0.20)
-    paid = _payment_times(reported, settlement, n_payments, claim, gaps, last_gaps)
+    paid = _payment_times(reported, settlement, n_payments, claim, gap_scale, gaps, last_gaps)
     prices = Prices(world, quarter, size)
-    price = prices.at(claim, paid)
-    amount *= price
-    by_payment = claim, paid, amount
-    return ClaimHistories(occurred, reported, size, n_payments, *by_payment, injury, price, prices)
+    by_payment = claim, paid, real * prices.at(claim, paid)
+    return ClaimHistories(occurred, reported, size, n_payments, *by_payment, injury, real, prices)
 
 
 def _sizes(generator: np.random.Generator, count: int, sd: float) -> Floats:
@@ -154,7 +159,8 @@ def _payment_times(
     reported: Floats1,
     settlement: Floats1,
     n_payments: Ints1,
-    claims: Ints1,
+    claims: Indices1,
+    gap_scale: Floats1,
     gaps: Floats1,
     last_gaps: Floats1,
 ) -> Floats:
@@ -163,6 +169,8 @@ def _payment_times(
     Each claim with many payments takes its last gap from `last_gaps`. `gaps` is overwritten.
     """
     clock = gaps
+    for payment, claim in enumerate(claims):
+        clock[payment] *= gap_scale[claim]
     end = 0
     n_many = 0
     for count in n_payments:
@@ -182,9 +190,9 @@ def _payment_times(
 
 
 @kernel
-def _run_numbers(lengths: Ints1) -> Ints:
+def _run_numbers(lengths: Ints1) -> Indices1:
     """The run of each item, for runs that are not empty. `np.repeat` is slow for short ones."""
-    numbers = np.zeros(lengths.sum(), np.int64)
+    numbers = np.zeros(lengths.sum(), np.uint32)
     start = 0
     for length in lengths[:-1]:
         start += length

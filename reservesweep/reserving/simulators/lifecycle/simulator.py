@@ -9,7 +9,15 @@ import numpy as np
 
 from reservesweep.reserving.arrays import Column, Floats, Ints, given
 from reservesweep.reserving.by_cell import ByCell
-from reservesweep.reserving.compiled import Floats1, Floats2, Ints1, Ints2, kernel, subroutine
+from reservesweep.reserving.compiled import (
+    Floats1,
+    Floats2,
+    Indices1,
+    Ints1,
+    Ints2,
+    kernel,
+    subroutine,
+)
 from reservesweep.reserving.data import OPEN, Claims, Layout
 from reservesweep.reserving.dataset import Dataset
 from reservesweep.reserving.features import (
@@ -121,7 +129,7 @@ def at_valuation(histories: ClaimHistories, layout: Layout) -> tuple[ByCell, Int
     known, number, *dates = _known_claims(
         layout.ages.copy(), lags, origin, histories.reported, histories.closed
     )
-    payments = histories.claim, histories.paid, histories.amount
+    payments = histories.claim.astype(np.uint32, copy=False), histories.paid, histories.amount
     counts, amount, claim = _sort_by_cell(_cell_numbers(layout), origin, number, *payments)
     past = slice(len(amount) - counts[-1])
     seen = ByCell(counts[:-1], amount[past], claim[past], Claims(origin.take(known), *dates))
@@ -165,7 +173,7 @@ def _sort_by_cell(
     cell_numbers: Ints2,
     origins: Ints1,
     places: Ints1,
-    claims: Ints1,
+    claims: Indices1,
     paid: Floats1,
     amounts: Floats1,
 ) -> tuple[Ints, Floats, Ints]:
@@ -173,16 +181,17 @@ def _sort_by_cell(
     cells = np.empty(len(claims), np.uint32)
     counts = np.zeros(cell_numbers.max() + 1, np.int64)
     for payment, claim in enumerate(claims):
-        origin = origins[claim]
-        cells[payment] = cell_numbers[origin, _lag(paid[payment], origin, cell_numbers.shape[1])]
+        lag = _lag(paid[payment], origins[claim], cell_numbers.shape[1])
+        cells[payment] = cell_numbers[np.uint32(origins[claim]), np.uint32(lag)]
         counts[cells[payment]] += 1
-    next_free = counts.cumsum() - counts
+    next_free = (counts.cumsum() - counts).astype(np.uint32)
     sorted_amounts = np.empty(len(claims))
     sorted_places = np.empty(len(claims), np.int64)
     for payment, cell in enumerate(cells):
-        sorted_amounts[next_free[cell]] = amounts[payment]
-        sorted_places[next_free[cell]] = places[claims[payment]]
-        next_free[cell] += 1
+        place = next_free[cell]
+        next_free[cell] = place + 1
+        sorted_amounts[place] = amounts[payment]
+        sorted_places[place] = places[claims[payment]]
     return counts, sorted_amounts, sorted_places
 
 
@@ -206,7 +215,7 @@ def draw_case_reserves(
 
     `known` says which claims of `histories` are the `seen` ones.
     """
-    payments = histories.claim, histories.paid, histories.amount, given(histories.price)
+    payments = histories.claim, histories.paid, given(histories.real)
     real = _real_payments(_lags_with_tail(layout), histories.origin, *payments)
     dates = given(seen.reported), given(seen.closed)
     years_ago = np.arange(1.0 - len(layout.origins), 1)
@@ -230,21 +239,19 @@ class _OpenPeriods(NamedTuple):
 
     place: Ints1
     """In the flattened table of case reserves."""
-    claim: Ints1
+    claim: Indices1
     year: Ints1
     outstanding: Floats1
 
 
 @kernel
 def _real_payments(
-    lags: int, origins: Ints1, claims: Ints1, paid: Floats1, amounts: Floats1, prices: Floats1
+    lags: int, origins: Ints1, claims: Indices1, paid: Floats1, real: Floats1
 ) -> Floats:
     """`(claims, lags)`: what each claim is paid, before inflation."""
     table = np.zeros((len(origins), lags))
     for payment, claim in enumerate(claims):
-        table[claim, _lag(paid[payment], origins[claim], lags)] += (
-            amounts[payment] / prices[payment]
-        )
+        table[claim, np.uint32(_lag(paid[payment], origins[claim], lags))] += real[payment]
     return table
 
 
@@ -255,7 +262,8 @@ def _open_periods(
     """With a `(known claims, lags)` table of 0 in the past and NaN in the future."""
     lags = len(ages)
     table = np.empty((len(known), lags))
-    places, claims, years = np.empty((3, table.size), np.int64)
+    places, years = np.empty((2, table.size), np.int64)
+    claims = np.empty(table.size, np.uint32)
     outstanding = np.empty(table.size)
     after = np.zeros(real.shape[1])
     count = 0

@@ -5,21 +5,27 @@ from functools import cache
 
 from numpy.random import Generator
 
-from reservesweep.reserving.arrays import Floats, Ints
+from reservesweep.reserving.arrays import Floats
 from reservesweep.reserving.compiled import subroutine
 
 Gamma = tuple[float, float]
 """Marsaglia and Tsang's d and c, for one shape."""
 
 
-def weibull(generator: Generator, mean: Floats, cv: float, which: Ints | None = None) -> Floats:
-    """One draw for each mean, or for each of `mean[which]`."""
-    power = _weibull_power(cv)
-    scale = mean / math.gamma(1 + power)
-    draws = generator.standard_exponential(len(mean if which is None else which))
-    draws **= power
-    draws *= scale if which is None else scale.take(which)
+def weibull(generator: Generator, mean: Floats, cv: float) -> Floats:
+    """One draw for each mean."""
+    return unit_weibull(generator, len(mean), cv) * weibull_scale(mean, cv)
+
+
+def unit_weibull(generator: Generator, count: int, cv: float) -> Floats:
+    """With a scale of 1."""
+    draws = generator.standard_exponential(count)
+    draws **= _weibull_power(cv)
     return draws
+
+
+def weibull_scale(mean: Floats, cv: float) -> Floats:
+    return mean / math.gamma(1 + _weibull_power(cv))
 
 
 @cache

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from reservesweep.reserving.arrays import Floats, Ints
-from reservesweep.reserving.compiled import Floats1, Ints1, kernel
+from reservesweep.reserving.compiled import Floats1, Indices1, Ints1, kernel
 from reservesweep.reserving.parameters import Parameter, Params
 from reservesweep.reserving.simulators.base import rate
 
@@ -141,7 +141,7 @@ class Prices:
             cut = 0.4 * np.maximum(0, 1 - size / 50_000) * (quarter > world.reform)
             self._after_reform = 1 - cut
 
-    def at(self, claim: Ints, time: Floats) -> Floats:
+    def at(self, claim: Indices1, time: Floats) -> Floats:
         """The index of each `claim` at its `time`."""
         if not self._world.has_inflation:
             return np.ones(len(time))
@@ -156,12 +156,13 @@ class Prices:
 
 @kernel
 def _log_prices(
-    quarters: int, shock: float, quarter: Ints1, growth: Floats1, claims: Ints1, times: Floats1
+    quarters: int, shock: float, quarter: Ints1, growth: Floats1, claims: Indices1, times: Floats1
 ) -> Floats:
+    # Prices stop rising at the end of the development period.
+    last = quarter + (quarters - 1.0)
     logs = np.empty(len(times))
     for place, claim in enumerate(claims):
-        # Prices stop rising at the end of the development period.
-        time = min(times[place], quarter[claim] + quarters - 1.0)
+        time = min(times[place], last[claim])
         shocked_years = max(time - (quarters - _SHOCK_LEAD), 0.0) / QUARTERS_A_YEAR
         logs[place] = growth[claim] * time + shock * shocked_years
     return logs
