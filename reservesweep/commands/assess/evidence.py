@@ -78,8 +78,9 @@ class Evidence:
     """What the first round shows, the second round that this calls for, and the findings."""
 
     def __init__(self, reader: Reader, file: FileEvidence) -> None:
+        rounds = file.rounds
         self.file = file
-        self.rounds = rounds = file.rounds
+        self.rounds = rounds
         self.backtests = self._backtests(reader, rounds.request.models)
         self.trials = {name: _trial(reader, each) for name, each in rounds.contest.items()}
         self.unstable = []

@@ -194,10 +194,10 @@ def _compute_pending(
     batcher = Batcher(toolkit, pending, pending.n_estimates)
     left = pending.n_estimates
     under_way = 0
-    is_writing = False
+    own_delay = None
 
     def stall_reason() -> str:
-        return writer.stall_reason if is_writing else executor.stall_reason()
+        return own_delay or executor.stall_reason()
 
     with progress(left, "estimates") as advance, watching(stall_reason) as progressed:
         while left:
@@ -213,15 +213,16 @@ def _compute_pending(
                         stored += len(rows)
                         tally.failed += int(rows.columns["failed"].sum())
                 tally.computed += stored
-                is_writing = True
+                own_delay = writer.stall_reason
                 writer.tick()
-                is_writing = False
             left -= stored
             advance(stored)
             if stored:
                 progressed()
             if under_way and not returned and (chore := next(chores, None)):
+                own_delay = "the coordinator is busy with its own part of the work"
                 chore()
+            own_delay = None
 
 
 def _hand_out(batcher: Batcher, executor: Executor, datasets: Mapping[str, bytes]) -> int:

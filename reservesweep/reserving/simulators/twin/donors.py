@@ -201,6 +201,8 @@ def _best_cut(
     best = 0, 0.0, 0
     most_explained = -1.0
     for (turn, part), size in np.ndenumerate(sizes):
+        if min(size, len(own) - size) < _SMALLEST_LEAF:
+            continue
         explained = 0.0
         for outcome in range(3):
             mean = sums[outcome] / len(own)
@@ -208,7 +210,7 @@ def _best_cut(
             if spread > 1e-9 * squares[outcome]:
                 explained += (left[outcome, turn, part] - size * mean) ** 2 / spread
         explained /= size * (len(own) - size)
-        if min(size, len(own) - size) >= _SMALLEST_LEAF and explained > most_explained:
+        if explained > most_explained:
             most_explained = explained
             best = part, float(cuts[turn, part]), int(size)
     return best
