@@ -125,11 +125,11 @@ def test_report_writes_the_same_page_and_a_snapshot_keeps_the_verdict(cli, asses
 def test_resume_finishes_it_and_more_replicates_extend_it(cli, assessed, monkeypatch):
     extend, rounds = Session.extend, []
 
-    def interrupted(session, *plans):
+    def interrupted(session, *plans, **options):
         rounds.append(plans)
         if len(rounds) == 2:
             raise KeyboardInterrupt
-        extend(session, *plans)
+        extend(session, *plans, **options)
 
     source = assessed[0] / "<b>o'brien.csv"
     with monkeypatch.context() as patch:

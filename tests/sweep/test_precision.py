@@ -54,7 +54,7 @@ def test_a_run_that_is_stopped_in_any_round_ends_with_the_same_rows(
     complete = Session.complete
     calls = []
 
-    def interrupted(session, wanted):
+    def interrupted(session, wanted, *_):
         calls.append(wanted)
         if len(calls) < stop_at:
             return complete(session, wanted)

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from reservesweep.errors import InputError
-from reservesweep.reserving import catalogue
 from reservesweep.reserving.data import Layout
 from reservesweep.reserving.models.aggregate.trend import calendar_years
+from reservesweep.reserving.models.base import OptionalLibrary
 from reservesweep.reserving.sample import Sample
 from tests.reserving.models.claim_level.portfolios import (
     MODELS,
@@ -20,7 +20,7 @@ from tests.reserving.portfolios import CATALOGUE, LAYOUTS, TRIANGLE, fit, fit_ma
 
 
 def test_boosting_without_scikit_learn_is_refused_before_any_fit(monkeypatch):
-    monkeypatch.setattr(catalogue, "find_spec", lambda name: None)
+    monkeypatch.setattr(OptionalLibrary, "is_installed", False)
     with pytest.raises(InputError, match='the extra "boosting"'):
         CATALOGUE.models(["claim-boosting:trend=0"])
     assert CATALOGUE.models(["claim-states", "claim-regression"])
