@@ -41,7 +41,8 @@ def folder(archived, tmp_path):
 
 @cache
 def calm_steps(archived, line):
-    return steps_of(line, shutil.copytree(archived, archived.with_name(line.split()[0])))
+    copy = archived.with_name(f"{archived.name}-{line.split()[0]}")
+    return steps_of(line, shutil.copytree(archived, copy))
 
 
 def rows_verified(folder):
