@@ -199,6 +199,8 @@ def test_where_no_claim_outlasts_the_last_lag_the_advice_has_no_tail_and_says_wh
     text = words(Page(assessed[0] / "page.html").text)
     assert assessed[1]["tail"].item() == 0
     assert "No claim is open at the last lag" in text and "leaves out a tail" not in text
+    by_origin = Page(assessed[0] / "page.html").table(assessed[1].recommended.item())
+    assert "Reserve" in by_origin.rows[0] and "Missing tail" not in by_origin.rows[0]
 
 
 def test_on_triangles_backtests_do_not_overrule_blend_and_its_caveats_stand_beside_it(cli):

@@ -32,7 +32,8 @@ class WholeReserve:
         model = rounds.catalogue.model(chosen)
         rows = _fitted(model, rounds)
         said = [*rounds.request.warnings, model.caveat]
-        if rounds.ends_by_the_last_lag and (left_out := rows[-1].pop("missing_tail", None)):
+        if rounds.ends_by_the_last_lag and (left_out := rows[-1].get("missing_tail")):
+            rows = [row | {"missing_tail": None} for row in rows]
             from_cases = rows[-1]["tail_method"] == "cases"
             source = "the case reserves" if from_cases else "a curve through the factors"
             said.append(
